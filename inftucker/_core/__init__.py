@@ -1,0 +1,1 @@
+"""Compiled modules, built from src_c/. Only inftucker.ops imports them."""

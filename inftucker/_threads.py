@@ -1,0 +1,88 @@
+"""Who gets the CPUs: OpenMP does the parallel work while every BLAS pool is held to one thread.
+
+Pools that take turns spin against each other, which can slow a fit thirty times over.
+"""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from inftucker._core import cpu
+
+_MAX_THREADS = 1024
+_current: ContextVar[int] = ContextVar("n_threads", default=1)
+_is_serial = not cpu.has_openmp()
+_lock = threading.Lock()
+_n_holders = 0
+_limiter: Any = None
+
+
+def resolve(n_threads: int | None) -> int:
+    """The number of threads to use for a request; None or -1 asks for the default."""
+    if n_threads is None or n_threads == -1:
+        n_threads = _default()
+    elif not hasattr(n_threads, "__index__") or not 1 <= n_threads <= _MAX_THREADS:
+        raise ValueError(
+            f"n_threads must be None or an integer from 1 to {_MAX_THREADS}, not {n_threads!r}"
+        )
+    return 1 if _is_serial else n_threads
+
+
+def current() -> int:
+    """The count set by the innermost `running_on` of this thread."""
+    return _current.get()
+
+
+@contextmanager
+def running_on(n_threads: int | None) -> Iterator[None]:
+    """Give compiled operations `n_threads`, and hold BLAS to one until the last user leaves."""
+    global _n_holders, _limiter
+    token = _current.set(resolve(n_threads))
+    with _lock:
+        if _n_holders == 0:
+            _limiter = _controller().limit(limits=1, user_api="blas")
+        _n_holders += 1
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        with _lock:
+            _n_holders = max(_n_holders - 1, 0)
+            if _n_holders == 0:
+                _limiter.restore_original_limits()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    return ThreadpoolController()
+
+
+@cache
+def _default() -> int:
+    requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if requested.isdecimal() and int(requested) > 0:
+        return min(int(requested), _MAX_THREADS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _after_fork() -> None:
+    # libgomp's threads do not survive a fork, and a parallel region would wait for them forever.
+    global _is_serial, _lock, _n_holders
+    _is_serial, _lock = True, threading.Lock()
+    if _n_holders:
+        _n_holders = 0
+        _limiter.restore_original_limits()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,0 +1,101 @@
+"""Builds src_c/*.pyx into inftucker._core.
+
+INFTUCKER_OPENMP=0 builds without OpenMP, as does a compiler that lacks it.
+INFTUCKER_SANITIZE=1 builds with AddressSanitizer and UBSan.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+SOURCES = Path("src_c")
+OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+class BuildCore(build_ext):
+    """Picks flags that suit the compiler at hand."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or min(4, os.cpu_count() or 1)
+
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            compiling, linking = ["/O2", "/std:c11"], []
+            openmp = [(["/openmp"], [])]
+        else:
+            # Not -ffast-math: these let branch-free loops vectorise and leave NaN its meaning.
+            compiling = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+            compiling += ["-ffp-contract=fast", "-fopenmp-simd"]
+            linking = []
+            openmp = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
+        if os.environ.get("INFTUCKER_SANITIZE") == "1":
+            sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+            compiling += ["-O1", "-g1", "-fno-wrapv", *sanitize]
+            linking += sanitize
+        if os.environ.get("INFTUCKER_OPENMP") != "0":
+            found = next((flags for flags in openmp if self.can_build(*flags)), None)
+            if found:
+                compiling, linking = compiling + found[0], linking + found[1]
+            else:
+                print("warning: no OpenMP, so inftucker will use one thread", file=sys.stderr)
+        for extension in self.extensions:
+            extension.extra_compile_args, extension.extra_link_args = compiling, linking
+        super().build_extensions()
+
+    def can_build(self, compiling: list[str], linking: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            probe = Path(folder, "probe.c")
+            probe.write_text(OPENMP_PROBE)
+            try:
+                objects = self.compiler.compile([str(probe)], folder, extra_postargs=compiling)
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=linking)
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+def stage_declarations() -> str:
+    """Copy the .pxd files to where Cython looks for inftucker._core's, and return that root."""
+    root = Path("build", "declarations")
+    package = root / "inftucker" / "_core"
+    package.mkdir(parents=True, exist_ok=True)
+    for source in SOURCES.glob("*.pxd"):
+        copy = package / source.name
+        if not copy.exists() or copy.read_bytes() != source.read_bytes():
+            copy.write_bytes(source.read_bytes())
+    return str(root)
+
+
+extensions = [
+    Extension(
+        f"inftucker._core.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[str(SOURCES), numpy.get_include()],
+        depends=[header.as_posix() for header in SOURCES.glob(f"{source.stem}*.h")],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+    )
+    for source in sorted(SOURCES.glob("*.pyx"))
+]
+setup(
+    cmdclass={"build_ext": BuildCore},
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/generated",
+        include_path=[stage_declarations()],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+)

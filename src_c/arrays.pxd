@@ -1,0 +1,39 @@
+# What every entry point does before it lets go of the GIL: check arrays and split the work.
+
+cimport numpy as cnp
+
+
+cdef inline bint is_single(cnp.ndarray array) noexcept:
+    return cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT32
+
+
+cdef inline int real_type(bint single) noexcept:
+    return cnp.NPY_FLOAT32 if single else cnp.NPY_FLOAT64
+
+
+cdef inline char *typed_data(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
+    if (
+        array is None
+        or cnp.PyArray_TYPE(array) != kind
+        or not cnp.PyArray_ISCARRAY_RO(array)
+        or cnp.PyArray_SIZE(array) != size
+    ):
+        raise ValueError(f"expected an aligned C array of {size} cells and NumPy type {kind}")
+    return <char *>cnp.PyArray_DATA(array)
+
+
+cdef inline char *real_data(cnp.ndarray array, bint single, Py_ssize_t size) except NULL:
+    return typed_data(array, real_type(single), size)
+
+
+cdef inline double *double_data(cnp.ndarray array, Py_ssize_t size) except NULL:
+    return <double *>typed_data(array, cnp.NPY_FLOAT64, size)
+
+
+cdef inline int count_parts(double work, double grain, int n_threads) noexcept nogil:
+    # As many parts as threads, but none with less than `grain` of the work.
+    return <int>max(1.0, min(<double>n_threads, work / grain))
+
+
+cdef inline Py_ssize_t part_start(Py_ssize_t size, int part, int n_parts) noexcept nogil:
+    return size // n_parts * part + min(<Py_ssize_t>part, size % n_parts)

@@ -1,0 +1,43 @@
+/* Products of a tensor with one matrix per mode.
+ *
+ * A pass views the tensor as (outer, group, inner), where `group` spans one or more neighbouring
+ * modes. A fibre is one (outer, inner) pair. A tile is a few vector registers' worth of fibres,
+ * copied to a buffer as [group][fibre]. There every mode of the group is multiplied in cache by
+ * the same register-blocked kernel, whatever the mode's length or stride. */
+#include "isa.h"
+
+#define MAX_STEPS 128
+#define TILE_VECTORS 3
+#define LINE 64
+
+typedef struct {
+    const void *matrix; /* as left by pack_matrix; NULL means "multiply by the weights" */
+    ptrdiff_t outer, n_in, n_out, inner; /* the tile's group, seen from this mode */
+} Step;
+
+typedef struct {
+    const void *source, *weights;
+    void *target;
+    const Step *steps;
+    int n_steps;
+    ptrdiff_t n_fibres, inner, group_in, group_out;
+    ptrdiff_t group_max; /* the longest the group gets between steps */
+} Pass;
+
+/* Cache lines of the next tile, which the kernel requests while it computes this one. */
+typedef struct {
+    const char **next, **end;
+    ptrdiff_t per_call;
+} Lookahead;
+
+/* A thread's scratch: two tiles, and a list of lines for the source and the weights. */
+static inline ptrdiff_t scratch_bytes(ptrdiff_t group_max) {
+    return group_max * (2 * TILE_VECTORS * LINE + LINE);
+}
+
+#define KERNELS "kronecker_kernels.h"
+#include "variants.h"
+
+#define tile_width(isa, single) PICK(tile_width, isa, single)()
+#define pack_matrix(isa, single, ...) PICK(pack_matrix, isa, single)(__VA_ARGS__)
+#define run_tiles(isa, single, ...) PICK(run_tiles, isa, single)(__VA_ARGS__)
