@@ -1,0 +1,45 @@
+"""How large a file may be. Readers check these before they allocate."""
+
+import math
+
+from inftucker.data.checks import MAX_MODES
+
+MAX_CELLS = 2**30  # of a dense array: 8 GiB as float64
+MAX_LISTED_GRID = 10**8  # cells of a whole grid that is predicted from a list of cells
+MAX_LENGTH = 10**8  # entities in one mode
+MAX_ARRAY_BYTES = 8 * 2**30  # one array, unpacked
+MAX_TEXT_BYTES = 4 * 2**30  # a table or .tns file, unpacked
+
+
+def check_modes(what: str, order: int) -> None:
+    """Refuse a number of modes that no model takes."""
+    if not 2 <= order <= MAX_MODES:
+        raise ValueError(f"{what} has {order} mode(s), but a tensor needs 2 to {MAX_MODES}")
+
+
+def check_shape(what: str, shape: tuple[int, ...]) -> None:
+    """Refuse a tensor, dense or sparse, with too many modes or an empty or overlong one."""
+    check_modes(what, len(shape))
+    for mode, length in enumerate(shape):
+        if not 1 <= length <= MAX_LENGTH:
+            raise ValueError(
+                f"mode {mode} of {what} has length {length:,}, outside the limit of 1 to "
+                f"{MAX_LENGTH:,}"
+            )
+
+
+def check_array(what: str, shape: tuple[int, ...], itemsize: int = 8) -> None:
+    """Refuse an array with too many cells or bytes."""
+    cells = math.prod(shape)
+    if cells > MAX_CELLS:
+        raise ValueError(
+            f"{what} has {cells:,} cells, above the limit of {MAX_CELLS:,}: "
+            "list its known cells in a .tns file instead"
+        )
+    check_bytes(what, cells * itemsize, MAX_ARRAY_BYTES)
+
+
+def check_bytes(what: str, size: int, limit: int) -> None:
+    """Refuse `size` unpacked bytes above `limit`."""
+    if size > limit:
+        raise ValueError(f"{what} unpacks to more than the limit of {limit:,} bytes")
