@@ -95,6 +95,7 @@ setup(
             "boundscheck": False,
             "wraparound": False,
             "cdivision": True,
+            "initializedcheck": False,
             "auto_pickle": False,
         },
     ),

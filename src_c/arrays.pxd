@@ -37,3 +37,16 @@ cdef inline int count_parts(double work, double grain, int n_threads) noexcept n
 
 cdef inline Py_ssize_t part_start(Py_ssize_t size, int part, int n_parts) noexcept nogil:
     return size // n_parts * part + min(<Py_ssize_t>part, size % n_parts)
+
+
+cdef extern from "outer.h":
+    ctypedef struct Outer:
+        const double *rows
+        const double *columns
+        Py_ssize_t n_rows, n_columns
+
+
+cdef inline Outer as_outer(tuple pair) except *:
+    # `pair` must outlive the result.
+    cdef Py_ssize_t n_rows = len(pair[0]), n_columns = len(pair[1])
+    return Outer(double_data(pair[0], n_rows), double_data(pair[1], n_columns), n_rows, n_columns)

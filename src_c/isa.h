@@ -26,15 +26,15 @@ enum { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
 #define JOIN(a, b) JOIN_(a, b)
 
 /* variants.h defines name_<isa>_<type>. PICK chooses one; `single` asks for float32. */
-#define PICK_TYPE(name, single) ((single) ? JOIN(name, f32) : JOIN(name, f64))
+#define PICK(name, isa, single) ((single) ? PICK_ISA(name, isa, f32) : PICK_ISA(name, isa, f64))
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HAS_X86_VARIANTS 1
 #include <immintrin.h>
-#define PICK(name, isa, single)                             \
-    ((isa) == ISA_AVX512 ? PICK_TYPE(name##_avx512, single) \
-     : (isa) == ISA_AVX2 ? PICK_TYPE(name##_avx2, single)   \
-                         : PICK_TYPE(name##_portable, single))
+#define PICK_ISA(name, isa, type)               \
+    ((isa) == ISA_AVX512 ? name##_avx512_##type \
+     : (isa) == ISA_AVX2 ? name##_avx2_##type   \
+                         : name##_portable_##type)
 
 static inline int best_isa(void) {
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return ISA_PORTABLE;
@@ -42,7 +42,7 @@ static inline int best_isa(void) {
     return ISA_AVX2;
 }
 #else
-#define PICK(name, isa, single) PICK_TYPE(name##_portable, single)
+#define PICK_ISA(name, isa, type) name##_portable_##type
 static inline int best_isa(void) { return ISA_PORTABLE; }
 #endif
 

@@ -105,7 +105,9 @@ def kron_hadamard(
     weights = _cells("weights", weights, tensor.dtype)
     expected = tuple(None if basis is None else basis.shape[1] for basis in checked)
     if weights.shape != expected:
-        raise ValueError(f"weights has shape {weights.shape}, but the bases have {expected} columns")
+        raise ValueError(
+            f"weights has shape {weights.shape}, but the bases have {expected} columns"
+        )
     return kronecker.Chain(tensor.shape, checked, True, n_threads)(tensor, weights)
 
 
@@ -173,7 +175,9 @@ def _matrices(
         raise ValueError(f"{name} has {len(matrices)} items for a tensor of {tensor.ndim} modes")
     checked = [None if item is None else _real(name, item, tensor.dtype) for item in matrices]
     for mode, (matrix, length) in enumerate(zip(checked, tensor.shape)):
-        if matrix is not None and (matrix.ndim != 2 or matrix.shape[axis] != length or not matrix.size):
+        if matrix is not None and (
+            matrix.ndim != 2 or matrix.shape[axis] != length or not matrix.size
+        ):
             raise ValueError(
                 f"{name}[{mode}] has shape {matrix.shape}: mode {mode} needs a non-empty matrix "
                 f"with {length} {('rows', 'columns')[axis]}"

@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def mode_gram(left: ndarray, right: ndarray, mode: int, n_threads: int) -> ndarray: ...

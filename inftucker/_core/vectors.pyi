@@ -1,0 +1,23 @@
+from numpy import ndarray
+
+def combine(out: ndarray, a: float, x: ndarray, b: float, y: ndarray, n_threads: int) -> float: ...
+def multiply(out: ndarray, x: ndarray, weights: ndarray, n_threads: int) -> float: ...
+def residual(
+    out: ndarray, precision: ndarray, natural_mean: ndarray, mean: ndarray, n_threads: int
+) -> float: ...
+def accumulate(
+    mean: ndarray, squares: ndarray, draw: ndarray, count: int, n_threads: int
+) -> None: ...
+def curvature(image: ndarray, direction: ndarray, n_threads: int) -> float: ...
+def advance(
+    solution: ndarray,
+    remainder: ndarray,
+    step: float,
+    direction: ndarray,
+    image: ndarray,
+    preconditioner: ndarray,
+    n_threads: int,
+) -> float: ...
+def redirect(
+    direction: ndarray, memory: float, remainder: ndarray, preconditioner: ndarray, n_threads: int
+) -> None: ...

@@ -1,0 +1,1 @@
+"""Engines give the posterior, objective and gradient for given latent vectors."""

@@ -1,0 +1,1 @@
+"""The engine for tensors too large or too empty for a grid."""

@@ -1,0 +1,133 @@
+"""The evidence bound of a sparse Gaussian process whose inducing points form a small grid."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from inftucker.engines.entries.cells import Cells
+from inftucker.engines.entries.partition import Partition, Sampling, Source
+from inftucker.engines.entries.projection import core_root
+from inftucker.engines.entries.start import inducing_points, sketched_factors
+from inftucker.likelihoods import NoiseModel
+from inftucker.modes import Mode
+from inftucker.parameters import AMPLITUDE, CORE, NOISE, Parameters
+from inftucker._tune import T
+
+BATCH_SIZE = T("B", 4096)
+_MAX_BATCH_SIZE = 65536
+_STEPS_PER_PASS = 512  # beyond this the batch grows instead
+_CORE_CELLS = 2**14
+_MAX_INDUCING = T("t", 24)
+
+
+def inducing_counts(shape: Sequence[int], requested: Sequence[int | None]) -> list[int]:
+    """Return each mode's number of inducing points; those not requested keep the core small."""
+    counts = [min(size or 1, n) for size, n in zip(requested, shape)]
+    for _ in range(_MAX_INDUCING - 1):
+        for k in np.argsort(shape, kind="stable")[::-1]:
+            grown = math.prod(counts) // counts[k] * (counts[k] + 1)
+            if requested[k] is None and counts[k] < shape[k] and grown <= _CORE_CELLS:
+                counts[k] += 1
+    return counts
+
+
+class EntriesEngine:
+    """Estimates minus the bound from one batch per evaluation. q(C) = N(core, ⊗Sₖ)."""
+
+    def __init__(
+        self,
+        source: Source,
+        zero_weight: float,
+        noise: NoiseModel,
+        modes: Sequence[Mode],
+        rng: np.random.Generator,
+    ) -> None:
+        self.source, self.noise, self.modes, self._rng = source, noise, modes, rng
+        shape = [len(mode.features) for mode in modes]
+        self.degrees = [sum(parts) for parts in zip(*source.map(Partition.degrees, shape))]
+        self.n_observed = max(float(self.degrees[0].sum()), 1.0)
+        size = int(np.clip(self.n_observed / _STEPS_PER_PASS, BATCH_SIZE, _MAX_BATCH_SIZE))
+        self.sampling = Sampling(size / self.n_observed)
+        if zero_weight:
+            popularity = [
+                degrees + T("pop", 0.25) * self.n_observed / len(degrees)
+                for degrees in self.degrees
+            ]
+            self.sampling = Sampling(
+                size / self.n_observed,
+                int(size * T("nz", 1.0)),
+                zero_weight,
+                [p / p.sum() for p in popularity],
+            )
+
+    def start(
+        self, ranks: Sequence[int], basis_sizes: Sequence[int | None], rng: np.random.Generator
+    ) -> Parameters:
+        """Return parameters to start from."""
+        counts = inducing_counts([len(degrees) for degrees in self.degrees], basis_sizes)
+        has_zeros = self.sampling.n_zeros > 0
+        parameters = {NOISE: self.noise.parameters, CORE: np.zeros(counts)}
+        log_amplitude = T("amp", 0.0)
+        for mode, degrees, count in zip(self.modes, self.degrees, counts):
+            k = mode.number
+            parameters |= mode.start(
+                sketched_factors(self.source, self.noise, has_zeros, k, degrees, ranks[k], rng)
+            )
+            points = mode.points(parameters)
+            parameters["inducing", k] = inducing_points(points, degrees, count, rng)
+            parameters["core_root", k] = np.eye(count) * math.log(T("S0", 0.1)) / len(counts)
+            log_amplitude -= math.log(
+                mode.covariance.diagonal(points, mode.log_weights(parameters))[0].mean()
+            )
+        return parameters | {AMPLITUDE: np.asarray(log_amplitude)}
+
+    def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
+        """Return an unbiased estimate of minus the bound, and its gradient."""
+        value, gradient = _core_divergence(parameters)
+        gradient = {key: np.zeros_like(array) for key, array in parameters.items()} | gradient
+        seed = int(self._rng.integers(2**63))
+        for part, by_part in self.source.map(
+            _data_term, self.modes, self.noise, parameters, self.sampling, seed
+        ):
+            value += part
+            for (kind, k), array in by_part.items():
+                if kind != "rows":
+                    gradient[kind, k][by_part["rows", k] if kind == "factors" else ...] += array
+        return value, gradient
+
+
+def _data_term(
+    partition: Partition,
+    modes: Sequence[Mode],
+    noise: NoiseModel,
+    parameters: Parameters,
+    sampling: Sampling,
+    seed: int,
+) -> tuple[float, Parameters]:
+    """Minus the expected log likelihood of one partition, from one batch."""
+    indices, values, weights = partition.batch(sampling, seed)
+    if not len(values):
+        return 0.0, {}
+    cells = Cells(modes, parameters, indices)
+    terms, by_noise = noise.at(parameters[NOISE]).expected(
+        noise.encode(values), cells.mean, cells.variance, weights
+    )
+    terms *= -weights
+    return float(terms[0].sum()), cells.pull_back(terms[1], terms[2]) | {NOISE: -by_noise}
+
+
+def _core_divergence(parameters: Parameters) -> tuple[float, Parameters]:
+    """KL(q(C) ‖ N(0, I)), and its gradient."""
+    core = parameters[CORE]
+    roots = [core_root(parameters, k) for k in range(core.ndim)]
+    traces = [np.vdot(root, root) for root in roots]
+    value = 0.5 * (np.vdot(core, core) + math.prod(traces) - core.size)
+    gradient: Parameters = {CORE: core.copy()}
+    for k, (root, trace) in enumerate(zip(roots, traces)):
+        copies = core.size / len(root)
+        value -= copies * np.trace(parameters["core_root", k])
+        by_root = math.prod(traces) / trace * root
+        np.fill_diagonal(by_root, np.diag(by_root) * np.diag(root) - copies)
+        gradient["core_root", k] = by_root
+    return float(value), gradient

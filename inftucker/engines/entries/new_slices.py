@@ -1,0 +1,46 @@
+"""New entities of one mode, given a fitted core."""
+
+import numpy as np
+
+from inftucker.data.observations import Observations
+from inftucker.engines.entries.engine import EntriesEngine
+from inftucker.engines.entries.partition import LocalSource
+from inftucker.engines.entries.posterior import EntriesPosterior
+from inftucker.likelihoods import NoiseModel
+from inftucker.modes import Mode
+from inftucker.parameters import Draws, Parameters
+
+
+class NewSlices:
+    """The evidence bound of the new slices, as a function of their latent vectors alone."""
+
+    def __init__(
+        self,
+        posterior: EntriesPosterior,
+        noise: NoiseModel,
+        mode: Mode,
+        observations: Observations,
+        rng: np.random.Generator,
+    ) -> None:
+        self._fitted, self._key, self._rng = posterior.draws, ("factors", mode.number), rng
+        self._modes = [mode if old.number == mode.number else old for old in posterior.modes]
+        source = LocalSource(*observations.listed(), observations.zero_weight > 0)
+        self._engine = EntriesEngine(source, observations.zero_weight, noise, self._modes, rng)
+        self.n_observed = self._engine.n_observed
+        self.is_empty = self._engine.degrees[mode.number] + observations.zero_weight == 0
+
+    def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
+        """Return an estimate of minus the bound and its gradient, for one draw of the other modes."""
+        others = self._fitted[int(self._rng.integers(len(self._fitted)))]
+        value, gradient = self._engine.evaluate(others | parameters)
+        return value, {self._key: gradient[self._key]}
+
+    def moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        """Return the slices' latent mean and variance."""
+        joint = Draws.around(
+            self._fitted.mean | draws.mean,
+            self._fitted.spreads | draws.spreads,
+            max(len(draws), len(self._fitted), 2) // 2,
+            self._rng,
+        )
+        return EntriesPosterior(self._modes, joint).moments(None)

@@ -1,0 +1,1 @@
+"""The engine for tensors whose cells all fit in memory."""

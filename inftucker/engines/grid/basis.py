@@ -1,0 +1,81 @@
+"""The eigenbasis of one mode's covariance."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.linalg
+
+from inftucker.ops import _inner
+
+LANCZOS_LENGTH = 400  # from here on, a few eigenpairs are cheaper by Lanczos iteration
+
+
+class Basis(NamedTuple):
+    """With D = diag √balance and D Σ D = V Λ Vᵀ: Φ = D⁻¹ V Λ^½ and Ψ = D V Λ^−½.
+
+    Then Σ = Φ Φᵀ and Ψᵀ Φ = I. An entity with no data has balance 0. Its row of Φ is its
+    regression on the others, and columns with eigenvalue 0 carry the rest of its variance.
+    """
+
+    vectors: np.ndarray  # Φ, (n, t)
+    duals: np.ndarray  # Ψ, (n, t)
+    eigenvalues: np.ndarray  # (t,)
+
+    @property
+    def is_truncated(self) -> bool:
+        return self.vectors.shape[1] < self.vectors.shape[0]
+
+
+def decompose(
+    matrices: Sequence[np.ndarray], balances: Sequence[np.ndarray], sizes: Sequence[int | None]
+) -> list[Basis]:
+    """Return each mode's basis, of at most `sizes[k]` eigenpairs."""
+    roots = [np.sqrt(balance).astype(m.dtype) for m, balance in zip(matrices, balances)]
+    scaled = []
+    for matrix, root in zip(matrices, roots):
+        active = root > 0
+        block = matrix if active.all() else matrix[np.ix_(active, active)]
+        scaled.append(block * root[active] * root[active, None])
+    whole = [k for k, size in enumerate(sizes) if size is None or size >= len(scaled[k])]
+    pairs = dict(zip(whole, _inner.eigenpairs([scaled[k] for k in whole])))
+    return [
+        _basis(
+            matrices[k],
+            roots[k],
+            *(pairs[k] if k in pairs else leading_eigenpairs(scaled[k], size or 0)),
+        )
+        for k, size in enumerate(sizes)
+    ]
+
+
+def leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `count` largest eigenvalues of a symmetric matrix, ascending, and their vectors."""
+    n = len(matrix)
+    if n >= max(LANCZOS_LENGTH, 10 * count):
+        try:
+            start = np.cos(np.arange(n) ** 1.5)  # fixed, and in no special direction
+            return scipy.sparse.linalg.eigsh(matrix, count, which="LA", v0=start, maxiter=30)
+        except scipy.sparse.linalg.ArpackError:
+            pass  # it stalls on clusters of equal eigenvalues
+    values, vectors = scipy.linalg.eigh(matrix, subset_by_index=(n - count, n - 1))
+    if len(values) < count:  # and so can bisection
+        values, vectors = np.linalg.eigh(matrix)
+    return values[-count:], vectors[:, -count:]
+
+
+def _basis(matrix: np.ndarray, root: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> Basis:
+    values = np.maximum(values, np.finfo(values.dtype).eps * values.max())
+    active, scale = root > 0, np.sqrt(values)
+    features = vectors * scale / root[active, None]
+    duals = vectors / scale * root[active, None]
+    if active.all():
+        return Basis(features, duals, values.astype(np.float64))
+    regression = matrix[np.ix_(~active, active)] @ duals
+    rest, directions = np.linalg.eigh(matrix[np.ix_(~active, ~active)] - regression @ regression.T)
+    count = len(values)
+    full = np.zeros((2, len(root), count + len(rest)), matrix.dtype)
+    full[0, active, :count], full[1, active, :count] = features, duals
+    full[0, ~active] = np.hstack([regression, directions * np.sqrt(np.maximum(rest, 0))])
+    return Basis(full[0], full[1], np.concatenate([values, np.zeros(len(rest))]))

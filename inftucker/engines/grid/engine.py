@@ -1,0 +1,64 @@
+"""The objective of a tensor on a grid, with the latent tensor integrated out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from inftucker.data.observations import Observations
+from inftucker.engines import start
+from inftucker.engines.grid.sites import sites_for
+from inftucker.engines.grid.solver import Solver
+from inftucker.likelihoods import NoiseModel
+from inftucker.modes import Mode
+from inftucker.parameters import AMPLITUDE, NOISE, Parameters
+from inftucker._tune import T
+
+
+class GridEngine:
+    """Joins the sites to the solver. `accuracy` is the solver's tolerance and iteration limit."""
+
+    ROUGH = (T("tol", 1e-2), T("lim", 30))  # enough for a gradient that is noisy anyway
+    EXACT = (1e-9, 500)  # enough for a line search
+
+    def __init__(
+        self,
+        observations: Observations,
+        noise: NoiseModel,
+        modes: Sequence[Mode],
+        basis_sizes: Sequence[int | None],
+        dtype: np.dtype,
+    ) -> None:
+        self.modes = modes
+        self.sites = sites_for(observations, noise, dtype)
+        self.solver = Solver(modes, basis_sizes, self.sites.precision, self.sites.natural_mean)
+        self.n_observed = self.sites.n_observed
+        self.accuracy = self.ROUGH
+        self.degrees = self.solver.margins()  # 0 for an entity with no data
+
+    def start(self, ranks: Sequence[int], rng: np.random.Generator) -> Parameters:
+        """Return parameters to start from. Call it before anything else changes the sites."""
+        precision, natural_mean = self.sites.precision, self.sites.natural_mean
+        observed = precision > 0
+        pilot = np.divide(natural_mean, precision, out=np.zeros_like(precision), where=observed)
+        parameters = {NOISE: self.sites.noise.parameters}
+        log_amplitude = T("amp", 0.0)
+        for mode, factors in zip(self.modes, start.grid_factors(pilot, observed, ranks, rng)):
+            parameters |= mode.start(factors) | {
+                ("log_nugget", mode.number): np.log(T("nug", 0.01))
+            }
+            variances, _ = mode.covariance.diagonal(
+                mode.points(parameters), mode.log_weights(parameters)
+            )
+            log_amplitude -= np.log(variances.mean())
+        return parameters | {AMPLITUDE: np.asarray(log_amplitude)}
+
+    def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
+        """Return minus the log evidence and its gradient. Sites that are not exact take a step."""
+        solver = self.solver
+        self.sites.refresh(parameters[NOISE])
+        solver.prepare(parameters)
+        solver.solve(*self.accuracy)
+        value = 0.5 * (solver.log_determinant() + solver.prior_energy())
+        gradient = solver.gradient()
+        site_value, gradient[NOISE] = self.sites.absorb(solver)
+        return value + site_value, gradient

@@ -1,0 +1,109 @@
+"""Predictions from a fitted grid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from inftucker.engines.grid.solver import Solver
+from inftucker.modes import Mode
+from inftucker.ops import _inner
+from inftucker.parameters import Draws
+from inftucker._tune import T
+
+MEAN_ACCURACY = (T("ptol", 1e-3), 300)
+ERROR_ACCURACY = (T("etol", 1e-3), 300)
+_MIN_ERROR_DRAWS = T("nerr", 16)
+
+
+@dataclass
+class GridPosterior:
+    """The final sites, and the cells' moments averaged over the draws of the factors."""
+
+    modes: Sequence[Mode]
+    basis_sizes: Sequence[int | None]
+    draws: Draws
+    n_effective: float
+    precision: np.ndarray
+    natural_mean: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def of(
+        cls, solver: Solver, draws: Draws, rng: np.random.Generator, tick: Callable[[], object]
+    ) -> "GridPosterior":
+        """Average over the `draws`, calling `tick` after each."""
+        mean, scatter, formula, spare = (np.zeros_like(solver.mean) for _ in range(4))
+        errors = None
+        n_errors = -(-_MIN_ERROR_DRAWS // len(draws))
+        for number in range(len(draws)):
+            solver.prepare(draws[number])
+            solver.solve(*MEAN_ACCURACY)
+            _inner.accumulate(mean, scatter, solver.mean, number + 1)
+            variance = _inner.posterior_variance(solver.site_state(spare), spare)
+            _inner.combine(formula, 1.0, formula, 1 / len(draws), variance)
+            if number == 0 and _formula_fails(solver, variance, rng):
+                errors = np.zeros_like(mean)
+            for _ in range(0 if errors is None else n_errors):
+                assert errors is not None
+                error = solver.draw_error(rng, *ERROR_ACCURACY)
+                _inner.multiply(error, error, error)
+                _inner.combine(errors, 1.0, errors, 1 / (n_errors * len(draws)), error)
+            tick()
+        if errors is not None:
+            # The formula is the floor: a mean of few squares is too often far too small.
+            np.maximum(formula, errors, out=formula, where=solver.precision == 0)
+        _inner.combine(formula, 1.0, formula, 1 / len(draws), scatter)
+        sites = solver.precision, solver.natural_mean
+        return cls(
+            solver.modes, solver.basis_sizes, draws, solver.n_effective, *sites, mean, formula
+        )
+
+    def solver(self) -> Solver:
+        """Return a new solver on the final sites."""
+        solver = Solver(self.modes, self.basis_sizes, self.precision, self.natural_mean)
+        solver.mean[...] = self.mean
+        return solver
+
+    def moments(self, indices: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        cells = ... if indices is None else tuple(indices.T)
+        return self.mean[cells].astype(np.float64), self.variance[cells].astype(np.float64)
+
+    def sample(
+        self, widths: np.ndarray, indices: np.ndarray | None, rng: np.random.Generator
+    ) -> np.ndarray:
+        cells = ... if indices is None else tuple(indices.T)
+        solver = self.solver()
+        samples = np.empty((len(widths), *self.mean[cells].shape))
+        chosen = rng.integers(len(self.draws), size=len(widths))
+        for number in np.unique(chosen):
+            solver.prepare(self.draws[number])
+            solver.solve(*MEAN_ACCURACY)
+            for i in np.flatnonzero(chosen == number):
+                samples[i] = (
+                    solver.mean[cells] + widths[i] * solver.draw_error(rng, *ERROR_ACCURACY)[cells]
+                )
+        return samples
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {
+            name: getattr(self, name) for name in ("precision", "natural_mean", "mean", "variance")
+        }
+
+
+def _formula_fails(solver: Solver, variance: np.ndarray, rng: np.random.Generator) -> bool:
+    """Whether exact errors in the gaps are larger than the formula, made for scattered gaps, says.
+
+    Whatever pattern the gaps have, this sees it: in the bulk if blocks are common, and in the
+    extremes if there is only one.
+    """
+    gaps = solver.precision == 0
+    if not gaps.any():
+        return False
+    ratios = np.concatenate(
+        [solver.draw_error(rng, *ERROR_ACCURACY)[gaps] ** 2 / variance[gaps] for _ in range(2)]
+    )
+    if T("v", 0):
+        print("ratio", ratios.mean(), ratios.max())
+    return bool(ratios.mean() > 1.25 or ratios.max() > 2 * np.log(len(ratios)) + 8)

@@ -1,0 +1,208 @@
+"""A Gaussian process with a Kronecker prior, given one Gaussian site per cell."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from inftucker.engines.grid.basis import decompose
+from inftucker.modes import Mode
+from inftucker.ops import _inner
+from inftucker.parameters import AMPLITUDE, Parameters
+
+_LEAST_BALANCE = 1e-4
+_MIN_SINGLE_LENGTH = 48  # shorter modes gain nothing from float32
+_SINGLE_HEADROOM = 2e-6  # least nugget per entity that float32 eigenvalues resolve
+
+
+class Solver:
+    """Solves for M = A ×ₖ Φₖ, whose coefficients A have a unit normal prior.
+
+    The sites are a `precision` W, 0 on missing cells, and a `natural_mean` h. They may change
+    between calls of `prepare`. W is approximated as ω ⊗wₖ, a `level` times one `balance` per mode,
+    wherever the exact answer would need an N × N matrix; the mean is always exact.
+    """
+
+    def __init__(
+        self,
+        modes: Sequence[Mode],
+        basis_sizes: Sequence[int | None],
+        precision: np.ndarray,
+        natural_mean: np.ndarray,
+    ) -> None:
+        self.modes, self.basis_sizes = modes, basis_sizes
+        self.precision, self.natural_mean = precision, natural_mean
+        self.dtype = precision.dtype
+        self.mean = np.zeros_like(precision)
+        self.pull = np.empty_like(precision)  # h − W m, after `misfit`; otherwise scratch
+        self._level_share = 1.0
+        self._work: list[np.ndarray] = []
+        self._ones = _inner.Spectrum([np.ones(n) for n in precision.shape])
+
+    def prepare(self, parameters: Parameters, *, level: float | None = None) -> None:
+        """Take a new prior. Given a `level`, treat W as that on every cell instead of fitting it."""
+        made = [mode.matrix(parameters, self._matrix_type(mode, parameters)) for mode in self.modes]
+        self.matrices = [matrix for matrix, _ in made]
+        self._pull_backs = [pull_back for _, pull_back in made]
+        if level is None:
+            margins = self.margins()
+            balances = [
+                np.where(m > 0, np.maximum(m / m[m > 0].mean(), _LEAST_BALANCE), 0) for m in margins
+            ]
+        else:
+            balances = [np.ones(n) for n in self.precision.shape]
+        self.bases = decompose(self.matrices, balances, self.basis_sizes)
+        # Each mode takes an equal share of the amplitude, so that none leaves float32's range.
+        self.amplitude = math.exp(parameters[AMPLITUDE])
+        self._share = self.amplitude ** (0.5 / len(self.modes))
+        self.vectors = [(basis.vectors * self._share).astype(self.dtype) for basis in self.bases]
+        self.spectrum = _inner.Spectrum([b.eigenvalues * self._share**2 for b in self.bases])
+        self.balance = _inner.Spectrum(balances)
+        self._balances = balances
+        if level is None:
+            self._fit_level()
+        else:
+            self.level = self._mean_level = level
+            self.n_effective = self.spectrum.shrinkage(level)[0]
+        shape = self.spectrum.shape
+        if not self._work or self._work[0].shape != shape:
+            self._work = [np.empty(shape, self.dtype) for _ in range(5)]
+        self.coefficients, self._preconditioner = self._work[:2]
+        self.spectrum.fill(self._mean_level, self._preconditioner)
+        transposes = [vectors.T for vectors in self.vectors]
+        self.to_cells = _inner.chain(shape, self.vectors)
+        self.to_coefficients = _inner.chain(self.precision.shape, transposes)
+        self._weighted = _inner.chain(shape, transposes, weighted=True)
+
+    def margins(self) -> list[np.ndarray]:
+        """Return, for each mode, W summed over the others."""
+        return self._ones.margins(1.0, self.precision)
+
+    def _matrix_type(self, mode: Mode, parameters: Parameters) -> type:
+        length = len(mode.features)
+        nugget = math.exp(parameters["log_nugget", mode.number])
+        is_safe = length >= _MIN_SINGLE_LENGTH and nugget > _SINGLE_HEADROOM * length
+        return np.float32 if is_safe and self.dtype == np.float32 else np.float64
+
+    def _fit_level(self) -> None:
+        """Find the ω at which the spectrum and the sites agree on the share g of known values.
+
+        With g = mean(ωL/(1+ωL)) and v = g/((1−g) ω), that is mean(W′v/(1+W′v)) = g, where
+        W′ = W/⊗wₖ. Newton's method runs on the logits of the two sides, against log ω.
+        """
+        self._unbalance = _inner.Spectrum(
+            [np.divide(1, w, out=np.zeros_like(w), where=w > 0) for w in self._balances]
+        )
+        self._n_active = count = math.prod(int(np.count_nonzero(w)) for w in self._balances)
+        self._mean_level = self._unbalance.margins(1.0, self.precision)[0].sum() / count
+        tolerance = 1e-2 if self.dtype == np.float32 else 1e-11
+        for _ in range(40):
+            self.level = self._level_share * self._mean_level
+            known, growth = self.spectrum.shrinkage(self.level)
+            self.n_effective = known
+            known = min(max(known, 1e-100), count * (1 - 1e-12))
+            self._cavity = known / ((count - known) * self.level)
+            seen, seen_growth = self._unbalance.shrinkage(self._cavity, self.precision)
+            seen = min(max(seen, 1e-100), count * (1 - 1e-12))
+            rate, seen_rate = (
+                g * count / (s * (count - s)) for g, s in ((growth, known), (seen_growth, seen))
+            )
+            gap = math.log(seen / known * (count - known) / (count - seen))
+            step = min(max(gap / max(rate + seen_rate * (1 - rate), 1e-3), -2), 2)
+            moved = min(self._level_share * math.exp(step), 1.0)
+            if abs(moved / self._level_share - 1) < tolerance:
+                break
+            self._level_share = moved
+
+    def log_determinant(self) -> float:
+        """Return log|I + ΣW|: exact if W′ is constant, and otherwise close."""
+        return (
+            self.spectrum.log_determinant(self.level)
+            + self._unbalance.log_determinant(self._cavity, self.precision)
+            - self._n_active * math.log1p(self.level * self._cavity)
+        )
+
+    def solve(self, tolerance: float, limit: int) -> bool:
+        """Update `coefficients` and `mean`, starting from the last mean; return whether converged.
+
+        The squared error is about `tolerance` times the posterior's variance.
+        """
+        remainder = self._work[2]
+        # Were W = ω⊗wₖ, these sites would have the same mean, and one filter would give it.
+        self.misfit()
+        _inner.add_scaled(self.pull, self.balance, self._mean_level, self.mean)
+        self.filter_pull()
+        self.misfit()
+        self.to_coefficients(self.pull, None, remainder)
+        _inner.combine(remainder, 1.0, remainder, -1.0, self.coefficients)
+        converged = self._iterate(self.coefficients, tolerance, limit)
+        self.to_cells(self.coefficients, None, self.mean)
+        return converged
+
+    def filter_pull(self) -> None:
+        """Solve in one pass for sites whose natural mean is `pull`, and whose W is Kronecker."""
+        self.to_coefficients(self.pull, None, self.coefficients)
+        _inner.multiply(self.coefficients, self.coefficients, self._preconditioner)
+        self.to_cells(self.coefficients, None, self.mean)
+
+    def _iterate(self, solution: np.ndarray, tolerance: float, limit: int) -> bool:
+        return _inner.conjugate_gradients(
+            lambda x, out: self._weighted(x, self.precision, out),
+            solution,
+            self._work[2],
+            self._preconditioner,
+            self._work[3:],
+            tolerance * self.n_effective,
+            limit,
+        )
+
+    def misfit(self) -> float:
+        """Set `pull` to h − W m, and return Σ W (h/W − m)²."""
+        return _inner.residual(self.pull, self.precision, self.natural_mean, self.mean)
+
+    def prior_energy(self) -> float:
+        """Return ‖A‖², which is mᵀΣ⁻¹m."""
+        return _inner.rescale(self._work[2], 1.0, self.coefficients)
+
+    def site_state(self, out: np.ndarray) -> _inner.SiteState:
+        """Write the cells' variances under W = ω⊗wₖ to `out`; return what cavities follow from."""
+        variances = self.spectrum.fill(self.level, self._work[2])
+        _inner.product(variances, [np.square(vectors) for vectors in self.vectors], out)
+        return self.mean, out, self.precision, self.natural_mean, self.balance.pair(self.level)
+
+    def draw_error(self, rng: np.random.Generator, tolerance: float, limit: int) -> np.ndarray:
+        """Return an exact draw of M − E[M]: a prior draw, less its estimate from noisy sites."""
+        error = rng.standard_normal(self.spectrum.shape, self.dtype)
+        noise = rng.standard_normal(self.precision.shape, self.dtype)
+        _inner.multiply(noise, noise, np.sqrt(self.precision, out=self.pull))
+        _inner.residual(self.pull, self.precision, noise, self.to_cells(error, None, self.pull))
+        self.to_coefficients(self.pull, None, self._work[2])
+        self._iterate(error, tolerance, limit)
+        return self.to_cells(error, None, noise)
+
+    def gradient(self) -> Parameters:
+        """Return the gradient of ½ (log|I + ΣW| + ‖A‖² + misfit) by the prior's parameters."""
+        gradient: Parameters = {}
+        known = self.spectrum.margins(self.level, shrunk=True)
+        for k, basis in enumerate(self.bases):
+            inner = -_inner.mode_gram(self.coefficients, self.coefficients, k)
+            inner.flat[:: len(inner) + 1] += known[k]
+            gradient[AMPLITUDE] = np.asarray(0.5 * np.trace(inner))
+            by_matrix = basis.duals @ (0.5 * inner).astype(basis.duals.dtype) @ basis.duals.T
+            if basis.is_truncated:
+                by_matrix -= self._rotation_gain(k)
+            gradient |= self._pull_backs[k](by_matrix)
+        return gradient
+
+    def _rotation_gain(self, k: int) -> np.ndarray:
+        """What the fit gains as the kept eigenvectors of mode k turn towards the dropped ones."""
+        self.misfit()
+        basis, order = self.bases[k], len(self.bases)
+        others = [None if j == k else vectors.T for j, vectors in enumerate(self.vectors)]
+        pull = _inner.product(self.pull, others)
+        fitted = _inner.product(
+            self.coefficients, [basis.duals if j == k else None for j in range(order)]
+        )
+        cross = _inner.mode_gram(pull, fitted, k) * self._share
+        cross -= basis.duals @ (basis.vectors.T @ cross)
+        return 0.5 * (cross + cross.T)

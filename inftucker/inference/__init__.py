@@ -1,0 +1,1 @@
+"""The loops that learn the latent vectors."""

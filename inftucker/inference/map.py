@@ -1,0 +1,55 @@
+"""The single most probable latent vectors, with the latent tensor integrated out."""
+
+import numpy as np
+
+from inftucker.engines.base import Objective
+from inftucker.inference import lbfgs
+from inftucker.inference.adam import Adam, Pace, Schedule
+from inftucker.inference.progress import Learned, Progress
+from inftucker.parameters import Layout, Parameters
+
+
+def by_lbfgs(
+    objective: Objective,
+    start: Parameters,
+    l1: float,
+    max_iter: int,
+    tol: float,
+    progress: Progress,
+) -> Learned:
+    """For an exact objective. The Laplace prior costs ½ `l1` ‖U‖₁, which makes `l1` the paper's λ."""
+
+    def has_stalled(value: float) -> bool:
+        progress.record(value)
+        return progress.has_stalled(tol * objective.n_observed)
+
+    progress.expect(max_iter)
+    parameters, converged = lbfgs.minimise(objective.evaluate, start, l1 / 2, max_iter, has_stalled)
+    progress.record(objective.evaluate(parameters)[0] + lbfgs.penalty(parameters, l1 / 2))
+    return Learned(parameters, {}, converged)
+
+
+def by_adam(
+    objective: Objective, start: Parameters, l1: float | None, pace: Pace, progress: Progress
+) -> Learned:
+    """For an objective that is noisy or moves. Without `l1` the prior is a unit Gaussian."""
+    layout = Layout(start)
+    rates = layout.spread(pace.rate_of(kind) for kind, _ in start)
+    adam = Adam(layout.pack(start), rates, layout.bounds(), pace.memory)
+    current, is_factor = (
+        layout.unpack(adam.position),
+        layout.spread(k[0] == "factors" for k in start),
+    )
+    schedule = Schedule(pace, objective.n_observed, progress)
+    for share in schedule:
+        value, by_parameters = objective.evaluate(current)
+        gradient, factors = layout.pack(by_parameters), adam.position[is_factor]
+        if l1 is None:
+            progress.record(value + factors @ factors / 2)
+            gradient[is_factor] += factors
+            adam.step(gradient, share)
+        else:
+            progress.record(value + lbfgs.penalty(current, l1 / 2))
+            shrink = adam.step(gradient, share)[is_factor] * l1 / 2  # a proximal step
+            adam.position[is_factor] -= np.clip(adam.position[is_factor], -shrink, shrink)
+    return Learned(current, {}, schedule.converged)

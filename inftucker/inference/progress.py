@@ -1,0 +1,55 @@
+"""The record of a running fit."""
+
+import math
+from typing import NamedTuple
+
+from tqdm.auto import tqdm
+
+from inftucker.parameters import Parameters
+
+
+class Learned(NamedTuple):
+    """What every loop returns. `spreads` holds the factors' posterior sds, if it has any."""
+
+    parameters: Parameters
+    spreads: Parameters
+    converged: bool
+
+
+class Progress:
+    """Keeps the objective of each step, and shows a bar if `verbose`."""
+
+    def __init__(self, verbose: bool = False) -> None:
+        self.history: list[float] = []
+        self._bar = tqdm(desc="fit", unit="step") if verbose else None
+
+    def expect(self, n_more: int, label: str = "fit") -> None:
+        """Say how many steps are left."""
+        if self._bar is not None:
+            self._bar.total = self._bar.n + n_more
+            self._bar.set_description(label, refresh=False)
+
+    def record(self, objective: float) -> None:
+        """End a step."""
+        if not math.isfinite(objective):
+            raise FloatingPointError(
+                f"the objective became {objective} at step {len(self.history) + 1}: check the data "
+                "for extreme values, or try dtype='float64'"
+            )
+        self.history.append(float(objective))
+        if self._bar is not None:
+            self._bar.set_postfix(objective=f"{objective:.5g}", refresh=False)
+        self.tick()
+
+    def has_stalled(self, least_gain: float) -> bool:
+        """Whether an exact objective fell by no more than `least_gain` in the last ten steps."""
+        return len(self.history) > 10 and self.history[-11] - self.history[-1] <= least_gain
+
+    def tick(self) -> None:
+        """End a step that has no objective."""
+        if self._bar is not None:
+            self._bar.update()
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,23 @@
+"""How observations arise from the latent tensor."""
+
+from inftucker.likelihoods.base import NoiseModel
+from inftucker.likelihoods.custom import Custom, Likelihood
+from inftucker.likelihoods.gaussian import Gaussian
+from inftucker.likelihoods.ordinal import Ordinal, Probit
+from inftucker.likelihoods.poisson import Poisson
+from inftucker.likelihoods.student_t import StudentT
+
+__all__ = [
+    "BUILT_IN",
+    "Custom",
+    "Gaussian",
+    "Likelihood",
+    "NoiseModel",
+    "Ordinal",
+    "Probit",
+    "StudentT",
+]
+
+BUILT_IN: dict[str, type[NoiseModel]] = {
+    model.name: model for model in (Gaussian, Probit, Ordinal, Poisson, StudentT)
+}

@@ -1,0 +1,115 @@
+"""What the engines and the estimator ask of a likelihood."""
+
+import copy
+from typing import ClassVar, Self
+
+import numpy as np
+
+from inftucker.data import checks
+from inftucker.ops import _inner
+
+DAMPING = 0.5
+
+
+class NoiseModel:
+    """A likelihood, set up for one data set.
+
+    Engines see *encoded* observations y, and a latent value centred on zero; `offset` is added to
+    it here. Methods that take its `mean` and `variance` treat it as normal. The attributes are
+    numbers and arrays only, and are what a saved model keeps.
+    """
+
+    name: ClassVar[str]
+    kernel: ClassVar[str] = "matern52+linear"  # what kernel="auto" means
+    offset: float = 0.0
+
+    def __init__(self) -> None:
+        self.parameters = np.zeros(0)
+
+    def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
+        """Take units, levels and starting parameters from the weighted observed values."""
+        raise NotImplementedError
+
+    def at(self, parameters: np.ndarray) -> Self:
+        """Return a copy with other parameters."""
+        moved = copy.copy(self)
+        moved.parameters = parameters
+        return moved
+
+    def check(self, name: str, values: np.ndarray, indices: np.ndarray | None = None) -> None:
+        """Refuse values that this likelihood cannot produce. NaN passes."""
+
+    def refuse(
+        self,
+        name: str,
+        bad: np.ndarray,
+        values: np.ndarray,
+        indices: np.ndarray | None,
+        remedy: str,
+    ) -> None:
+        """Raise an error for the first `bad` cell that is not missing."""
+        bad = bad & ~np.isnan(values)
+        if bad.any():
+            raise ValueError(
+                f"{name} is {values[bad][0]:.15g} at cell {checks.cell_name(bad, indices)}, which "
+                f"the {self.name} likelihood cannot produce: {remedy}"
+            )
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        """Return checked values as the engines see them. NaN stays NaN."""
+        return values
+
+    def pilot(self, y: np.ndarray) -> np.ndarray:
+        """Return a rough latent value for each observation, to start a fit from."""
+        raise NotImplementedError
+
+    def start_precision(self, y: np.ndarray) -> np.ndarray | float:
+        """Return the precision to give those rough values."""
+        return 1.0
+
+    def compiled(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the parameters as src_c/sites.h has them, and their Jacobian by ours."""
+        return self.parameters, np.eye(len(self.parameters))
+
+    def tilted(self, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Return (3, n): log E[p(y | latent)], and its slope and curvature in the mean."""
+        model = (self.name, self.compiled()[0], self.offset)
+        return _inner.integrate(model, y, mean, variance, np.ones(len(y)), of_log=False)[0]
+
+    def expected(
+        self, y: np.ndarray, mean: np.ndarray, variance: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return (3, n): E[log p(y | latent)], and its derivatives by the mean and the variance.
+
+        Second comes the gradient of its weighted sum by the parameters.
+        """
+        numbers, jacobian = self.compiled()
+        model = (self.name, numbers, self.offset)
+        terms, gradient = _inner.integrate(model, y, mean, variance, weights, of_log=True)
+        return terms, gradient @ jacobian
+
+    def update_sites(self, y: np.ndarray, state: _inner.SiteState) -> tuple[float, np.ndarray]:
+        """Update a grid's sites in place; return their log evidence and its gradient."""
+        numbers, jacobian = self.compiled()
+        evidence, gradient = _inner.update_sites(
+            (self.name, numbers, self.offset), y, state, DAMPING
+        )
+        return evidence, gradient @ jacobian
+
+    def log_predictive(
+        self, values: np.ndarray, mean: np.ndarray, variance: np.ndarray
+    ) -> np.ndarray:
+        """Return the log density of new observations, in the data's units."""
+        return self.tilted(self.encode(values), mean, variance)[0]
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and standard deviation of a new observation."""
+        raise NotImplementedError
+
+    def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Return the least value that a new observation stays within, with probability `share`."""
+        raise NotImplementedError
+
+    def expectation(self, latent: np.ndarray) -> np.ndarray:
+        """Return E[y] for known latent values."""
+        return self.moments(latent, np.zeros_like(latent))[0]

@@ -1,0 +1,116 @@
+"""What can be read off an estimator: its arguments, and what a fit found."""
+
+import inspect
+from typing import Any, Self
+
+import numpy as np
+
+from inftucker import _threads
+from inftucker.likelihoods import Ordinal, StudentT
+from inftucker.model.fitted import Fitted, NotFittedError
+
+
+class Attributes:
+    """The base of `InfTucker`, whose docstring describes the attributes."""
+
+    _fitted: Fitted | None = None
+    n_threads: int | None
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the constructor's arguments."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change arguments for the next fit, and return the model."""
+        known = self.get_params()
+        for name in params:
+            if name not in known:
+                raise ValueError(
+                    f"{name!r} is not an option of InfTucker: use one of {', '.join(known)}"
+                )
+        for name, value in params.items():
+            setattr(self, name, value)
+        return self
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(type(self)).parameters
+        changed = [
+            f"{k}={v!r}"
+            for k, v in self.get_params().items()
+            if repr(v) != repr(defaults[k].default)
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    @property
+    def _state(self) -> Fitted:
+        if self._fitted is None:
+            raise NotFittedError("this InfTucker is not fitted yet: call fit first")
+        return self._fitted
+
+    @property
+    def factors_(self) -> list[np.ndarray]:
+        return [self._state.factors(k) for k in range(len(self.shape_))]
+
+    @property
+    def length_scales_(self) -> list[np.ndarray]:
+        learned = self._state.posterior.draws.mean
+        return [
+            s.unit * np.exp(-learned["log_scales", k]) for k, s in enumerate(self._state.scalings)
+        ]
+
+    @property
+    def history_(self) -> np.ndarray:
+        return self._state.history.copy()
+
+    @property
+    def converged_(self) -> bool:
+        return self._state.converged
+
+    @property
+    def engine_(self) -> str:
+        return self._state.engine
+
+    @property
+    def inference_(self) -> str:
+        return self._state.inference
+
+    @property
+    def kernel_(self) -> tuple[str, ...]:
+        return tuple(mode.covariance.name for mode in self._state.posterior.modes)
+
+    @property
+    def shape_(self) -> tuple[int, ...]:
+        return self._state.shape
+
+    @property
+    def mode_names_(self) -> tuple[str, ...]:
+        return self._state.labels.mode_names
+
+    @property
+    def labels_(self) -> list[np.ndarray]:
+        return [
+            np.arange(n) if e is None else e.copy()
+            for e, n in zip(self._state.labels.entities, self.shape_)
+        ]
+
+    @property
+    def classes_(self) -> np.ndarray:
+        noise = self._state.noise
+        if not isinstance(noise, Ordinal):
+            raise AttributeError(
+                f"classes_ needs likelihood='probit' or 'ordinal', not {noise.name!r}"
+            )
+        is_whole = np.all((noise.classes % 1 == 0) & (np.abs(noise.classes) < 2**53))
+        return noise.classes.astype(np.int64 if is_whole else np.float64)
+
+    @property
+    def cell_weights_(self) -> Any:
+        fitted = self._state
+        if not isinstance(fitted.noise, StudentT):
+            raise AttributeError(
+                f"cell_weights_ needs likelihood='student_t', not {fitted.noise.name!r}"
+            )
+        values, indices = fitted.own_data("cell_weights_").cells
+        with _threads.running_on(self.n_threads):
+            weights = fitted.noise.cell_weights(values, *fitted.latent(indices))
+        return fitted.labels.wrap(weights) if indices is None else weights

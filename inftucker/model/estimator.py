@@ -1,0 +1,321 @@
+"""The public estimator."""
+
+import numbers
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import Any, Self
+
+import numpy as np
+
+from inftucker import _threads
+from inftucker._extras import require
+from inftucker.data import checks
+from inftucker.data import labels as labelling
+from inftucker.data.atomic import atomic_write
+from inftucker.data.observations import observe
+from inftucker.inference.progress import Progress
+from inftucker.likelihoods import Likelihood, Ordinal, Probit
+from inftucker.model import archive, options
+from inftucker.model.attributes import Attributes
+from inftucker.model.fitted import require_grid
+from inftucker.model.fold_in import FoldIn, fold_in
+from inftucker.model.training import train
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit reached `max_iter` while it was still improving."""
+
+
+class InfTucker(Attributes):
+    """Infinite Tucker Decomposition: a Gaussian or t process over a tensor.
+
+    Each entity of each mode has a latent vector. Entities with close vectors have similar slices.
+
+    Parameters
+    ----------
+    rank : int, or one per mode
+        The length of the latent vectors. Variational inference shrinks dimensions that it does
+        not need, so this is an upper limit. A mode with `features` may have rank 0.
+    likelihood : {"gaussian", "probit", "ordinal", "poisson", "student_t"} or Likelihood
+        For real values, binary data, ordered levels, counts, and real values with outliers.
+    process : {"gaussian", "t"}
+        The t process has one unknown scale for the whole tensor. It does not resist outliers.
+    dof : float
+        The t process's degrees of freedom, above 2.
+    kernel : str, or one per mode
+        "rbf", "exponential", "matern32", "matern52", "linear", or several joined by "+".
+        "auto" is "matern52" for probit, and otherwise "matern52+linear".
+    gamma : float, or one per mode
+        How fast covariance falls with distance: γ in exp(−γ r²) for "rbf".
+    l1 : float, optional
+        The weight λ of a Laplace prior, which makes some factors exactly 0. For "map" and "em".
+    inference : {"auto", "variational", "map", "em"}
+        "auto" is "map" given `l1`, or for probit on the grid, and otherwise "variational".
+    engine : {"auto", "grid", "entries"}
+        "grid" holds every cell in memory; the cost of "entries" follows the listed cells.
+    basis_size : int, or one per mode, optional
+        The eigenpairs (grid) or inducing points (entries) kept per mode.
+    max_iter : int, optional
+        The most steps to take. The default depends on the inference and the engine.
+    tol : float, optional
+        The gain, in nats per observed cell over a window of steps, that counts as converged.
+    dtype : {"float32", "float64"}, optional
+        Of the grid's working arrays. By default float32, unless an exact objective is needed.
+        Results are float64.
+    n_threads : int, optional
+        Default: ``OMP_NUM_THREADS``, or the CPUs this process may use.
+    random_state : int or numpy.random.Generator, optional
+    verbose : bool
+        Show a progress bar.
+
+    Attributes
+    ----------
+    factors_ : list of (n_k, rank) arrays
+        The latent vectors, widest dimension first. Distances matter, not the axes.
+    length_scales_ : list of arrays
+        For each mode, the distance in each feature that counts as one latent unit.
+    history_ : array
+        The evidence bound, or log posterior, at each step. Higher is better.
+    converged_ : bool
+    engine_, inference_ : str
+    kernel_ : tuple of str
+        What the fit used.
+    shape_, mode_names_, labels_
+        The tensor's shape, its modes' names, and each mode's labels or positions.
+    classes_ : array
+        The levels, for probit and ordinal.
+    cell_weights_ : array
+        For student_t, the trust in each cell or entry: about 1, near 0 for an outlier, and NaN
+        where there is no value.
+
+    Notes
+    -----
+    Where a method takes `indices`, it is one cell as K integers, an (n, K) integer array, or a
+    pandas table with a column of labels per mode. Results are then a scalar, an (n,) array or a
+    series. Without `indices` they cover the whole grid, labelled as the data were.
+    """
+
+    def __init__(
+        self,
+        rank: int | Sequence[int] = 6,
+        *,
+        likelihood: str | Likelihood = "gaussian",
+        process: str = "gaussian",
+        dof: float = 10,
+        kernel: str | Sequence[str] = "auto",
+        gamma: float | Sequence[float] = 0.5,
+        l1: float | None = None,
+        inference: str = "auto",
+        engine: str = "auto",
+        basis_size: int | Sequence[int | None] | None = None,
+        max_iter: int | None = None,
+        tol: float | None = None,
+        dtype: Any = None,
+        n_threads: int | None = None,
+        random_state: int | np.random.Generator | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.rank = rank
+        self.likelihood = likelihood
+        self.process = process
+        self.dof = dof
+        self.kernel = kernel
+        self.gamma = gamma
+        self.l1 = l1
+        self.inference = inference
+        self.engine = engine
+        self.basis_size = basis_size
+        self.max_iter = max_iter
+        self.tol = tol
+        self.dtype = dtype
+        self.n_threads = n_threads
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        tensor: Any,
+        *,
+        mask: Any = None,
+        features: Mapping[Any, Any] | None = None,
+        mode_names: Sequence[str] | None = None,
+        value: Any = None,
+        client: Any = None,
+    ) -> Self:
+        """Learn from a tensor, and return the model. If that fails, an earlier fit stays whole.
+
+        Parameters
+        ----------
+        tensor : array, masked array, Entries, xarray.DataArray or long pandas.DataFrame
+            NaN is missing. A table has a column of labels per mode and one of values.
+        mask : bool array of the tensor's shape, optional
+            True where a cell is observed.
+        features : dict, optional
+            From a mode's number or name to its entities' known coordinates, (n_k,) or (n_k, d).
+        mode_names : K strings, optional
+        value : str, optional
+            A table's column of values. Default: the last.
+        client : dask.distributed.Client, optional
+            Spread the entries over this cluster.
+        """
+        tensor, mask, labels = labelling.split(tensor, mask, value)
+        data = observe(tensor, mask)
+        labels = labelling.named(labels, len(data.shape), mode_names)
+        if data.is_remote and client is None:
+            raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
+        noise = options.noise_model(self.likelihood)
+        chosen = options.resolve(self.get_params(), noise, data, client is not None)
+        rng = options.generator(self.random_state)
+        with _threads.running_on(self.n_threads), closing(Progress(self.verbose)) as progress:
+            self._fitted = train(data, labels, features, noise, chosen, client, rng, progress)
+        vars(self).pop("selection_", None)
+        if not self.converged_:
+            warnings.warn(
+                f"the fit had not converged after {len(self.history_)} steps: raise max_iter, or tol",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def predict(self, indices: Any = None, return_std: bool = False) -> Any:
+        """Return E[y], which for probit is P(y = 1).
+
+        With `return_std`, also return the standard deviation of a new observation.
+        """
+        mean, std = self._state.noise.moments(*self._latent(indices))
+        if return_std:
+            return self._shaped(mean, indices), self._shaped(std, indices)
+        return self._shaped(mean, indices)
+
+    def predict_interval(self, indices: Any = None, level: float = 0.9) -> tuple[Any, Any]:
+        """Return the lower and upper end of a central interval for a new observation.
+
+        For levels and counts both ends belong to it, so it covers `level` or more.
+        """
+        if not isinstance(level, numbers.Real) or not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.9, not {level!r}")
+        latent, tail = self._latent(indices), (1 - level) / 2
+        lower, upper = (self._state.noise.quantile(share, *latent) for share in (tail, 1 - tail))
+        return self._shaped(lower, indices), self._shaped(upper, indices)
+
+    def predict_proba(self, indices: Any = None) -> Any:
+        """Return the probability of each of `classes_`, along a last axis."""
+        noise = self._state.noise
+        if not isinstance(noise, Ordinal):
+            raise ValueError(
+                f"predict_proba needs likelihood='probit' or 'ordinal', not {noise.name!r}"
+            )
+        if indices is None:
+            require_grid(
+                self.shape_, "pass the indices of the cells you need", 2 * len(noise.classes)
+            )
+        probabilities = noise.probabilities(*self._latent(indices))
+        if indices is None:
+            return self._state.labels.wrap(probabilities, after=("class", self.classes_))
+        if labelling.is_table(indices):
+            return require("pandas", "pandas").DataFrame(
+                probabilities, indices.index, self.classes_
+            )
+        return self._shaped(probabilities, indices)
+
+    def impute(self) -> Any:
+        """Return the data on the whole grid, with E[y] in the gaps.
+
+        A cell measured several times holds their mean. Binary data come back as 0 and 1.
+        """
+        fitted = self._state
+        data = fitted.own_data("impute")
+        filled, _ = fitted.noise.moments(*self._latent(None))
+        known = (
+            fitted.noise.encode(data.on_grid())
+            if isinstance(fitted.noise, Probit)
+            else data.on_grid()
+        )
+        return fitted.labels.wrap(np.where(np.isnan(known), filled, known))
+
+    def sample(self, n: int = 1, indices: Any = None, *, random_state: Any = None) -> Any:
+        """Return `n` joint posterior draws of the noise-free tensor, along a first axis.
+
+        They are in the data's units: probabilities for probit, rates for counts. A model with a
+        `random_state` repeats its draws unless given another here.
+        """
+        if random_state is None and self.random_state is not None:
+            random_state = self._state.seed
+        with _threads.running_on(self.n_threads):
+            draws = self._state.sample(
+                checks.whole("n", n), self._cells(indices), options.generator(random_state)
+            )
+        if indices is None:
+            return self._state.labels.wrap(draws, before="draw")
+        return draws[:, 0] if np.ndim(indices) == 1 and draws.shape[1] else draws
+
+    def log_density(self, indices: Any, values: Any) -> Any:
+        """Return the log predictive density, or probability, of `values` at `indices`."""
+        cells = self._cells(indices)
+        if cells is None:
+            raise ValueError("indices is None: name the cells, for instance with np.argwhere(mask)")
+        values = np.atleast_1d(checks.real_array("values", values))
+        if values.shape != (len(cells),):
+            raise ValueError(
+                f"values has shape {values.shape}: give one value for each of the {len(cells)} cells"
+            )
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"values is not finite at cell {checks.cell_name(~np.isfinite(values), cells)}: leave that cell out"
+            )
+        noise = self._state.noise
+        noise.check("values", values, cells)
+        with _threads.running_on(self.n_threads):
+            return self._shaped(noise.log_predictive(values, *self._state.latent(cells)), indices)
+
+    def score(self, indices: Any, values: Any) -> float:
+        """Return the mean of `log_density`. Higher is better."""
+        densities = self.log_density(indices, values)
+        if not np.size(densities):
+            raise ValueError("indices is empty: a score needs at least one cell")
+        return float(np.mean(densities))
+
+    def fold_in(
+        self, slices: Any, mode: int | str = 0, *, mask: Any = None, features: Any = None
+    ) -> FoldIn:
+        """Place new entities of one mode in the model, which stays unchanged.
+
+        Parameters
+        ----------
+        slices : anything that `fit` takes
+            Of the fitted shape but along `mode`; or one slice without that axis. NaN is missing.
+        mode : int or str
+        mask : bool array, optional
+        features : (n_new,) or (n_new, d) array
+            Needed if the mode was fitted with features.
+        """
+        return fold_in(self._state, slices, mode, mask, features, self.n_threads)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, with its data, to one ``.npz`` file that `inftucker.load` opens."""
+        arrays: dict[str, Any] = archive.pack(self.get_params(), self._state)
+        with atomic_write(path) as stream:
+            np.savez(stream, **arrays)
+
+    def _cells(self, indices: Any) -> np.ndarray | None:
+        shape = self.shape_
+        if indices is None:
+            return None
+        if labelling.is_table(indices):
+            indices = self._state.labels.cells(indices)
+        return checks.cell_indices(indices, shape).reshape(-1, len(shape))
+
+    def _latent(self, indices: Any) -> tuple[np.ndarray, np.ndarray]:
+        with _threads.running_on(self.n_threads):
+            return self._state.latent(self._cells(indices))
+
+    def _shaped(self, result: np.ndarray, indices: Any) -> Any:
+        if indices is None:
+            return self._state.labels.wrap(result)
+        if labelling.is_table(indices):
+            return require("pandas", "pandas").Series(
+                result, indices.index, name=self._state.labels.value_name
+            )
+        return result[0] if np.ndim(indices) == 1 and len(result) else result

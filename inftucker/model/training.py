@@ -1,0 +1,168 @@
+"""One fit, from checked arguments to a `Fitted`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from inftucker.data.features import Scaling, checked_features
+from inftucker.data.labels import Labels
+from inftucker.data.observations import Observations
+from inftucker.engines.entries.cluster import ClusterSource
+from inftucker.engines.entries.engine import EntriesEngine
+from inftucker.engines.entries.partition import LocalSource, Partition, Source
+from inftucker.engines.entries.posterior import EntriesPosterior
+from inftucker.engines.grid.engine import GridEngine
+from inftucker.engines.grid.posterior import GridPosterior
+from inftucker.inference import adam, em, map, variational
+from inftucker.inference.progress import Learned, Progress
+from inftucker.likelihoods import Gaussian, NoiseModel
+from inftucker.model.fitted import Fitted
+from inftucker.model.options import Options
+from inftucker.modes import Mode
+from inftucker.parameters import NOISE, Draws, Parameters
+from inftucker.priors import TensorScale
+
+N_PAIRS = 8  # of mirrored draws of the factors that predictions average
+_EXACT_MAX_ITER = 500
+_EXACT_TOL = 2e-3
+_EXACT_L1 = 1.0
+
+
+def train(
+    data: Observations,
+    labels: Labels,
+    features: Mapping[Any, Any] | None,
+    noise: NoiseModel,
+    options: Options,
+    client: Any,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Fitted:
+    """Fit the model. `noise` is calibrated here."""
+    modes, scalings = _modes(data.shape, labels, features, options)
+    source: Source | None = None if client is None else ClusterSource(client, data)
+    _calibrate(noise, data, source)
+    posterior: GridPosterior | EntriesPosterior
+    if options.engine == "grid":
+        grid = GridEngine(data, noise, modes, options.basis_sizes, options.dtype)
+        learned = _learn_on_grid(grid, options, rng, progress)
+        grid.sites.refresh(learned.parameters[NOISE])
+        draws = _draws(learned, grid.degrees, rng)
+        progress.expect(len(draws), "predict")
+        posterior = GridPosterior.of(grid.solver, draws, rng, progress.tick)
+    else:
+        source = source or LocalSource(*data.listed(), data.zero_weight > 0)
+        engine = EntriesEngine(source, data.zero_weight, noise, modes, rng)
+        start = engine.start(options.ranks, options.basis_sizes, rng)
+        learned = _learn_by_adam(engine, start, adam.ON_BATCHES, options, rng, progress)
+        degrees = [degrees + data.zero_weight for degrees in engine.degrees]
+        posterior = EntriesPosterior(modes, _draws(learned, degrees, rng))
+    return Fitted(
+        posterior=posterior,
+        noise=noise.at(learned.parameters[NOISE]),
+        scale=None if options.dof is None else TensorScale(options.dof, posterior.n_effective),
+        scalings=scalings,
+        labels=labels,
+        data=None if data.is_remote else data,
+        inference=options.inference,
+        history=-np.array(progress.history),
+        converged=learned.converged,
+        seed=int(rng.integers(2**63)),
+    )
+
+
+def _modes(
+    shape: tuple[int, ...], labels: Labels, features: Mapping[Any, Any] | None, options: Options
+) -> tuple[list[Mode], list[Scaling]]:
+    if features is not None and not isinstance(features, Mapping):
+        raise ValueError("features must be a dictionary from a mode's number or name to an array")
+    given = {
+        labels.mode_number(mode, "features' mode"): array
+        for mode, array in (features or {}).items()
+    }
+    if len(given) < len(features or {}):
+        raise ValueError("features names one mode twice: join its arrays as columns")
+    modes, scalings = [], []
+    for k, length in enumerate(shape):
+        array = checked_features(f"features[{k}]", labels.in_order(k, given.get(k)), length)
+        if options.ranks[k] == 0 and array.shape[1] == 0:
+            raise ValueError(
+                f"rank is 0 for mode {k}, which has no features: use a rank of 1 or more"
+            )
+        scalings.append(Scaling.of(array))
+        modes.append(Mode(k, options.covariances[k], scalings[k].apply(array)))
+    return modes, scalings
+
+
+def _calibrate(noise: NoiseModel, data: Observations, source: Source | None) -> None:
+    if source is not None and data.is_remote:
+        source.map(_check_partition, noise)
+        parts, counts, n_listed = zip(*source.map(Partition.summary))
+        values = np.concatenate([*parts, [0.0]])
+        weights = np.concatenate([*counts, [(data.size - sum(n_listed)) * data.zero_weight]])
+        values, weights = values[weights > 0], weights[weights > 0]
+    else:
+        noise.check("the tensor", *data.cells)
+        values, weights = data.weighted_values()
+    if not len(values):
+        raise ValueError(
+            "every cell of the tensor is missing: a fit needs at least one (mask is True where observed)"
+        )
+    noise.calibrate(values, weights)
+
+
+def _check_partition(partition: Partition, noise: NoiseModel) -> None:
+    noise.check("the tensor", partition.values, partition.indices)
+
+
+def _learn_on_grid(
+    engine: GridEngine, options: Options, rng: np.random.Generator, progress: Progress
+) -> Learned:
+    start = engine.start(options.ranks, rng)
+    l1 = _EXACT_L1 if options.l1 is None else options.l1
+    limits = options.max_iter or _EXACT_MAX_ITER, _EXACT_TOL if options.tol is None else options.tol
+    if options.inference == "em":
+        return em.learn(engine, start, l1, options.dof, *limits, progress)
+    is_whole = all(
+        size is None or size >= n for size, n in zip(options.basis_sizes, engine.solver.mean.shape)
+    )
+    if options.inference == "map" and isinstance(engine.sites.noise, Gaussian) and is_whole:
+        engine.accuracy = engine.EXACT
+        return map.by_lbfgs(engine, start, l1, *limits, progress)
+    return _learn_by_adam(engine, start, adam.ON_GRID, options, rng, progress)
+
+
+def _learn_by_adam(
+    engine: GridEngine | EntriesEngine,
+    start: Parameters,
+    pace: adam.Pace,
+    options: Options,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Learned:
+    pace = replace(
+        pace,
+        max_iter=options.max_iter or pace.max_iter,
+        tol=pace.tol if options.tol is None else options.tol,
+    )
+    if options.inference == "map":
+        return map.by_adam(engine, start, options.l1, pace, progress)
+    return variational.learn(engine, start, pace, rng, progress)
+
+
+def _draws(learned: Learned, degrees: list[np.ndarray], rng: np.random.Generator) -> Draws:
+    """An entity with no data could be anywhere that the others are, whatever the loop made of it."""
+    mean, spreads = dict(learned.parameters), {}
+    for k, counts in enumerate(degrees):
+        key, is_empty = ("factors", k), (counts == 0)[:, None]
+        spread = learned.spreads.get(key, np.zeros_like(mean[key]))
+        known = counts > 0
+        centre = mean[key][known].mean(axis=0)
+        width = np.sqrt(mean[key][known].var(axis=0) + np.mean(spread[known] ** 2, axis=0))
+        mean[key], spreads[key] = (
+            np.where(is_empty, centre, mean[key]),
+            np.where(is_empty, width, spread),
+        )
+    return Draws.around(mean, spreads, N_PAIRS, rng)

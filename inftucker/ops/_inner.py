@@ -1,0 +1,200 @@
+"""The compiled operations as the package uses them: no conversions, on the current threads."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import numpy as np
+
+from inftucker._core import contraction, eigen, gram, kronecker, sites, spectrum, truncated, vectors
+from inftucker._threads import current
+
+Chain = kronecker.Chain
+CompiledNoise = tuple[str, np.ndarray, float]
+SiteState = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]
+
+
+def chain(
+    shape: Sequence[int], matrices: Sequence[np.ndarray | None], weighted: bool = False
+) -> Chain:
+    """Plan a multi-mode product, or a weighted Kronecker multiply, for repeated use."""
+    return Chain(shape, matrices, weighted, current())
+
+
+def product(
+    tensor: np.ndarray, matrices: Sequence[np.ndarray | None], out: np.ndarray | None = None
+) -> np.ndarray:
+    """Return tensor ×ₖ matrices[k], in the tensor's type."""
+    cast = [None if m is None else m.astype(tensor.dtype, copy=False) for m in matrices]
+    return chain(tensor.shape, cast)(tensor, None, out)
+
+
+def mode_gram(left: np.ndarray, right: np.ndarray, mode: int) -> np.ndarray:
+    """Return left₍mode₎ right₍mode₎ᵀ in float64."""
+    return gram.mode_gram(left, right, mode, current())
+
+
+def eigenpairs(matrices: Sequence[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return the eigenvalues and eigenvectors of symmetric matrices, which are overwritten."""
+    values = eigen.decompose(matrices, current())
+    return [(found, matrix.T) for found, matrix in zip(values, matrices)]
+
+
+class Spectrum:
+    """The tensor x = ⊗ factors, never formed. Sums take it times `scale`, and times `cells`."""
+
+    def __init__(self, factors: Sequence[np.ndarray]) -> None:
+        self.shape = tuple(len(factor) for factor in factors)
+        # Rows long enough to vectorise, yet enough of them to share among threads.
+        longest = max(512, math.isqrt(math.prod(self.shape)))
+        self._split = len(factors) - 1
+        while self._split > 1 and math.prod(self.shape[self._split :]) < longest // 4:
+            self._split -= 1
+        self._rows, self._columns = (
+            np.ascontiguousarray(reduce(np.multiply.outer, part), np.float64).ravel()
+            for part in (factors[: self._split], factors[self._split :])
+        )
+
+    def pair(self, scale: float) -> tuple[np.ndarray, np.ndarray]:
+        """Two vectors whose outer product is scale x."""
+        return self._rows * scale, self._columns
+
+    def shrinkage(self, scale: float, cells: np.ndarray | None = None) -> tuple[float, float]:
+        """The sum of x/(1+x), and its derivative by log(scale)."""
+        return spectrum.shrinkage(self.pair(scale), cells, False, current())
+
+    def log_determinant(self, scale: float, cells: np.ndarray | None = None) -> float:
+        """The sum of log(1+x)."""
+        return spectrum.shrinkage(self.pair(scale), cells, True, current())[0]
+
+    def margins(
+        self, scale: float, cells: np.ndarray | None = None, *, shrunk: bool = False
+    ) -> list[np.ndarray]:
+        """For each mode, x or x/(1+x) summed over the other modes."""
+        rows, columns = spectrum.margins(self.pair(scale), cells, shrunk, current())
+        parts = rows.reshape(self.shape[: self._split]), columns.reshape(self.shape[self._split :])
+        return [
+            part.sum(axis=tuple(j for j in range(part.ndim) if j != k))
+            for part in parts
+            for k in range(part.ndim)
+        ]
+
+    def fill(self, scale: float, out: np.ndarray, *, shrunk: bool = False) -> np.ndarray:
+        """Write 1/(1+x), or x/(1+x), to `out`."""
+        spectrum.fill_filter(self.pair(scale), float(not shrunk), float(shrunk), out, current())
+        return out
+
+
+def add_scaled(out: np.ndarray, x: Spectrum, scale: float, cells: np.ndarray) -> None:
+    """Add scale x cells to `out`."""
+    spectrum.add_scaled(out, x.pair(scale), cells, current())
+
+
+def combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray) -> float:
+    """Set out = a x + b y, and return the sum of out²."""
+    return vectors.combine(out, a, x, b, y, current())
+
+
+def rescale(out: np.ndarray, a: float, x: np.ndarray) -> float:
+    """Set out = a x, and return the sum of out²."""
+    return combine(out, a, x, 0.0, x)
+
+
+def multiply(out: np.ndarray, x: np.ndarray, weights: np.ndarray) -> float:
+    """Set out = weights x, and return the sum of weights x²."""
+    return vectors.multiply(out, x, weights, current())
+
+
+def residual(
+    out: np.ndarray, precision: np.ndarray, natural_mean: np.ndarray, mean: np.ndarray
+) -> float:
+    """Set out = natural_mean − precision mean, and return the sum of out²/precision."""
+    return vectors.residual(out, precision, natural_mean, mean, current())
+
+
+def accumulate(mean: np.ndarray, squares: np.ndarray, draw: np.ndarray, count: int) -> None:
+    """Update a running mean and sum of squared deviations by draw number `count`, from 1."""
+    vectors.accumulate(mean, squares, draw, count, current())
+
+
+def conjugate_gradients(
+    operator: Callable[[np.ndarray, np.ndarray], object],
+    solution: np.ndarray,
+    remainder: np.ndarray,
+    preconditioner: np.ndarray,
+    work: Sequence[np.ndarray],
+    threshold: float,
+    limit: int,
+) -> bool:
+    """Improve a `solution` of (I + A) x = b in place, given its `remainder` b − (I + A) x.
+
+    `operator(x, out)` writes A x, and `work` is two spare arrays. Return whether the
+    preconditioned square of the remainder fell to `threshold` within `limit` iterations.
+    """
+    direction, image = work
+    n_threads = current()
+    energy = multiply(direction, remainder, preconditioner)
+    for _ in range(limit):
+        if not energy > threshold:
+            break
+        operator(direction, image)
+        step = energy / vectors.curvature(image, direction, n_threads)
+        previous = energy
+        energy = vectors.advance(
+            solution, remainder, step, direction, image, preconditioner, n_threads
+        )
+        vectors.redirect(direction, energy / previous, remainder, preconditioner, n_threads)
+    return energy <= threshold
+
+
+def probit_expectation(mean: np.ndarray, y: np.ndarray, offset: float, out: np.ndarray) -> float:
+    """Write E[z] − offset for z ~ N(mean + offset, 1) given y; return the sum of log P(y)."""
+    return truncated.probit_expectation(mean, y, offset, out, current())
+
+
+def update_sites(
+    noise: CompiledNoise,
+    y: np.ndarray,
+    state: SiteState,
+    damping: float,
+    given: np.ndarray | None = None,
+) -> tuple[float, np.ndarray]:
+    """One expectation-propagation pass; returns the sites' log evidence and its gradient."""
+    return sites.update(noise, y, state, given, damping, current())
+
+
+def cavities(state: SiteState) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of each cell given all the others."""
+    mean, variance = np.empty_like(state[0]), np.empty_like(state[0])
+    sites.marginals(state, False, mean, variance, current())
+    return mean, variance
+
+
+def posterior_variance(state: SiteState, out: np.ndarray) -> np.ndarray:
+    """The variance of each cell given all cells."""
+    sites.marginals(state, True, None, out, current())
+    return out
+
+
+def integrate(
+    noise: CompiledNoise,
+    y: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    weights: np.ndarray,
+    *,
+    of_log: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Integrate a likelihood, or its log, against normal distributions; see src_c/sites.pyx."""
+    y, mean, variance = (np.ascontiguousarray(a, np.float64) for a in (y, mean, variance))
+    return sites.integrate(noise, y, mean, variance, weights, of_log, current())
+
+
+def cells(
+    slabs: np.ndarray,
+    slab_of: np.ndarray,
+    features: Sequence[np.ndarray],
+    entity_of: Sequence[np.ndarray],
+) -> contraction.Cells:
+    """Listed cells of a Tucker model whose first mode has been multiplied out into `slabs`."""
+    return contraction.Cells(slabs, slab_of, features, entity_of, current())

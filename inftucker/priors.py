@@ -1,0 +1,60 @@
+"""Priors on the latent vectors, and on the scale of the whole tensor."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import digamma, gammaln
+
+_LEAST_VARIANCE = 1e-8
+
+
+def relevance_variance(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The prior variance of each latent dimension that best explains q(U) = N(mean, spread²)."""
+    return np.mean(mean**2 + spread**2, axis=0) + _LEAST_VARIANCE
+
+
+def gaussian_divergence(
+    mean: np.ndarray, spread: np.ndarray, variance: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """KL(N(mean, spread²) ‖ N(0, variance)), and its gradients by the mean and the log spread."""
+    by_mean, ratio = mean / variance, spread**2 / variance
+    value = 0.5 * (np.vdot(mean, by_mean) + np.sum(ratio - np.log(ratio)) - mean.size)
+    return float(value), by_mean, ratio - 1
+
+
+@dataclass(frozen=True)
+class TensorScale:
+    """The t process's η ~ Gamma(ν/2, ν/2), which divides the covariance; ν is `dof`.
+
+    Its posterior is taken as a gamma distribution whose shape has grown by half the `count` of
+    values that inform it.
+    """
+
+    dof: float
+    count: float
+
+    @property
+    def shape(self) -> float:
+        return (self.dof + self.count) / 2
+
+    def expected(self, energy: float) -> float:
+        """E[η], given the expectation of mᵀΣ⁻¹m."""
+        return (self.dof + self.count) / (self.dof + energy)
+
+    def penalty(self, expected: float) -> float:
+        """What the evidence bound loses, against a Gaussian process with η fixed at `expected`."""
+        half, shape = self.dof / 2, self.shape
+        log_gap = digamma(shape) - math.log(shape)  # E[log η] − log E[η]
+        divergence = (shape - half) * digamma(shape) - gammaln(shape) + gammaln(half)
+        divergence += half * math.log(shape / (half * expected)) + half * expected - shape
+        return float(divergence - self.count / 2 * log_gap)
+
+    @property
+    def inflation(self) -> float:
+        """E[η] E[1/η]: how much not knowing η widens a variance."""
+        return self.shape / (self.shape - 1)
+
+    def draw_inflation(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws of E[η]/η."""
+        return self.shape / rng.gamma(self.shape, size=n)

@@ -1,0 +1,77 @@
+"""Cell-by-cell updates of whole tensors. An output may be one of the inputs."""
+
+cimport numpy as cnp
+from cython.parallel cimport prange
+
+from inftucker._core.arrays cimport count_parts, is_single, part_start, real_data
+from inftucker._core.cpu cimport isa
+
+import numpy as np
+
+cnp.import_array()
+
+cdef extern from "vectors.h" nogil:
+    enum:
+        COMBINE, MULTIPLY, RESIDUAL, ACCUMULATE, CURVATURE, ADVANCE, REDIRECT
+
+    double update_cells(
+        int isa, bint single, int update, double first, double second, char **arrays,
+        Py_ssize_t begin, Py_ssize_t end,
+    )
+
+cdef enum:
+    GRAIN = 16384
+
+
+cdef double run(int update, double first, double second, tuple tensors, int n_threads) except? -1:
+    cdef bint single = is_single(tensors[0])
+    cdef Py_ssize_t size = tensors[0].size
+    cdef char *arrays[5]
+    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
+    cdef double total = 0
+    cdef double[::1] totals = np.empty(n_parts)
+    for part in range(5):
+        arrays[part] = real_data(tensors[part], single, size) if part < len(tensors) else NULL
+    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
+        totals[part] = update_cells(
+            isa(), single, update, first, second, arrays, part_start(size, part, n_parts),
+            part_start(size, part + 1, n_parts),
+        )
+    for part in range(n_parts):
+        total += totals[part]
+    return total
+
+
+def combine(out, double a, x, double b, y, int n_threads):
+    """out = a x + b y. Return the sum of out²."""
+    return run(COMBINE, a, b, (out, x, y), n_threads)
+
+
+def multiply(out, x, weights, int n_threads):
+    """out = weights x. Return the sum of weights x²."""
+    return run(MULTIPLY, 0, 0, (out, x, weights), n_threads)
+
+
+def residual(out, precision, natural_mean, mean, int n_threads):
+    """out = natural_mean - precision mean. Return the sum of out²/precision."""
+    return run(RESIDUAL, 0, 0, (out, precision, natural_mean, mean), n_threads)
+
+
+def accumulate(mean, squares, draw, int count, int n_threads):
+    """Welford's update of a running mean and sum of squared deviations by draw number `count`."""
+    run(ACCUMULATE, 1.0 / count, 0, (mean, squares, draw), n_threads)
+
+
+def curvature(image, direction, int n_threads):
+    """image += direction. Return their dot product."""
+    return run(CURVATURE, 0, 0, (image, direction), n_threads)
+
+
+def advance(solution, remainder, double step, direction, image, preconditioner, int n_threads):
+    """solution += step direction; remainder -= step image. Return Σ preconditioner remainder²."""
+    return run(ADVANCE, step, 0, (solution, remainder, direction, image, preconditioner), n_threads)
+
+
+def redirect(direction, double memory, remainder, preconditioner, int n_threads):
+    """direction = preconditioner remainder + memory direction."""
+    run(REDIRECT, memory, 0, (direction, remainder, preconditioner), n_threads)
