@@ -2,12 +2,17 @@
 
 import math
 import numbers
+import reprlib
 from collections.abc import Collection
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from inftucker import _memory
+
 MAX_MODES = 32
+_REAL_TYPES = (numbers.Real, np.bool_, Decimal, type(None))  # None is a gap
 
 
 def option(name: str, value: Any, allowed: Collection[str]) -> str:
@@ -55,25 +60,58 @@ def cell_name(flags: np.ndarray, indices: np.ndarray | None = None) -> tuple[int
 def real_array(name: str, data: Any) -> np.ndarray:
     """Return `data` as a C-ordered float64 array, with masked cells as NaN. It may be `data`."""
     try:
+        data = _with_masks_joined(data)
         array = np.asarray(data)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a regular array: give rows of equal length") from error
-    masked = np.ma.getmaskarray(data) if isinstance(data, np.ma.MaskedArray) else None
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} is not a regular array ({error}): give one array, with rows of equal length"
+        ) from error
+    _memory.require(
+        8 * array.size, f"{name}, of shape {array.shape},", "list its observed cells with Entries"
+    )
+    if array.dtype.kind not in "biuf":
+        if isinstance(data, np.ma.MaskedArray):
+            array = np.where(np.ma.getmaskarray(data), np.nan, array.astype(object))
+        _require_real(name, array)
+    array = np.asarray(array if array.size else np.empty(array.shape), np.float64, order="C")
+    is_masked = isinstance(data, np.ma.MaskedArray)
+    return np.where(np.ma.getmaskarray(data), np.nan, array) if is_masked else array
+
+
+def _with_masks_joined(data: Any) -> Any:
+    """`np.asarray` would drop the masks of a list of masked arrays."""
+    if not isinstance(data, list | tuple) or not data or np.isscalar(data[0]):
+        return data
+    parts = [_with_masks_joined(part) for part in data]
+    return np.ma.stack(parts) if any(np.ma.isMaskedArray(part) for part in parts) else data
+
+
+def _require_real(name: str, array: np.ndarray) -> None:
+    bad = np.broadcast_to(True, array.shape)
     if array.dtype.kind == "O":
-        usable = np.vectorize(lambda x: x is None or isinstance(x, numbers.Real), otypes=[bool])
-        bad = ~usable(array)
-    elif array.dtype.kind == "c":
-        bad = array.imag != 0 if array.imag.any() else np.ones(array.shape, bool)
-    else:
-        bad = np.broadcast_to(array.dtype.kind not in "biuf", array.shape)
-    if array.dtype.kind not in "biuf" and bad.any():
+        bad = np.vectorize(lambda x: not isinstance(x, _REAL_TYPES), otypes=[bool])(array)
+    elif array.dtype.kind == "c" and array.imag.any():
+        bad = array.imag != 0
+    if bad.any():
         cell = cell_name(bad)
         raise ValueError(
-            f"{name} holds {np.asarray(array[cell]).tolist()!r} at cell {cell}, which is not a "
-            "real number: convert it to floats, with NaN for gaps"
+            f"{name} holds {reprlib.repr(np.asarray(array[cell]).tolist())} at cell {cell}, which "
+            "is not a real number: convert it to floats, with NaN for gaps"
         )
-    array = np.asarray(array, dtype=np.float64, order="C")
-    return array if masked is None else np.where(masked, np.nan, array)
+
+
+def observed_cells(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the `mask` argument as booleans of `shape`."""
+    flags = real_array("mask", mask)
+    if flags.shape != shape:
+        raise ValueError(f"mask has shape {flags.shape}: it needs the tensor's shape, {shape}")
+    bad = (flags != 0) & (flags != 1)
+    if bad.any():
+        raise ValueError(
+            f"mask is {flags[bad][0]} at cell {cell_name(bad)}: "
+            "use True for observed cells and False for missing ones"
+        )
+    return flags == 1
 
 
 def no_infinity(name: str, values: np.ndarray, indices: np.ndarray | None = None) -> None:
@@ -89,12 +127,15 @@ def no_infinity(name: str, values: np.ndarray, indices: np.ndarray | None = None
 def cell_indices(indices: Any, shape: tuple[int, ...]) -> np.ndarray:
     """Return one cell (K,) or several (n, K) as int64, each within `shape`."""
     order = len(shape)
-    if isinstance(indices, tuple) and any(isinstance(part, np.ndarray) for part in indices):
+    if isinstance(indices, tuple) and any(isinstance(part, np.ndarray | list) for part in indices):
         raise ValueError(
             "indices is a tuple of arrays, which could be read by cell or by mode: "
             f"pass an (n, {order}) array, such as np.argwhere(mask) or np.column_stack(indices)"
         )
-    array = np.asarray(indices)
+    try:
+        array = np.asarray(indices)
+    except ValueError as error:
+        raise ValueError(f"indices has rows of unequal length: give {order} in each") from error
     if array.shape == (0,):
         array = array.reshape(0, order)
     if array.ndim not in (1, 2) or array.shape[-1] != order or array.dtype.kind not in "iuf":

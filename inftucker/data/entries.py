@@ -19,6 +19,7 @@ class Entries:
     indices : (n, K) array of int, sparse array, or Dask dataframe
         Zero-based positions. A cell listed twice is a repeated measurement. A SciPy sparse
         array or a pydata ``sparse.COO`` stands for `indices`, `values` and `shape` together.
+        Its stored cells are the listed ones, and duplicates are not summed.
         A Dask dataframe has K integer columns and a value column, and stays on its cluster.
     values : (n,) array, or str
         NaN marks a cell as missing. For a Dask dataframe, the name of the value column
@@ -94,8 +95,11 @@ def _unpack_sparse(array: Any, unlisted: str) -> tuple[np.ndarray, np.ndarray, t
 
 
 def _checked_shape(shape: Any) -> tuple[int, ...]:
-    if np.ndim(shape) != 1 or not all(isinstance(n, numbers.Integral) for n in shape):
+    is_list = isinstance(shape, Sequence) or np.ndim(shape) == 1
+    if not is_list or not all(isinstance(n, numbers.Integral) for n in shape):
         raise ValueError(f"shape must be a sequence of integers, one per mode, not {shape!r}")
+    if any(n >= 2**63 for n in shape):
+        raise ValueError(f"shape {shape} has a mode of 2**63 or more: number its entities afresh")
     return checks.tensor_shape("shape", tuple(int(n) for n in shape))
 
 

@@ -1,10 +1,15 @@
 """Known coordinates of a mode's entities."""
 
+import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from inftucker.data import checks
+from inftucker.data.labels import is_table
+
+_SECOND = np.timedelta64(1, "s")
+_TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
 class Scaling(NamedTuple):
@@ -15,9 +20,11 @@ class Scaling(NamedTuple):
 
     @classmethod
     def of(cls, features: np.ndarray) -> "Scaling":
-        return cls(
-            features.mean(axis=0), np.where(np.ptp(features, axis=0) > 0, features.std(axis=0), 1.0)
-        )
+        # Dividing by the largest value first keeps the squares of 1e200 and 1e-200 in range.
+        varies = np.ptp(features, axis=0) > 0
+        largest = np.where(varies, np.abs(features).max(axis=0), 1.0)
+        unit = np.where(varies, largest * (features / largest).std(axis=0), 1.0)
+        return cls(np.where(varies, features.mean(axis=0), features[0]), unit)
 
     def apply(self, features: np.ndarray) -> np.ndarray:
         return (features - self.centre) / self.unit
@@ -27,15 +34,11 @@ def checked_features(name: str, features: Any, length: int) -> np.ndarray:
     """Return (length, d) finite floats. None gives d = 0; dates and durations become seconds."""
     if features is None:
         return np.zeros((length, 0))
-    times = np.asarray(features) if hasattr(features, "dtype") else np.zeros(0)
-    if times.dtype.kind in "mM":
-        features = (
-            times - np.datetime64(0, "s") if times.dtype.kind == "M" else times
-        ) / np.timedelta64(1, "s")
-    array = checks.real_array(name, features)
+    array = checks.real_array(name, _in_seconds(features))
     if array.ndim not in (1, 2) or len(array) != length:
         raise ValueError(
-            f"{name} has shape {array.shape}: it needs a value or a row for each of {length} entities"
+            f"{name} has shape {array.shape}: it needs a value or a row for each of {length} "
+            "entities"
         )
     bad = ~np.isfinite(array)
     if bad.any():
@@ -43,3 +46,16 @@ def checked_features(name: str, features: Any, length: int) -> np.ndarray:
             f"{name} is {array[bad][0]} at {checks.cell_name(bad)}: features must all be known"
         )
     return array.reshape(length, array.size // length)
+
+
+def _in_seconds(features: Any) -> Any:
+    if is_table(features) and len(features.columns):  # each column has a type of its own
+        columns = [_in_seconds(column) for _, column in features.items()]
+        return np.column_stack([np.asarray(column, object) for column in columns])
+    if isinstance(features, list | tuple) and features and isinstance(features[0], _TIMES):
+        is_duration = isinstance(features[0], datetime.timedelta | np.timedelta64)
+        features = np.array(features, "m8[us]" if is_duration else "M8[us]")
+    kind = getattr(getattr(features, "dtype", None), "kind", None)
+    if kind not in ("m", "M"):
+        return features
+    return (np.asarray(features, f"{kind}8[us]") - np.zeros((), f"{kind}8[us]")) / _SECOND

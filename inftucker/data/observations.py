@@ -1,6 +1,7 @@
 """The one checked form of everything that `fit` accepts."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -30,8 +31,9 @@ class Observations:
     @property
     def zero_weight(self) -> float:
         """How much an unlisted cell counts as a zero: 0 if it is missing."""
-        is_zero = self.entries is not None and self.entries.unlisted == "zero"
-        return self.entries.unlisted_weight if self.entries and is_zero else 0.0
+        if self.entries is None or self.entries.unlisted == "missing":
+            return 0.0
+        return self.entries.unlisted_weight
 
     @property
     def n_listed(self) -> int:
@@ -77,6 +79,25 @@ class Observations:
             return np.append(values, 0.0), np.append(weights, n_zeros * self.zero_weight)
         return values, weights
 
+    def recoded(self, encode: Callable[[np.ndarray], np.ndarray]) -> "Observations":
+        """Return the same cells with other values. `encode` must keep NaN and 0."""
+        values, indices = self.cells
+        if self.entries is None:
+            return Observations(self.shape, dense=encode(values))
+        entries = _like(self.entries, indices, encode(values), self.shape)
+        return Observations(self.shape, entries=entries)
+
+    def block(self, rows: Sequence[np.ndarray]) -> "Observations":
+        """Return the part that some entities of each mode span. Their positions must ascend."""
+        shape = tuple(map(len, rows))
+        if self.entries is None:
+            return Observations(shape, dense=self.cells[0][np.ix_(*rows)])
+        indices, values = self.listed()
+        inside = np.all([np.isin(column, kept) for column, kept in zip(indices.T, rows)], axis=0)
+        places = [np.searchsorted(kept, column) for column, kept in zip(indices[inside].T, rows)]
+        entries = _like(self.entries, np.column_stack(places), values[inside], shape)
+        return Observations(shape, entries=entries)
+
     def on_grid(self) -> np.ndarray:
         """Return each cell's mean measurement, NaN for a gap. It may be `dense` itself."""
         if self.entries is None:
@@ -93,11 +114,14 @@ class Observations:
             np.ravel_multi_index(tuple(indices.T), self.shape), return_inverse=True
         )
         counts = np.bincount(cell_of, ~np.isnan(values), len(cells))
-        return (
-            cells,
-            counts,
-            np.bincount(cell_of, np.nan_to_num(values), len(cells)) / np.maximum(counts, 1),
-        )
+        totals = np.bincount(cell_of, np.nan_to_num(values), len(cells))
+        return cells, counts, totals / np.maximum(counts, 1)
+
+
+def _like(entries: Entries, indices: Any, values: Any, shape: Sequence[int]) -> Entries:
+    """Return checked entries of their own, whose unlisted cells are like those of `entries`."""
+    weight = entries.unlisted_weight
+    return Entries(indices, values, shape, unlisted=entries.unlisted, unlisted_weight=weight)
 
 
 def repeats(indices: np.ndarray) -> np.ndarray:
@@ -120,31 +144,12 @@ def observe(data: Any, mask: Any = None, name: str = "tensor") -> Observations:
             raise ValueError(
                 "mask does not apply to Entries: list a missing cell with the value NaN"
             )
-        own = Entries(
-            data.indices,
-            data.values,
-            data.shape,
-            unlisted=data.unlisted,
-            unlisted_weight=data.unlisted_weight,
-        )
-        return Observations(own.shape, entries=own)
+        return Observations(data.shape, entries=_like(data, data.indices, data.values, data.shape))
     dense = checks.real_array(name, data)
     checks.tensor_shape(name, dense.shape)
-    dense = (
-        dense.copy() if mask is None else np.where(_checked_mask(mask, dense.shape), dense, np.nan)
-    )
+    if mask is None:
+        dense = dense.copy()
+    else:
+        dense = np.where(checks.observed_cells(mask, dense.shape), dense, np.nan)
     checks.no_infinity(name, dense)
     return Observations(dense.shape, dense=dense)
-
-
-def _checked_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
-    flags = checks.real_array("mask", mask)
-    if flags.shape != shape:
-        raise ValueError(f"mask has shape {flags.shape}: it needs the tensor's shape, {shape}")
-    bad = (flags != 0) & (flags != 1)
-    if bad.any():
-        raise ValueError(
-            f"mask is {flags[bad][0]} at cell {checks.cell_name(bad)}: "
-            "use True for observed cells and False for missing ones"
-        )
-    return flags == 1

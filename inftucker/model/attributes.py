@@ -1,7 +1,7 @@
 """What can be read off an estimator: its arguments, and what a fit found."""
 
 import inspect
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -9,12 +9,16 @@ from inftucker import _threads
 from inftucker.likelihoods import Ordinal, StudentT
 from inftucker.model.fitted import Fitted, NotFittedError
 
+if TYPE_CHECKING:
+    from inftucker.scores import Selection
+
 
 class Attributes:
     """The base of `InfTucker`, whose docstring describes the attributes."""
 
     _fitted: Fitted | None = None
     n_threads: int | None
+    selection_: "Selection"  # set by `select`
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments."""
@@ -88,10 +92,8 @@ class Attributes:
 
     @property
     def labels_(self) -> list[np.ndarray]:
-        return [
-            np.arange(n) if e is None else e.copy()
-            for e, n in zip(self._state.labels.entities, self.shape_)
-        ]
+        entities = self._state.labels.entities
+        return [np.arange(n) if e is None else e.copy() for e, n in zip(entities, self.shape_)]
 
     @property
     def classes_(self) -> np.ndarray:

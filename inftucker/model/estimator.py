@@ -10,17 +10,17 @@ from typing import Any, Self
 import numpy as np
 
 from inftucker import _threads
-from inftucker._extras import require
 from inftucker.data import checks
 from inftucker.data import labels as labelling
 from inftucker.data.atomic import atomic_write
 from inftucker.data.observations import observe
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import Likelihood, Ordinal, Probit
+from inftucker.likelihoods import Likelihood, Ordinal
 from inftucker.model import archive, options
 from inftucker.model.attributes import Attributes
 from inftucker.model.fitted import require_grid
 from inftucker.model.fold_in import FoldIn, fold_in
+from inftucker.model.query import Query
 from inftucker.model.training import train
 
 
@@ -83,7 +83,8 @@ class InfTucker(Attributes):
     kernel_ : tuple of str
         What the fit used.
     shape_, mode_names_, labels_
-        The tensor's shape, its modes' names, and each mode's labels or positions.
+        The tensor's shape, its modes' names, and each mode's labels or positions. Dates that had
+        a time zone are in UTC here.
     classes_ : array
         The levels, for probit and ordinal.
     cell_weights_ : array
@@ -148,12 +149,14 @@ class InfTucker(Attributes):
 
         Parameters
         ----------
-        tensor : array, masked array, Entries, xarray.DataArray or long pandas.DataFrame
-            NaN is missing. A table has a column of labels per mode and one of values.
+        tensor : array, masked array, Entries, TensorData, xarray.DataArray or long pandas.DataFrame
+            NaN is missing. A table has a column of labels per mode and one of values. Its
+            entities are sorted, or for a categorical column are all its categories, in order.
         mask : bool array of the tensor's shape, optional
             True where a cell is observed.
         features : dict, optional
             From a mode's number or name to its entities' known coordinates, (n_k,) or (n_k, d).
+            Labelled rows are lined up with the mode's labels. Dates and durations count seconds.
         mode_names : K strings, optional
         value : str, optional
             A table's column of values. Default: the last.
@@ -173,7 +176,8 @@ class InfTucker(Attributes):
         vars(self).pop("selection_", None)
         if not self.converged_:
             warnings.warn(
-                f"the fit had not converged after {len(self.history_)} steps: raise max_iter, or tol",
+                f"the fit had not converged after {len(self.history_)} steps: "
+                "raise max_iter, or tol",
                 ConvergenceWarning,
                 stacklevel=2,
             )
@@ -184,10 +188,9 @@ class InfTucker(Attributes):
 
         With `return_std`, also return the standard deviation of a new observation.
         """
-        mean, std = self._state.noise.moments(*self._latent(indices))
-        if return_std:
-            return self._shaped(mean, indices), self._shaped(std, indices)
-        return self._shaped(mean, indices)
+        query = Query(self._state, indices)
+        mean, std = self._state.noise.moments(*self._latent(query.cells))
+        return (query.answer(mean), query.answer(std)) if return_std else query.answer(mean)
 
     def predict_interval(self, indices: Any = None, level: float = 0.9) -> tuple[Any, Any]:
         """Return the lower and upper end of a central interval for a new observation.
@@ -196,9 +199,10 @@ class InfTucker(Attributes):
         """
         if not isinstance(level, numbers.Real) or not 0 < level < 1:
             raise ValueError(f"level must lie between 0 and 1, such as 0.9, not {level!r}")
-        latent, tail = self._latent(indices), (1 - level) / 2
-        lower, upper = (self._state.noise.quantile(share, *latent) for share in (tail, 1 - tail))
-        return self._shaped(lower, indices), self._shaped(upper, indices)
+        query, noise = Query(self._state, indices), self._state.noise
+        latent, tail = self._latent(query.cells), (1 - float(level)) / 2
+        lower, upper = (noise.quantile(share, *latent) for share in (tail, 1 - tail))
+        return query.answer(lower), query.answer(upper)
 
     def predict_proba(self, indices: Any = None) -> Any:
         """Return the probability of each of `classes_`, along a last axis."""
@@ -211,14 +215,8 @@ class InfTucker(Attributes):
             require_grid(
                 self.shape_, "pass the indices of the cells you need", 2 * len(noise.classes)
             )
-        probabilities = noise.probabilities(*self._latent(indices))
-        if indices is None:
-            return self._state.labels.wrap(probabilities, after=("class", self.classes_))
-        if labelling.is_table(indices):
-            return require("pandas", "pandas").DataFrame(
-                probabilities, indices.index, self.classes_
-            )
-        return self._shaped(probabilities, indices)
+        query = Query(self._state, indices)
+        return query.answer_by_class(noise.probabilities(*self._latent(query.cells)), self.classes_)
 
     def impute(self) -> Any:
         """Return the data on the whole grid, with E[y] in the gaps.
@@ -226,49 +224,31 @@ class InfTucker(Attributes):
         A cell measured several times holds their mean. Binary data come back as 0 and 1.
         """
         fitted = self._state
-        data = fitted.own_data("impute")
+        require_grid(fitted.shape, "use predict(indices) for the cells you need")
+        known = fitted.measured("impute")
         filled, _ = fitted.noise.moments(*self._latent(None))
-        known = (
-            fitted.noise.encode(data.on_grid())
-            if isinstance(fitted.noise, Probit)
-            else data.on_grid()
-        )
         return fitted.labels.wrap(np.where(np.isnan(known), filled, known))
 
     def sample(self, n: int = 1, indices: Any = None, *, random_state: Any = None) -> Any:
         """Return `n` joint posterior draws of the noise-free tensor, along a first axis.
 
         They are in the data's units: probabilities for probit, rates for counts. A model with a
-        `random_state` repeats its draws unless given another here.
+        `random_state` repeats its draws unless given another here. Where the result is a table,
+        it has a column per draw.
         """
         if random_state is None and self.random_state is not None:
             random_state = self._state.seed
+        query, rng = Query(self._state, indices), options.generator(random_state)
         with _threads.running_on(self.n_threads):
-            draws = self._state.sample(
-                checks.whole("n", n), self._cells(indices), options.generator(random_state)
-            )
-        if indices is None:
-            return self._state.labels.wrap(draws, before="draw")
-        return draws[:, 0] if np.ndim(indices) == 1 and draws.shape[1] else draws
+            return query.answer_by_draw(self._state.sample(checks.whole("n", n), query.cells, rng))
 
     def log_density(self, indices: Any, values: Any) -> Any:
         """Return the log predictive density, or probability, of `values` at `indices`."""
-        cells = self._cells(indices)
-        if cells is None:
-            raise ValueError("indices is None: name the cells, for instance with np.argwhere(mask)")
-        values = np.atleast_1d(checks.real_array("values", values))
-        if values.shape != (len(cells),):
-            raise ValueError(
-                f"values has shape {values.shape}: give one value for each of the {len(cells)} cells"
-            )
-        if not np.isfinite(values).all():
-            raise ValueError(
-                f"values is not finite at cell {checks.cell_name(~np.isfinite(values), cells)}: leave that cell out"
-            )
-        noise = self._state.noise
-        noise.check("values", values, cells)
+        query = Query(self._state, indices)
+        cells, values = query.with_values(values)
         with _threads.running_on(self.n_threads):
-            return self._shaped(noise.log_predictive(values, *self._state.latent(cells)), indices)
+            latent = self._state.latent(cells)
+            return query.answer(self._state.noise.log_predictive(values, *latent))
 
     def score(self, indices: Any, values: Any) -> float:
         """Return the mean of `log_density`. Higher is better."""
@@ -299,23 +279,6 @@ class InfTucker(Attributes):
         with atomic_write(path) as stream:
             np.savez(stream, **arrays)
 
-    def _cells(self, indices: Any) -> np.ndarray | None:
-        shape = self.shape_
-        if indices is None:
-            return None
-        if labelling.is_table(indices):
-            indices = self._state.labels.cells(indices)
-        return checks.cell_indices(indices, shape).reshape(-1, len(shape))
-
-    def _latent(self, indices: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _latent(self, cells: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         with _threads.running_on(self.n_threads):
-            return self._state.latent(self._cells(indices))
-
-    def _shaped(self, result: np.ndarray, indices: Any) -> Any:
-        if indices is None:
-            return self._state.labels.wrap(result)
-        if labelling.is_table(indices):
-            return require("pandas", "pandas").Series(
-                result, indices.index, name=self._state.labels.value_name
-            )
-        return result[0] if np.ndim(indices) == 1 and len(result) else result
+            return self._state.latent(cells)

@@ -1,6 +1,7 @@
 """What a fit leaves behind, and the latent tensor's distribution that follows from it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from inftucker.data.labels import Labels
 from inftucker.data.observations import Observations
 from inftucker.engines.entries.posterior import EntriesPosterior
 from inftucker.engines.grid.posterior import GridPosterior
-from inftucker.likelihoods import NoiseModel
+from inftucker.likelihoods import NoiseModel, Probit
 from inftucker.priors import TensorScale
 
 _RESULT_COPIES = 10  # float64 arrays that a whole-grid prediction can hold at once
@@ -86,6 +87,13 @@ class Fitted:
         matrix, _ = own.covariance.pairs(points, points, own.log_weights(parameters))
         spread = np.sqrt(np.diag(matrix))
         return matrix / spread / spread[:, None]
+
+    def measured(self, purpose: str, rows: Sequence[np.ndarray] | None = None) -> np.ndarray:
+        """Return each cell's mean measurement, or NaN: on the grid, or the block `rows` span."""
+        data = self.own_data(purpose)
+        data = data if rows is None else data.block(rows)
+        is_binary = isinstance(self.noise, Probit)
+        return (data.recoded(self.noise.encode) if is_binary else data).on_grid()
 
     def own_data(self, purpose: str) -> Observations:
         """Return the training data."""

@@ -1,0 +1,65 @@
+"""The cells that a caller asks about, and the form in which the answers go back."""
+
+from typing import Any
+
+import numpy as np
+
+from inftucker._extras import require
+from inftucker.data import checks
+from inftucker.data.labels import is_table
+from inftucker.model.fitted import Fitted
+
+
+class Query:
+    """`indices` as the estimator's methods take them; `cells` is (n, K), or None for the grid."""
+
+    def __init__(self, fitted: Fitted, indices: Any) -> None:
+        self._labels, self._noise = fitted.labels, fitted.noise
+        self._rows = indices.index if is_table(indices) else None
+        self.cells: np.ndarray | None = None
+        self._is_one = False
+        if indices is not None:
+            positions = indices if self._rows is None else fitted.labels.cells(indices)
+            checked = checks.cell_indices(positions, fitted.shape)
+            self.cells, self._is_one = checked.reshape(-1, len(fitted.shape)), checked.ndim == 1
+
+    def with_values(self, values: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cells, and `values` checked as one possible observation of each."""
+        if self.cells is None:
+            raise ValueError("indices is None: name the cells, for instance with np.argwhere(mask)")
+        array = np.atleast_1d(checks.real_array("values", values))
+        if array.shape != (len(self.cells),):
+            raise ValueError(
+                f"values has shape {array.shape}: give one value for each of the "
+                f"{len(self.cells)} cells"
+            )
+        if not np.isfinite(array).all():
+            cell = checks.cell_name(~np.isfinite(array), self.cells)
+            raise ValueError(f"values is not finite at cell {cell}: leave that cell out")
+        self._noise.check("values", array, self.cells)
+        return self.cells, array
+
+    def answer(self, result: np.ndarray) -> Any:
+        """Return one number per cell, in the form that the cells were asked for."""
+        if self.cells is None:
+            return self._labels.wrap(result)
+        if self._rows is not None:
+            pandas = require("pandas", "pandas")
+            return pandas.Series(result, self._rows, name=self._labels.value_name)
+        return result[0] if self._is_one else result
+
+    def answer_by_class(self, result: np.ndarray, classes: np.ndarray) -> Any:
+        """The same, for a result with a last axis over `classes`."""
+        if self.cells is None:
+            return self._labels.wrap(result, after=("class", classes))
+        if self._rows is not None:
+            return require("pandas", "pandas").DataFrame(result, self._rows, classes)
+        return self.answer(result)
+
+    def answer_by_draw(self, result: np.ndarray) -> Any:
+        """The same, for a result with a first axis over draws. A table has a column per draw."""
+        if self.cells is None:
+            return self._labels.wrap(result, before="draw")
+        if self._rows is not None:
+            return require("pandas", "pandas").DataFrame(result.T, self._rows)
+        return result[:, 0] if self._is_one else result

@@ -1,0 +1,144 @@
+"""Whether a fit can be trusted: its calibration and its convergence."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from inftucker import _threads
+from inftucker.data import checks
+from inftucker.likelihoods import NoiseModel, Ordinal
+from inftucker.model import InfTucker
+from inftucker.model.query import Query
+from inftucker.plot import _canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_N_SHARES = 20  # into which each predictive distribution is cut
+_MOST_INTERVALS = 5000  # enough to know a coverage within 0.015
+
+
+def calibration(
+    model: InfTucker, indices: Any, values: Any, *, n_bins: int = 10, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw what the model claimed about held-out cells against what happened.
+
+    For probit and ordinal data, that is the frequency of a class against its predicted
+    probability. For other data, it is the share of values within each central interval, for up to
+    5,000 of the cells; a count at the end of an interval is partly inside. Bars are 95% intervals.
+
+    Parameters
+    ----------
+    model : InfTucker
+    indices, values
+        Cells that the fit did not see, as `InfTucker.score` takes them.
+    n_bins : int
+        The bins of equal width into which probabilities are sorted.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    fitted, n_bins = model._state, checks.whole("n_bins", n_bins)
+    cells, values = Query(fitted, indices).with_values(values)
+    if not len(cells):
+        raise ValueError("indices is empty: calibration needs cells that the fit did not see")
+    noise, total = fitted.noise, len(cells)
+    with _threads.running_on(model.n_threads):
+        if isinstance(noise, Ordinal):
+            claimed, happened, counts = _frequencies(noise, values, fitted.latent(cells), n_bins)
+            names = "predicted probability", "observed frequency"
+        else:
+            kept = _canvas.spaced(total, _MOST_INTERVALS)
+            claimed, happened = _coverages(noise, values[kept], fitted.latent(cells[kept]))
+            counts, total = np.full(len(claimed), len(kept)), len(kept)
+            names = "level of the central interval", "share of values inside"
+
+    axes: Axes = _canvas.axes(ax, (4.8, 4.6))
+    axes.plot([0, 1], [0, 1], "--", color="0.55", linewidth=1, label="perfect")
+    (line,) = axes.plot(claimed, happened, "o-", markersize=4, label=f"{total:,} cells")
+    axes.vlines(claimed, *_wilson(happened, counts), color=line.get_color(), linewidth=1)
+    axes.set(xlabel=names[0], ylabel=names[1], xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
+    axes.set_title("calibration")
+    axes.set_aspect("equal")
+    axes.legend(loc="upper left", frameon=False)
+    return axes
+
+
+def _frequencies(
+    noise: Ordinal, values: np.ndarray, latent: tuple[np.ndarray, np.ndarray], n_bins: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each bin's mean probability, frequency and count, pooling the classes."""
+    first = 1 if len(noise.classes) == 2 else 0  # of two classes, one mirrors the other
+    claims = noise.probabilities(*latent)[:, first:].ravel()
+    hits = (noise.encode(values)[:, None] == np.arange(first, len(noise.classes))).ravel()
+    _, bins = np.unique(np.minimum(np.floor(claims * n_bins), n_bins - 1), return_inverse=True)
+    counts = np.bincount(bins)
+    return np.bincount(bins, claims) / counts, np.bincount(bins, hits) / counts, counts
+
+
+def _coverages(
+    noise: NoiseModel, values: np.ndarray, latent: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return levels, and how much of the values lies within the central interval of each.
+
+    A value takes up the span from P(Y < y) to P(Y ≤ y) of its distribution, and counts by the
+    part of that span which the interval holds. Whole intervals of counts would cover too much.
+    """
+    n = _N_SHARES
+    quantiles = np.array([noise.quantile(share / n, *latent) for share in range(1, n)])
+    start, end = (quantiles < values).sum(axis=0), (quantiles <= values).sum(axis=0)
+    # Each end of the span is known to within one share: take its middle, or the outer edge.
+    is_point = start == end
+    low = np.where(is_point | (start == 0), start, start + 0.5)
+    high = np.where(is_point | (end == n - 1), end + 1, end + 0.5)
+    tails = np.arange(n // 2 - 1, 0, -1)[:, None]
+    inside = np.maximum(np.minimum(high, n - tails) - np.maximum(low, tails), 0) / (high - low)
+    return 1 - 2 * tails[:, 0] / n, inside.mean(axis=1)
+
+
+def _wilson(shares: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return 95% intervals for binomial `shares`, which stay honest at 0 and 1."""
+    pull = 1.96**2 / counts
+    half = np.sqrt(pull * shares * (1 - shares) + pull**2 / 4)
+    return (shares + pull / 2 - half) / (1 + pull), (shares + pull / 2 + half) / (1 + pull)
+
+
+def convergence(model: InfTucker, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw `history_`, the objective at each step, with a running mean if it is noisy.
+
+    The first few steps may lie below the picture, so that they do not flatten the rest.
+
+    Parameters
+    ----------
+    model : InfTucker
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    history = model.history_
+    steps, window = np.arange(1, len(history) + 1), len(history) // 20 | 1
+    is_noisy = window > 1 and np.mean(np.diff(history) < 0) > 0.2
+
+    axes: Axes = _canvas.axes(ax, (6, 3.8))
+    marker = "." if len(history) < 20 else ""
+    (line,) = axes.plot(steps, history, marker=marker, alpha=0.35 if is_noisy else 1)
+    if is_noisy:
+        smooth = np.convolve(history, np.ones(window) / window, "valid")
+        axes.plot(steps[window // 2 : -(window // 2)], smooth, color=line.get_color())
+    later = history[len(history) // 20 :]
+    if len(axes.lines) <= 1 + is_noisy:  # beside other curves, show them all
+        margin = 0.08 * np.ptp(later) if len(later) else 0
+        if margin:
+            axes.set_ylim(later.min() - margin, history.max() + margin)
+    else:
+        axes.autoscale(axis="y")
+    outcome = "converged" if model.converged_ else "not converged"
+    axes.set_title(f"{outcome} after {len(history):,} steps")
+    axes.set_xlabel("step")
+    axes.set_ylabel("log posterior" if model.inference_ == "map" else "evidence bound")
+    axes.locator_params(axis="x", integer=True)
+    return axes
