@@ -5,6 +5,7 @@ INFTUCKER_SANITIZE=1 builds with AddressSanitizer and UBSan.
 """
 
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -74,12 +75,21 @@ def stage_declarations() -> str:
     return str(root)
 
 
+def headers_of(source: Path, found: set[str]) -> set[str]:
+    """Add the headers that `source` names, directly or not, to `found`."""
+    for name in re.findall(r'"(\w+\.h)"', source.read_text(encoding="utf-8")):
+        if (SOURCES / name).as_posix() not in found:
+            found.add((SOURCES / name).as_posix())
+            headers_of(SOURCES / name, found)
+    return found
+
+
 extensions = [
     Extension(
         f"inftucker._core.{source.stem}",
         [source.as_posix()],
         include_dirs=[str(SOURCES), numpy.get_include()],
-        depends=[header.as_posix() for header in SOURCES.glob(f"{source.stem}*.h")],
+        depends=sorted(headers_of(source, set())),
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
     )
     for source in sorted(SOURCES.glob("*.pyx"))

@@ -1,9 +1,13 @@
 """Infinite Tucker Decomposition: fill the gaps of a multiway array, with error bars."""
 
-from inftucker import ops
+from inftucker import ops, plot
 from inftucker.data.entries import Entries
+from inftucker.data.example import load_il2
+from inftucker.data.files import read_tensor
+from inftucker.data.tensor_data import TensorData
 from inftucker.likelihoods import Likelihood
 from inftucker.model import ConvergenceWarning, FoldIn, InfTucker, NotFittedError
+from inftucker.selection import cross_validate, select
 from inftucker.storage import load
 
 __version__ = "0.1.0"
@@ -14,6 +18,12 @@ __all__ = [
     "InfTucker",
     "Likelihood",
     "NotFittedError",
+    "TensorData",
+    "cross_validate",
     "load",
+    "load_il2",
     "ops",
+    "plot",
+    "read_tensor",
+    "select",
 ]

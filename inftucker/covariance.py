@@ -4,20 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
+from inftucker.ops import _inner
+
 PairGradient = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 DiagonalGradient = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class CovarianceFunction:
-    """A function of one number per pair: the squared distance if `is_radial`, else u·u′."""
+    """A function of one number x per pair: the squared distance if `is_radial`, else u·u′ + 1."""
 
     is_radial = True
 
     def __init__(self, gamma: float) -> None:
         self.gamma = gamma
 
-    def profile(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """Return the covariance at `x` and its derivative by `x`, leaving `x` unchanged."""
+    def profile(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the covariance at `x`, and its derivative by `x` or None if that is 1."""
         raise NotImplementedError
 
 
@@ -25,36 +27,28 @@ class RBF(CovarianceFunction):
     """exp(−γ r²)"""
 
     def profile(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        value = np.exp(-self.gamma * x)
-        return value, -self.gamma * value
+        return _inner.decay(x, self.gamma, root=False)
 
 
 class Exponential(CovarianceFunction):
-    """exp(−γ r). Its cusp at r = 0 is rounded off within 1e-4, far above rounding error in r."""
+    """exp(−γ r), with its cusp rounded off within r = 1e-4 so that it has a gradient there."""
 
     def profile(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        distance = np.sqrt(x + 1e-8)
-        value = np.exp(-self.gamma * (distance - 1e-4))
-        return value, -0.5 * self.gamma * value / distance
+        return _inner.decay(x, self.gamma**2, root=True, softening=1e-8 * self.gamma**2)
 
 
 class Matern32(CovarianceFunction):
     """(1 + s) exp(−s), with s² = 6γ r²"""
 
     def profile(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        s = np.sqrt(6 * self.gamma * x)
-        decay = np.exp(-s)
-        return (1 + s) * decay, -3 * self.gamma * decay
+        return _inner.decay(x, 6 * self.gamma, root=True, linear=1)
 
 
 class Matern52(CovarianceFunction):
     """(1 + s + s²/3) exp(−s), with s² = 10γ r²"""
 
     def profile(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        s = np.sqrt(10 * self.gamma * x)
-        decay = np.exp(-s)
-        first_order = (1 + s) * decay
-        return first_order + (10 / 3 * self.gamma) * x * decay, (-5 / 3 * self.gamma) * first_order
+        return _inner.decay(x, 10 * self.gamma, root=True, linear=1, square=1 / 3)
 
 
 class Linear(CovarianceFunction):
@@ -62,8 +56,8 @@ class Linear(CovarianceFunction):
 
     is_radial = False
 
-    def profile(self, x: np.ndarray) -> tuple[np.ndarray, float]:
-        return x + 1, 1.0
+    def profile(self, x: np.ndarray) -> tuple[np.ndarray, None]:
+        return x, None
 
 
 FUNCTIONS: dict[str, type[CovarianceFunction]] = {
@@ -101,30 +95,25 @@ class Covariance:
         """
         weights = [1.0, *np.exp(log_weights).tolist()]
         profiles = [
-            term.profile(_squared_distances(left, right) if term.is_radial else left @ right.T)
-            for term in self.terms
+            term.profile(_inner.pair_table(left, right, term.is_radial)) for term in self.terms
         ]
         matrix = profiles[0][0]
         for weight, (value, _) in zip(weights[1:], profiles[1:]):
-            matrix = matrix + weight * value
+            _inner.combine(matrix, 1.0, matrix, weight, value)
 
         def pull_back(by_matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            by_left, by_right = np.zeros_like(left), np.zeros_like(right)
-            padded_left, padded_right = _with_ones(left), _with_ones(right)
-            for term, weight, (_, slope) in zip(self.terms, weights, profiles):
-                by_x, scale = (
-                    (by_matrix, slope) if isinstance(slope, float) else (by_matrix * slope, 1)
-                )
-                for out, own, sums in (
-                    (by_left, left, by_x @ padded_right),
-                    (by_right, right, by_x.T @ padded_left),
-                ):
-                    pull = (
-                        2 * (sums[:, -1:] * own - sums[:, :-1]) if term.is_radial else sums[:, :-1]
-                    )
-                    out += weight * scale * pull
-            by_weights = [w * np.vdot(by_matrix, p[0]) for w, p in zip(weights[1:], profiles[1:])]
-            return by_left, by_right, np.array(by_weights, np.float64)
+            by_matrix = np.ascontiguousarray(by_matrix, matrix.dtype)
+            pulls = [
+                _inner.pull_pairs(left, right, term.is_radial, by_matrix, slopes)
+                for term, (_, slopes) in zip(self.terms, profiles)
+            ]
+            by_left, by_right = pulls[0]
+            by_weights = np.empty(len(log_weights))
+            for i, weight in enumerate(weights[1:], start=1):
+                by_left += weight * pulls[i][0]
+                by_right += weight * pulls[i][1]
+                by_weights[i - 1] = weight * np.vdot(by_matrix, profiles[i][0])
+            return by_left, by_right, by_weights
 
         return matrix, pull_back
 
@@ -133,30 +122,15 @@ class Covariance:
     ) -> tuple[np.ndarray, DiagonalGradient]:
         """Return each row's variance, and the map to gradients by `points` and `log_weights`."""
         weights = [1.0, *np.exp(log_weights).tolist()]
-        norms = np.einsum("ij,ij->i", points, points)
+        norms = np.einsum("ij,ij->i", points, points) + 1
         profiles = [term.profile(np.zeros(1) if term.is_radial else norms) for term in self.terms]
         variance, slope = np.zeros(len(points)), np.zeros(len(points))
         for term, weight, profile in zip(self.terms, weights, profiles):
             variance += weight * profile[0]
-            slope += 0 if term.is_radial else 2 * weight * profile[1]
+            slope += 0 if term.is_radial else 2 * weight * (1 if profile[1] is None else profile[1])
 
         def pull_back(by_variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             by_weights = [w * np.sum(by_variance * p[0]) for w, p in zip(weights[1:], profiles[1:])]
             return (by_variance * slope)[:, None] * points, np.array(by_weights, np.float64)
 
         return variance, pull_back
-
-
-def _with_ones(points: np.ndarray) -> np.ndarray:
-    return np.concatenate([points, np.ones((len(points), 1), points.dtype)], axis=1)
-
-
-def _squared_distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    # One product of padded rows gives |u|² + |u′|² − 2 u·u′.
-    left_norms, right_norms = (np.einsum("ij,ij->i", p, p)[:, None] for p in (left, right))
-    first = np.concatenate([-2 * left, left_norms, np.ones_like(left_norms)], axis=1)
-    second = np.concatenate([right, np.ones_like(right_norms), right_norms], axis=1)
-    squares = first @ second.T
-    if left is right:
-        np.fill_diagonal(squares, 0)
-    return np.abs(squares, out=squares)

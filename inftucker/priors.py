@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, gammaln
 
-_LEAST_VARIANCE = 1e-8
 
-
-def relevance_variance(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
+def relevance_variance(mean: np.ndarray, spread: np.ndarray, least: float = 1e-8) -> np.ndarray:
     """The prior variance of each latent dimension that best explains q(U) = N(mean, spread²)."""
-    return np.mean(mean**2 + spread**2, axis=0) + _LEAST_VARIANCE
+    squares = np.einsum("ij,ij->j", mean, mean) + np.einsum("ij,ij->j", spread, spread)
+    return np.maximum(squares / len(mean), least)
 
 
 def gaussian_divergence(

@@ -5,6 +5,7 @@
 #include "isa.h"
 
 #define MAX_MODES 32
+#define RUN 16
 
 typedef struct {
     int order; /* the modes of a slab */
@@ -12,6 +13,12 @@ typedef struct {
     const double *slabs, *features[MAX_MODES];
     const int64_t *slab_of, *entity_of[MAX_MODES];
 } Contraction;
+
+static inline ptrdiff_t scratch_size(const Contraction *c) {
+    ptrdiff_t size = RUN * (c->width[0] + 2 * c->span[1]) + 16;
+    for (int k = 0; k < c->order; k++) size += c->span[k];
+    return size;
+}
 
 #define KERNELS "contraction_kernels.h"
 #include "variants.h"

@@ -25,13 +25,14 @@ cdef extern from "contraction.h" nogil:
         const int64_t *slab_of
         const int64_t *entity_of[32]
 
+    Py_ssize_t scratch_size(const Contraction *c)
     void contract_cells(
         int isa, const Contraction *c, Py_ssize_t begin, Py_ssize_t end, double *scratch,
         double *out,
     )
     void pull_back_cells(
         int isa, const Contraction *c, const double *pull, Py_ssize_t begin, Py_ssize_t end,
-        double *scratch, Py_ssize_t scratch_half, double *by_slab, double **by_feature,
+        double *scratch, double *by_slab, double **by_feature,
     )
 
 cdef enum:
@@ -55,7 +56,7 @@ cdef class Cells:
     """
 
     cdef Contraction c
-    cdef Py_ssize_t size, scratch_half
+    cdef Py_ssize_t size
     cdef int n_parts
     cdef object slabs, features, indices
     cdef double[:, ::1] scratch
@@ -67,17 +68,15 @@ cdef class Cells:
         self.slabs, self.features = slabs, tuple(features)
         self.indices = (slab_of, *entity_of)
         self.size, self.c.order, self.c.span[order] = len(slab_of), order, 1
-        self.scratch_half = 16
         for k in range(order - 1, -1, -1):
             n_entities, self.c.width[k] = features[k].shape
             self.c.span[k] = self.c.span[k + 1] * self.c.width[k]
             self.c.features[k] = double_data(features[k], n_entities * self.c.width[k])
             self.c.entity_of[k] = positions(entity_of[k], self.size, n_entities, False)
-            self.scratch_half += self.c.span[k]
         self.c.slabs = double_data(slabs, len(slabs) * self.c.span[0])
         self.c.slab_of = positions(slab_of, self.size, len(slabs), True)
-        self.n_parts = count_parts(<double>self.size * self.scratch_half, GRAIN, n_threads)
-        self.scratch = np.empty((self.n_parts, 2 * self.scratch_half))
+        self.n_parts = count_parts(<double>self.size * self.c.span[0], GRAIN, n_threads)
+        self.scratch = np.empty((self.n_parts, scratch_size(&self.c)))
 
     cdef Py_ssize_t boundary(self, int part) noexcept nogil:
         # Parts meet between slabs, so that no two threads add to one.
@@ -112,7 +111,6 @@ cdef class Cells:
         for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
             pull_back_cells(
                 isa(), &self.c, weights, self.boundary(part), self.boundary(part + 1),
-                &self.scratch[part, 0], self.scratch_half, slab_sums,
-                <double **>&feature_sums[part, 0],
+                &self.scratch[part, 0], slab_sums, <double **>&feature_sums[part, 0],
             )
         return by_slab, [sums.sum(axis=0) for sums in by_feature]

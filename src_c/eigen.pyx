@@ -12,7 +12,7 @@ import numpy as np
 cnp.import_array()
 
 cdef enum:
-    MAX_JOBS = 32
+    MAX_JOBS = 64
     MAX_LENGTH = 32000  # LAPACK's work size, 2n², must fit in 32 bits
     NO_MEMORY = -1000
 

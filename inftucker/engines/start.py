@@ -9,6 +9,7 @@ from inftucker.ops import _inner
 
 _FILL_RANKS = (2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4)
 _JITTER = 0.01
+_LONGEST = 6.0  # row norm; an entity far from all others feels no pull from them
 
 
 def grid_factors(
@@ -23,18 +24,22 @@ def grid_factors(
         gram -= gram.mean(axis=1, keepdims=True)
         variances, directions = leading_eigenpairs(gram, min(max(rank, 1), len(gram)))
         components = (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1]
-        factors.append(normalised(components, rank, rng))
+        factors.append(normalised(components, rank, np.ones(len(gram), bool), rng))
     return factors
 
 
-def normalised(components: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarray:
+def normalised(
+    components: np.ndarray, rank: int, has_data: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Return `rank` columns with unit mean row norm, jittered so that no two entities coincide."""
     factors = np.zeros((len(components), rank))
     factors[:, : components.shape[1]] = components[:, :rank]
     # An eigenvector's sign is arbitrary: fix it, so that rounding cannot change the fit.
     factors *= np.where(np.cos(np.arange(len(factors))) @ factors < 0, -1, 1)
-    norm = np.linalg.norm(factors, axis=1).mean()
-    return factors * (1 / norm if norm > 1e-6 else 0) + _JITTER * rng.standard_normal(factors.shape)
+    norms = np.linalg.norm(factors, axis=1, keepdims=True)
+    unit = norms[has_data].mean() if has_data.any() else 0
+    factors *= 1 / np.maximum(unit, norms / _LONGEST) if unit > 1e-6 else 0
+    return factors + _JITTER * rng.standard_normal(factors.shape)
 
 
 def _fill_gaps(values: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:

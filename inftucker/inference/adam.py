@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inftucker.inference.progress import Progress
 from inftucker._tune import T
+from inftucker.inference.progress import Progress
+from inftucker.ops import _inner
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Pace:
     cooling: int  # steps over which the rate decays at the end
     max_iter: int
     tol: float  # nats per observed cell and window that count as no progress
+    least_variance: float = T("lv", 1e-8)
+    spread_share: float = T("nat", 0.5)  # of a factor's posterior sd, which bounds its step
 
     def rate_of(self, kind: str) -> float:
         return self.log_rate if kind.startswith("log_") or kind == "noise" else self.rate
@@ -58,19 +61,22 @@ class Adam:
         memory: float,
     ) -> None:
         self.position, self.rates, self.bounds, self.memory = position, rates, bounds, memory
+        self._bounded = np.flatnonzero(np.isfinite(bounds[0]))
+        self.bounds = bounds[0][self._bounded], bounds[1][self._bounded]
         self.momentum = T("b1", 0.8)
         self._first, self._second = np.zeros_like(position), np.zeros_like(position)
         self._count = 0
 
     def step(self, gradient: np.ndarray, pace: float) -> np.ndarray:
-        """Take a step at `pace` times the rates; return each coordinate's step per unit gradient."""
+        """Take a step at `pace` times the rates.
+
+        `gradient` is overwritten with each coordinate's step per unit gradient, and returned.
+        """
         self._count += 1
-        self._first += (1 - self.momentum) * (gradient - self._first)
-        self._second += (1 - self.memory) * (gradient * gradient - self._second)
-        reach = pace * self.rates / (np.sqrt(self._second / (1 - self.memory**self._count)) + 1e-8)
-        self.position -= reach * self._first / (1 - self.momentum**self._count)
-        np.clip(self.position, *self.bounds, out=self.position)
-        return reach
+        state = self.position, self._first, self._second, gradient, self.rates
+        _inner.adam_step(state, self.momentum, self.memory, pace, self._count)
+        self.position[self._bounded] = np.clip(self.position[self._bounded], *self.bounds)
+        return gradient
 
 
 class Schedule:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 import scipy.linalg
 
+from inftucker._tune import T
 from inftucker.engines.grid.engine import GridEngine
 from inftucker.inference import lbfgs
 from inftucker.inference.progress import Learned, Progress
@@ -17,7 +18,6 @@ from inftucker.modes import Mode
 from inftucker.ops import _inner
 from inftucker.parameters import AMPLITUDE, NOISE, Parameters, clipped
 from inftucker.priors import TensorScale
-from inftucker._tune import T
 
 _PROBIT_SWEEPS = 5  # of q(Z) and q(M) per E-step
 _M_STEP_ITERATIONS = T("mit", 5)

@@ -25,7 +25,8 @@ def by_lbfgs(
 
     progress.expect(max_iter)
     parameters, converged = lbfgs.minimise(objective.evaluate, start, l1 / 2, max_iter, has_stalled)
-    progress.record(objective.evaluate(parameters)[0] + lbfgs.penalty(parameters, l1 / 2))
+    if not progress.history:  # it started at a minimum
+        progress.record(objective.evaluate(parameters)[0] + lbfgs.penalty(parameters, l1 / 2))
     return Learned(parameters, {}, converged)
 
 

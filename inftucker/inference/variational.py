@@ -1,13 +1,15 @@
 """A Gaussian posterior over the latent vectors, fitted by stochastic gradients."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from inftucker import priors
+from inftucker._tune import T
 from inftucker.engines.base import Objective
 from inftucker.inference.adam import Adam, Pace, Schedule
 from inftucker.inference.progress import Learned, Progress
-from inftucker.parameters import Layout, Parameters
-from inftucker._tune import T
+from inftucker.parameters import Key, Layout, Parameters
 
 _START_SPREAD = T("sd0", 0.1)
 
@@ -24,45 +26,55 @@ def learn(
 
     Each step draws one U. The prior variance of each mode's dimensions is learned, unless given.
     """
-    pairs = [(key, ("log_spreads", key[1])) for key in start if key[0] == "factors"]
-    start = start | {log: np.full(start[key].shape, np.log(_START_SPREAD)) for key, log in pairs}
+    logs: dict[Key, Key] = {key: ("log_spreads", key[1]) for key in start if key[0] == "factors"}
+    start = start | {
+        log: np.full(start[key].shape, np.log(_START_SPREAD)) for key, log in logs.items()
+    }
     layout = Layout(start)
-    rates = layout.spread(
-        pace.rate_of(kind) * (T("sdr", 1.0) if kind == "log_spreads" else 1)
-        for kind, _ in layout.shapes
-    )
+    rates = layout.spread(pace.rate_of(kind) for kind, _ in layout.shapes)
     adam = Adam(layout.pack(start), rates, layout.bounds(), pace.memory)
     current = layout.unpack(adam.position)
     schedule = Schedule(pace, objective.n_observed, progress)
-    for step, share in enumerate(schedule):
-        spreads = {key: np.exp(current[log]) for key, log in pairs}
-        if step % 2 == 0 or not T("anti", 1):
-            deviates = {key: rng.standard_normal(spread.shape) for key, spread in spreads.items()}
-        else:  # the mirror image of the last draw cancels much of its noise
-            deviates = {key: -deviate for key, deviate in deviates.items()}
-        shifts = {key: spreads[key] * deviates[key] for key in spreads}
-        value, gradient = objective.evaluate(
-            current | {key: current[key] + shifts[key] for key in shifts}
-        )
-        for key, log in pairs:
+    for share, (shifts, value, gradient) in zip(
+        schedule, _mirrored_draws(objective, current, logs, rng)
+    ):
+        for key, log in logs.items():
+            mean, spread = current[key], np.exp(current[log])
             variance = (
-                priors.relevance_variance(current[key], spreads[key])
+                priors.relevance_variance(
+                    mean,
+                    spread,
+                    pace.least_variance if len(progress.history) < T("hold", 10**9) else 1e-8,
+                )
                 if prior_variance is None
                 else prior_variance
             )
-            if step < T("ardwait", 0):
-                variance = np.ones_like(variance)
-            divergence, by_mean, by_log_spread = priors.gaussian_divergence(
-                current[key], spreads[key], variance
-            )
+            divergence, by_mean, by_log_spread = priors.gaussian_divergence(mean, spread, variance)
             value += divergence
             gradient[log] = gradient[key] * shifts[key] + by_log_spread
             gradient[key] = gradient[key] + by_mean
-            if T("nat", 0.0):
-                rates[layout.spans[key]] = np.minimum(
-                    pace.rate, T("nat", 0.0) * spreads[key]
-                ).ravel()
+            # Steps longer than the posterior is wide would only shake a well-known vector.
+            rates[layout.spans[key]] = np.minimum(pace.rate, pace.spread_share * spread).ravel()
         progress.record(value)
         adam.step(layout.pack(gradient), share)
-    spreads = {key: np.exp(current.pop(log)) for key, log in pairs}
+    spreads = {key: np.exp(current.pop(log)) for key, log in logs.items()}
     return Learned(current, spreads, schedule.converged)
+
+
+def _mirrored_draws(
+    objective: Objective, current: Parameters, logs: dict[Key, Key], rng: np.random.Generator
+) -> Iterator[tuple[Parameters, float, Parameters]]:
+    """Yield U − E[U], and the objective and its gradient there, as `current` changes in place.
+
+    A draw's mirror image cancels much of its noise. Both are made at once, so that the engine can
+    prepare them side by side; the second is then one step out of date.
+    """
+    while True:
+        shifts = {
+            k: np.exp(current[log]) * rng.standard_normal(current[k].shape)
+            for k, log in logs.items()
+        }
+        pair = shifts, {key: -shift for key, shift in shifts.items()}
+        draws = [current | {key: current[key] + side[key] for key in side} for side in pair]
+        for side, (value, gradient) in zip(pair, objective.evaluate_each(draws)):
+            yield side, value, gradient

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from inftucker import _threads, priors
+from inftucker.data import checks
 from inftucker.data import labels as labelling
 from inftucker.data.entries import Entries, is_sparse
 from inftucker.data.features import checked_features
@@ -20,6 +21,7 @@ from inftucker.inference.progress import Progress
 from inftucker.model.fitted import Fitted, require_grid
 from inftucker.model.options import grid_obstacle
 from inftucker.parameters import Draws
+from inftucker.placement import place
 
 _N_PAIRS = 16
 
@@ -83,13 +85,9 @@ def fold_in(
             objective = on_entries.NewSlices(posterior, fitted.noise, new_mode, data, rng)
             start, pace = np.zeros((data.shape[k], len(prior_variance))), adam.FOLDING_ON_BATCHES
         learned = variational.learn(objective, {key: start}, pace, rng, Progress(), prior_variance)
-    is_empty = objective.is_empty[:, None]
-    mean = np.where(is_empty, old.mean[key].mean(axis=0), learned.parameters[key])
-    spread = np.where(
-        is_empty,
-        np.sqrt(np.maximum(prior_variance - old.mean[key].mean(axis=0) ** 2, 0)),
-        learned.spreads[key],
-    )
+        mean, spread, empty = learned.parameters[key], learned.spreads[key], objective.is_empty
+        examples = old.mean[key], old.spreads[key], posterior.modes[k].features
+        mean[empty], spread[empty] = place(*examples, new_mode.features[empty])
     draws = Draws.around({key: mean}, {key: spread}, _N_PAIRS, rng)
 
     def predict() -> tuple[Any, Any]:
@@ -107,14 +105,11 @@ def _checked_slices(
 ) -> tuple[Observations, labelling.Labels]:
     shape = fitted.shape
     slices, mask, labels = labelling.split_new(fitted.labels, slices, mask, k, shape)
-    if (
-        not isinstance(slices, Entries)
-        and not is_sparse(slices)
-        and np.ndim(slices) == len(shape) - 1
-    ):
-        slices, mask = (
-            a if a is None else np.expand_dims(np.asanyarray(a), k) for a in (slices, mask)
-        )
+    if not isinstance(slices, Entries) and not is_sparse(slices):
+        slices = checks.real_array("slices", slices)
+        if slices.ndim == len(shape) - 1:
+            slices = np.expand_dims(slices, k)
+            mask = None if mask is None else np.expand_dims(checks.real_array("mask", mask), k)
     data = observe(slices, mask, "slices")
     if data.shape[:k] + data.shape[k + 1 :] != shape[:k] + shape[k + 1 :] or len(data.shape) != len(
         shape

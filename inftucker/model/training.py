@@ -22,6 +22,7 @@ from inftucker.model.fitted import Fitted
 from inftucker.model.options import Options
 from inftucker.modes import Mode
 from inftucker.parameters import NOISE, Draws, Parameters
+from inftucker.placement import place
 from inftucker.priors import TensorScale
 
 N_PAIRS = 8  # of mirrored draws of the factors that predictions average
@@ -41,6 +42,9 @@ def train(
     progress: Progress,
 ) -> Fitted:
     """Fit the model. `noise` is calibrated here."""
+    # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
+    # return each step's temporaries to the system and fault them in again.
+    np.empty(30 * 2**20, np.uint8)
     modes, scalings = _modes(data.shape, labels, features, options)
     source: Source | None = None if client is None else ClusterSource(client, data)
     _calibrate(noise, data, source)
@@ -49,7 +53,7 @@ def train(
         grid = GridEngine(data, noise, modes, options.basis_sizes, options.dtype)
         learned = _learn_on_grid(grid, options, rng, progress)
         grid.sites.refresh(learned.parameters[NOISE])
-        draws = _draws(learned, grid.degrees, rng)
+        draws = _draws(learned, modes, grid.degrees, rng)
         progress.expect(len(draws), "predict")
         posterior = GridPosterior.of(grid.solver, draws, rng, progress.tick)
     else:
@@ -58,7 +62,7 @@ def train(
         start = engine.start(options.ranks, options.basis_sizes, rng)
         learned = _learn_by_adam(engine, start, adam.ON_BATCHES, options, rng, progress)
         degrees = [degrees + data.zero_weight for degrees in engine.degrees]
-        posterior = EntriesPosterior(modes, _draws(learned, degrees, rng))
+        posterior = EntriesPosterior(modes, _draws(learned, modes, degrees, rng))
     return Fitted(
         posterior=posterior,
         noise=noise.at(learned.parameters[NOISE]),
@@ -152,17 +156,16 @@ def _learn_by_adam(
     return variational.learn(engine, start, pace, rng, progress)
 
 
-def _draws(learned: Learned, degrees: list[np.ndarray], rng: np.random.Generator) -> Draws:
+def _draws(
+    learned: Learned, modes: list[Mode], degrees: list[np.ndarray], rng: np.random.Generator
+) -> Draws:
     """An entity with no data could be anywhere that the others are, whatever the loop made of it."""
     mean, spreads = dict(learned.parameters), {}
-    for k, counts in enumerate(degrees):
-        key, is_empty = ("factors", k), (counts == 0)[:, None]
-        spread = learned.spreads.get(key, np.zeros_like(mean[key]))
-        known = counts > 0
-        centre = mean[key][known].mean(axis=0)
-        width = np.sqrt(mean[key][known].var(axis=0) + np.mean(spread[known] ** 2, axis=0))
-        mean[key], spreads[key] = (
-            np.where(is_empty, centre, mean[key]),
-            np.where(is_empty, width, spread),
+    for mode, counts in zip(modes, degrees):
+        key, known = ("factors", mode.number), counts > 0
+        centre, spread = mean[key].copy(), learned.spreads.get(key, np.zeros_like(mean[key]))
+        centre[~known], spread[~known] = place(
+            centre[known], spread[known], mode.features[known], mode.features[~known]
         )
+        mean[key], spreads[key] = centre, spread
     return Draws.around(mean, spreads, N_PAIRS, rng)

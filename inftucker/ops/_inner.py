@@ -6,7 +6,19 @@ from functools import reduce
 
 import numpy as np
 
-from inftucker._core import contraction, eigen, gram, kronecker, sites, spectrum, truncated, vectors
+from inftucker._core import (
+    adam,
+    contraction,
+    eigen,
+    gram,
+    kronecker,
+    pairs,
+    sites,
+    spectrum,
+    truncated,
+    vectors,
+    whitening,
+)
 from inftucker._threads import current
 
 Chain = kronecker.Chain
@@ -198,3 +210,64 @@ def cells(
 ) -> contraction.Cells:
     """Listed cells of a Tucker model whose first mode has been multiplied out into `slabs`."""
     return contraction.Cells(slabs, slab_of, features, entity_of, current())
+
+
+def whiten(
+    between: np.ndarray, whitener: np.ndarray, spread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the features f = between whitener, and (2, n) norms: f spread fᵀ and f fᵀ."""
+    return whitening.forward(between, np.ascontiguousarray(whitener), spread, current())
+
+
+def unwhiten(
+    features: np.ndarray,
+    whitener: np.ndarray,
+    spread: np.ndarray,
+    by_features: np.ndarray,
+    by_norms: np.ndarray,
+) -> np.ndarray:
+    """Turn `by_features` into the gradient by `between`, in place; see src_c/whitening.pyx."""
+    transposed = np.ascontiguousarray(whitener.T)
+    return whitening.backward(features, transposed, spread, by_features, by_norms, current())
+
+
+def pair_table(left: np.ndarray, right: np.ndarray, is_radial: bool) -> np.ndarray:
+    """Return |u − v|², or u·v + 1, for each row u of `left` and v of `right`."""
+    return pairs.table(
+        np.ascontiguousarray(left), np.ascontiguousarray(right.T), is_radial, current()
+    )
+
+
+def pull_pairs(
+    left: np.ndarray,
+    right: np.ndarray,
+    is_radial: bool,
+    by_matrix: np.ndarray,
+    slopes: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn the gradient by a function of `pair_table` into those by `left` and `right`."""
+    left, columns = np.ascontiguousarray(left), np.ascontiguousarray(right.T)
+    return pairs.pull_back(left, columns, is_radial, by_matrix, slopes, current())
+
+
+def decay(
+    x: np.ndarray,
+    rate: float,
+    *,
+    root: bool,
+    linear: float = 0,
+    square: float = 0,
+    softening: float = 0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return (1 + linear s + square s²) exp(√softening − s), and its derivative by x.
+
+    s is rate x, or with `root` √(rate x + softening).
+    """
+    return pairs.decay(x, (rate, softening, linear, square, root), current())
+
+
+def adam_step(
+    state: tuple[np.ndarray, ...], momentum: float, memory: float, pace: float, count: int
+) -> None:
+    """Take Adam's step number `count` in place; see src_c/adam.pyx."""
+    adam.step(state, momentum, memory, pace, count, current())

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from inftucker._tune import T
+from inftucker.engines.base import Objective
 from inftucker.engines.entries.cells import Cells
 from inftucker.engines.entries.partition import Partition, Sampling, Source
 from inftucker.engines.entries.projection import core_root
@@ -12,7 +14,6 @@ from inftucker.engines.entries.start import inducing_points, sketched_factors
 from inftucker.likelihoods import NoiseModel
 from inftucker.modes import Mode
 from inftucker.parameters import AMPLITUDE, CORE, NOISE, Parameters
-from inftucker._tune import T
 
 BATCH_SIZE = T("B", 4096)
 _MAX_BATCH_SIZE = 65536
@@ -32,7 +33,7 @@ def inducing_counts(shape: Sequence[int], requested: Sequence[int | None]) -> li
     return counts
 
 
-class EntriesEngine:
+class EntriesEngine(Objective):
     """Estimates minus the bound from one batch per evaluation. q(C) = N(core, ⊗Sₖ)."""
 
     def __init__(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from inftucker.data.observations import Observations
+from inftucker.engines.base import Objective
 from inftucker.engines.entries.engine import EntriesEngine
 from inftucker.engines.entries.partition import LocalSource
 from inftucker.engines.entries.posterior import EntriesPosterior
@@ -11,7 +12,7 @@ from inftucker.modes import Mode
 from inftucker.parameters import Draws, Parameters
 
 
-class NewSlices:
+class NewSlices(Objective):
     """The evidence bound of the new slices, as a function of their latent vectors alone."""
 
     def __init__(

@@ -28,6 +28,11 @@ def owners(keys: np.ndarray, n_partitions: int) -> np.ndarray:
     return (keys >> np.uint64(33)) % np.uint64(n_partitions)
 
 
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    keys.sort()  # several times faster than np.unique, which hashes
+    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+
+
 class Batch(NamedTuple):
     """Cells whose weighted sum estimates the sum over a whole partition, without bias."""
 
@@ -78,7 +83,7 @@ class Partition:
         count: int = 1,
     ) -> None:
         self.number, self.count = number, count
-        self.listed = np.unique(cell_keys(indices)) if has_zeros else np.zeros(0, np.uint64)
+        self.listed = _distinct(cell_keys(indices)) if has_zeros else np.zeros(0, np.uint64)
         measured = ~np.isnan(values)
         self.indices, self.values = (
             (indices, values) if measured.all() else (indices[measured], values[measured])
@@ -103,7 +108,11 @@ class Partition:
         keys = cell_keys(cells)
         keep = owners(keys, self.count) == self.number
         if len(self.listed):
-            keep &= self.listed.take(np.searchsorted(self.listed, keys), mode="clip") != keys
+            order = np.argsort(keys)  # searches in order find the table in the cache
+            keep[order] &= (
+                self.listed.take(np.searchsorted(self.listed, keys[order]), mode="clip")
+                != keys[order]
+            )
         values = np.append(values, np.zeros(keep.sum()))
         return Batch(
             np.vstack([indices, cells[keep]]), values, np.append(weights, cell_weights[keep])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from inftucker._tune import T
 from inftucker.engines.entries.partition import Partition, Source, cell_keys
 from inftucker.engines.start import normalised
 from inftucker.likelihoods import NoiseModel
-from inftucker._tune import T
 
 _SKETCH_WIDTH = 128
 _SKETCH_CELLS = 2**23
@@ -30,12 +30,14 @@ def sketched_factors(
     else:
         level = totals / (degrees + 1.0)
         sketch /= degrees[:, None] + 1.0
-    level -= level.mean()
-    level /= level.std() or 1
-    sketch -= sketch.mean(axis=0) + np.outer(level, level @ sketch / len(level))
+    known = (degrees > 0) | has_zeros
+    level = np.where(known, level - level[known].mean(), 0)
+    level /= level[known].std() or 1
+    sketch[known] -= sketch[known].mean(axis=0)
+    sketch -= np.outer(level, level @ sketch / known.sum())
     components = sketch @ np.linalg.eigh(sketch.T @ sketch)[1][:, ::-1][:, :rank]
-    components *= T("sk", 1.0) / (np.sqrt(np.mean(np.sum(components**2, axis=1))) + 1e-9)
-    return normalised(np.column_stack([level, components]), rank, rng)
+    components *= T("sk", 1.0) / (np.sqrt(np.sum(components**2) / known.sum()) + 1e-9)
+    return normalised(np.column_stack([level, components]), rank, known, rng)
 
 
 def _sketch(

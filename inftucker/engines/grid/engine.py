@@ -1,23 +1,27 @@
 """The objective of a tensor on a grid, with the latent tensor integrated out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from inftucker._tune import T
 from inftucker.data.observations import Observations
 from inftucker.engines import start
+from inftucker.engines.base import Objective
+from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.sites import sites_for
 from inftucker.engines.grid.solver import Solver
 from inftucker.likelihoods import NoiseModel
 from inftucker.modes import Mode
 from inftucker.parameters import AMPLITUDE, NOISE, Parameters
-from inftucker._tune import T
 
 
-class GridEngine:
+class GridEngine(Objective):
     """Joins the sites to the solver. `accuracy` is the solver's tolerance and iteration limit."""
 
     ROUGH = (T("tol", 1e-2), T("lim", 30))  # enough for a gradient that is noisy anyway
+    # The remainder understates the error inside large gaps, and a start from nothing is all error.
+    CAREFUL = (T("ctl", 1e-4), T("clim", 60))
     EXACT = (1e-9, 500)  # enough for a line search
 
     def __init__(
@@ -32,7 +36,8 @@ class GridEngine:
         self.sites = sites_for(observations, noise, dtype)
         self.solver = Solver(modes, basis_sizes, self.sites.precision, self.sites.natural_mean)
         self.n_observed = self.sites.n_observed
-        self.accuracy = self.ROUGH
+        self.accuracy = self.CAREFUL if self.solver.has_empty_fibres else self.ROUGH
+        self._is_warm = False
         self.degrees = self.solver.margins()  # 0 for an entity with no data
 
     def start(self, ranks: Sequence[int], rng: np.random.Generator) -> Parameters:
@@ -54,10 +59,19 @@ class GridEngine:
 
     def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
         """Return minus the log evidence and its gradient. Sites that are not exact take a step."""
+        return next(self.evaluate_each([parameters]))
+
+    def evaluate_each(self, draws: Sequence[Parameters]) -> Iterator[tuple[float, Parameters]]:
+        """Like `evaluate` on each in turn, with their eigendecompositions done together."""
+        for parameters, prior in zip(draws, self.solver.priors(draws)):
+            yield self._evaluate(parameters, prior)
+
+    def _evaluate(self, parameters: Parameters, prior: Prior) -> tuple[float, Parameters]:
         solver = self.solver
         self.sites.refresh(parameters[NOISE])
-        solver.prepare(parameters)
-        solver.solve(*self.accuracy)
+        solver.prepare(prior)
+        solver.solve(*(self.accuracy if self._is_warm else min(self.accuracy, self.CAREFUL)))
+        self._is_warm = True
         value = 0.5 * (solver.log_determinant() + solver.prior_energy())
         gradient = solver.gradient()
         site_value, gradient[NOISE] = self.sites.absorb(solver)

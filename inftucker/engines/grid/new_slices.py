@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from inftucker.data.observations import Observations
+from inftucker.engines.base import Objective
 from inftucker.engines.grid.posterior import MEAN_ACCURACY, GridPosterior
 from inftucker.engines.grid.sites import sites_for
 from inftucker.likelihoods import Gaussian, NoiseModel
@@ -18,7 +19,7 @@ _FINAL_ACCURACY = (1e-4, 300)
 _MIN_ERROR_DRAWS = 32
 
 
-class NewSlices:
+class NewSlices(Objective):
     """The objective of the new entities' latent vectors, with all else as fitted.
 
     A new entity has features φ = Ψᵀ κ(U, u) in its mode's basis. In the other modes' bases, its

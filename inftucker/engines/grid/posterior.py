@@ -1,19 +1,21 @@
 """Predictions from a fitted grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from inftucker._tune import T
+from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.solver import Solver
 from inftucker.modes import Mode
 from inftucker.ops import _inner
 from inftucker.parameters import Draws
-from inftucker._tune import T
 
-MEAN_ACCURACY = (T("ptol", 1e-3), 300)
-ERROR_ACCURACY = (T("etol", 1e-3), 300)
-_MIN_ERROR_DRAWS = T("nerr", 16)
+MEAN_ACCURACY = (1e-5, 300)
+_SCATTERED_ACCURACY = (1e-3, 300)  # enough for the mean where the gaps are scattered
+_ERROR_ACCURACY = (T("etol", 3e-3), 300)
+_MIN_ERROR_DRAWS = 16
 
 
 @dataclass
@@ -37,17 +39,18 @@ class GridPosterior:
         mean, scatter, formula, spare = (np.zeros_like(solver.mean) for _ in range(4))
         errors = None
         n_errors = -(-_MIN_ERROR_DRAWS // len(draws))
-        for number in range(len(draws)):
-            solver.prepare(draws[number])
-            solver.solve(*MEAN_ACCURACY)
-            _inner.accumulate(mean, scatter, solver.mean, number + 1)
-            variance = _inner.posterior_variance(solver.site_state(spare), spare)
+        for number, prior in enumerate(_priors(solver, draws)):
+            solver.prepare(prior)
+            variance = solver.variance(spare)
             _inner.combine(formula, 1.0, formula, 1 / len(draws), variance)
             if number == 0 and _formula_fails(solver, variance, rng):
                 errors = np.zeros_like(mean)
+            is_scattered = errors is None and not solver.has_empty_fibres
+            solver.solve(*(_SCATTERED_ACCURACY if is_scattered else MEAN_ACCURACY))
+            _inner.accumulate(mean, scatter, solver.mean, number + 1)
             for _ in range(0 if errors is None else n_errors):
                 assert errors is not None
-                error = solver.draw_error(rng, *ERROR_ACCURACY)
+                error = solver.draw_error(rng, *_ERROR_ACCURACY)
                 _inner.multiply(error, error, error)
                 _inner.combine(errors, 1.0, errors, 1 / (n_errors * len(draws)), error)
             tick()
@@ -82,7 +85,7 @@ class GridPosterior:
             solver.solve(*MEAN_ACCURACY)
             for i in np.flatnonzero(chosen == number):
                 samples[i] = (
-                    solver.mean[cells] + widths[i] * solver.draw_error(rng, *ERROR_ACCURACY)[cells]
+                    solver.mean[cells] + widths[i] * solver.draw_error(rng, *_ERROR_ACCURACY)[cells]
                 )
         return samples
 
@@ -90,6 +93,11 @@ class GridPosterior:
         return {
             name: getattr(self, name) for name in ("precision", "natural_mean", "mean", "variance")
         }
+
+
+def _priors(solver: Solver, draws: Draws) -> Iterator[Prior]:
+    for first in range(0, len(draws), 2):
+        yield from solver.priors([draws[i] for i in range(first, min(first + 2, len(draws)))])
 
 
 def _formula_fails(solver: Solver, variance: np.ndarray, rng: np.random.Generator) -> bool:
@@ -102,8 +110,9 @@ def _formula_fails(solver: Solver, variance: np.ndarray, rng: np.random.Generato
     if not gaps.any():
         return False
     ratios = np.concatenate(
-        [solver.draw_error(rng, *ERROR_ACCURACY)[gaps] ** 2 / variance[gaps] for _ in range(2)]
+        [solver.draw_error(rng, *_ERROR_ACCURACY)[gaps] ** 2 / variance[gaps] for _ in range(2)]
     )
-    if T("v", 0):
+    if T("rat", 0):
         print("ratio", ratios.mean(), ratios.max())
-    return bool(ratios.mean() > 1.25 or ratios.max() > 2 * np.log(len(ratios)) + 8)
+    usual_largest = 2 * np.log(len(ratios)) + 2
+    return bool(ratios.mean() > 1.3 or ratios.max() > 2.5 * usual_largest)

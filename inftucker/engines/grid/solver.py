@@ -5,14 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inftucker.engines.grid.basis import decompose
+from inftucker.engines.grid.level import Level
+from inftucker.engines.grid.prior import Prior, decomposed_priors
 from inftucker.modes import Mode
 from inftucker.ops import _inner
 from inftucker.parameters import AMPLITUDE, Parameters
 
 _LEAST_BALANCE = 1e-4
-_MIN_SINGLE_LENGTH = 48  # shorter modes gain nothing from float32
-_SINGLE_HEADROOM = 2e-6  # least nugget per entity that float32 eigenvalues resolve
 
 
 class Solver:
@@ -35,32 +34,37 @@ class Solver:
         self.dtype = precision.dtype
         self.mean = np.zeros_like(precision)
         self.pull = np.empty_like(precision)  # h − W m, after `misfit`; otherwise scratch
-        self._level_share = 1.0
+        self._stand_in = Level(precision)
+        self.has_empty_fibres = self._stand_in.fibre_mode is not None
         self._work: list[np.ndarray] = []
         self._ones = _inner.Spectrum([np.ones(n) for n in precision.shape])
 
-    def prepare(self, parameters: Parameters, *, level: float | None = None) -> None:
-        """Take a new prior. Given a `level`, treat W as that on every cell instead of fitting it."""
-        made = [mode.matrix(parameters, self._matrix_type(mode, parameters)) for mode in self.modes]
-        self.matrices = [matrix for matrix, _ in made]
-        self._pull_backs = [pull_back for _, pull_back in made]
-        if level is None:
-            margins = self.margins()
+    def priors(self, draws: Sequence[Parameters], *, balanced: bool = True) -> list[Prior]:
+        """Decompose the prior for several sets of parameters at once, which keeps threads busy."""
+        balances = [np.ones(n) for n in self.precision.shape]
+        if balanced:
             balances = [
-                np.where(m > 0, np.maximum(m / m[m > 0].mean(), _LEAST_BALANCE), 0) for m in margins
+                np.where(m > 0, np.maximum(m / m[m > 0].mean(), _LEAST_BALANCE), 0)
+                for m in self.margins()
             ]
-        else:
-            balances = [np.ones(n) for n in self.precision.shape]
-        self.bases = decompose(self.matrices, balances, self.basis_sizes)
+        return decomposed_priors(self.modes, draws, balances, self.basis_sizes, self.dtype)
+
+    def prepare(self, prior: Parameters | Prior, *, level: float | None = None) -> None:
+        """Take a new prior. Given a `level`, treat W as that on every cell instead of fitting it."""
+        if not isinstance(prior, Prior):
+            (prior,) = self.priors([prior], balanced=level is None)
+        self.amplitude, self.matrices, self._pull_backs, self.bases, balances = prior
         # Each mode takes an equal share of the amplitude, so that none leaves float32's range.
-        self.amplitude = math.exp(parameters[AMPLITUDE])
         self._share = self.amplitude ** (0.5 / len(self.modes))
-        self.vectors = [(basis.vectors * self._share).astype(self.dtype) for basis in self.bases]
-        self.spectrum = _inner.Spectrum([b.eigenvalues * self._share**2 for b in self.bases])
+        self.vectors = [np.multiply(b.vectors, self._share, dtype=self.dtype) for b in self.bases]
+        eigenvalues = [basis.eigenvalues * self._share**2 for basis in self.bases]
+        self.spectrum = plain = _inner.Spectrum(eigenvalues)
         self.balance = _inner.Spectrum(balances)
-        self._balances = balances
         if level is None:
-            self._fit_level()
+            fitted = self._stand_in
+            fitted.fit(eigenvalues, balances)
+            self.spectrum, self.n_effective = fitted.spectrum, fitted.n_effective
+            self.level, self._mean_level = fitted.value, fitted.mean
         else:
             self.level = self._mean_level = level
             self.n_effective = self.spectrum.shrinkage(level)[0]
@@ -68,7 +72,7 @@ class Solver:
         if not self._work or self._work[0].shape != shape:
             self._work = [np.empty(shape, self.dtype) for _ in range(5)]
         self.coefficients, self._preconditioner = self._work[:2]
-        self.spectrum.fill(self._mean_level, self._preconditioner)
+        plain.fill(self._mean_level, self._preconditioner)
         transposes = [vectors.T for vectors in self.vectors]
         self.to_cells = _inner.chain(shape, self.vectors)
         self.to_coefficients = _inner.chain(self.precision.shape, transposes)
@@ -78,49 +82,9 @@ class Solver:
         """Return, for each mode, W summed over the others."""
         return self._ones.margins(1.0, self.precision)
 
-    def _matrix_type(self, mode: Mode, parameters: Parameters) -> type:
-        length = len(mode.features)
-        nugget = math.exp(parameters["log_nugget", mode.number])
-        is_safe = length >= _MIN_SINGLE_LENGTH and nugget > _SINGLE_HEADROOM * length
-        return np.float32 if is_safe and self.dtype == np.float32 else np.float64
-
-    def _fit_level(self) -> None:
-        """Find the ω at which the spectrum and the sites agree on the share g of known values.
-
-        With g = mean(ωL/(1+ωL)) and v = g/((1−g) ω), that is mean(W′v/(1+W′v)) = g, where
-        W′ = W/⊗wₖ. Newton's method runs on the logits of the two sides, against log ω.
-        """
-        self._unbalance = _inner.Spectrum(
-            [np.divide(1, w, out=np.zeros_like(w), where=w > 0) for w in self._balances]
-        )
-        self._n_active = count = math.prod(int(np.count_nonzero(w)) for w in self._balances)
-        self._mean_level = self._unbalance.margins(1.0, self.precision)[0].sum() / count
-        tolerance = 1e-2 if self.dtype == np.float32 else 1e-11
-        for _ in range(40):
-            self.level = self._level_share * self._mean_level
-            known, growth = self.spectrum.shrinkage(self.level)
-            self.n_effective = known
-            known = min(max(known, 1e-100), count * (1 - 1e-12))
-            self._cavity = known / ((count - known) * self.level)
-            seen, seen_growth = self._unbalance.shrinkage(self._cavity, self.precision)
-            seen = min(max(seen, 1e-100), count * (1 - 1e-12))
-            rate, seen_rate = (
-                g * count / (s * (count - s)) for g, s in ((growth, known), (seen_growth, seen))
-            )
-            gap = math.log(seen / known * (count - known) / (count - seen))
-            step = min(max(gap / max(rate + seen_rate * (1 - rate), 1e-3), -2), 2)
-            moved = min(self._level_share * math.exp(step), 1.0)
-            if abs(moved / self._level_share - 1) < tolerance:
-                break
-            self._level_share = moved
-
     def log_determinant(self) -> float:
-        """Return log|I + ΣW|: exact if W′ is constant, and otherwise close."""
-        return (
-            self.spectrum.log_determinant(self.level)
-            + self._unbalance.log_determinant(self._cavity, self.precision)
-            - self._n_active * math.log1p(self.level * self._cavity)
-        )
+        """Return log|I + ΣW|, as `Level` approximates it."""
+        return self._stand_in.log_determinant()
 
     def solve(self, tolerance: float, limit: int) -> bool:
         """Update `coefficients` and `mean`, starting from the last mean; return whether converged.
@@ -166,9 +130,16 @@ class Solver:
 
     def site_state(self, out: np.ndarray) -> _inner.SiteState:
         """Write the cells' variances under W = ω⊗wₖ to `out`; return what cavities follow from."""
-        variances = self.spectrum.fill(self.level, self._work[2])
-        _inner.product(variances, [np.square(vectors) for vectors in self.vectors], out)
+        self._stand_in.variances(self.vectors, self._work[2], out)
         return self.mean, out, self.precision, self.natural_mean, self.balance.pair(self.level)
+
+    def variance(self, out: np.ndarray) -> np.ndarray:
+        """Return each cell's posterior variance, if the gaps are scattered or are whole fibres."""
+        state = self.site_state(self.pull)
+        _inner.posterior_variance(state, out)
+        if self._stand_in.fibre_mode is not None:
+            np.copyto(out, self.pull, where=~self._stand_in.filled)
+        return out
 
     def draw_error(self, rng: np.random.Generator, tolerance: float, limit: int) -> np.ndarray:
         """Return an exact draw of M − E[M]: a prior draw, less its estimate from noisy sites."""
@@ -188,7 +159,7 @@ class Solver:
             inner = -_inner.mode_gram(self.coefficients, self.coefficients, k)
             inner.flat[:: len(inner) + 1] += known[k]
             gradient[AMPLITUDE] = np.asarray(0.5 * np.trace(inner))
-            by_matrix = basis.duals @ (0.5 * inner).astype(basis.duals.dtype) @ basis.duals.T
+            by_matrix = _inner.product((0.5 * inner).astype(basis.duals.dtype), [basis.duals] * 2)
             if basis.is_truncated:
                 by_matrix -= self._rotation_gain(k)
             gradient |= self._pull_backs[k](by_matrix)

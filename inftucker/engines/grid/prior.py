@@ -1,0 +1,49 @@
+"""The Kronecker prior for given parameters, ready for the solver."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from inftucker.engines.grid.basis import Basis, decompose
+from inftucker.modes import Mode
+from inftucker.parameters import AMPLITUDE, Parameters
+
+_MIN_SINGLE_LENGTH = 48  # shorter modes gain nothing from float32
+_SINGLE_HEADROOM = 2e-6  # the least nugget per entity that float32 eigenvalues resolve
+
+
+class Prior(NamedTuple):
+    """a, and for each mode Σₖ, the map from its gradient to the parameters', its basis and wₖ."""
+
+    amplitude: float
+    matrices: Sequence[np.ndarray]
+    pull_backs: Sequence[Callable[[np.ndarray], Parameters]]
+    bases: Sequence[Basis]
+    balances: Sequence[np.ndarray]
+
+
+def decomposed_priors(
+    modes: Sequence[Mode],
+    draws: Sequence[Parameters],
+    balances: Sequence[np.ndarray],
+    sizes: Sequence[int | None],
+    dtype: np.dtype,
+) -> list[Prior]:
+    """Return one prior per draw. All their eigendecompositions run side by side."""
+    made = [mode.matrix(draw, _matrix_type(mode, draw, dtype)) for draw in draws for mode in modes]
+    matrices, pull_backs = zip(*made)
+    bases = decompose(matrices, [*balances] * len(draws), [*sizes] * len(draws))
+    spans = [slice(start, start + len(modes)) for start in range(0, len(made), len(modes))]
+    return [
+        Prior(math.exp(draw[AMPLITUDE]), matrices[span], pull_backs[span], bases[span], balances)
+        for draw, span in zip(draws, spans)
+    ]
+
+
+def _matrix_type(mode: Mode, parameters: Parameters, dtype: np.dtype) -> type:
+    length = len(mode.features)
+    nugget = math.exp(parameters["log_nugget", mode.number])
+    is_safe = length >= _MIN_SINGLE_LENGTH and nugget > _SINGLE_HEADROOM * length
+    return np.float32 if is_safe and dtype == np.float32 else np.float64
