@@ -14,6 +14,7 @@ __all__ = [
     "Likelihood",
     "NoiseModel",
     "Ordinal",
+    "Poisson",
     "Probit",
     "StudentT",
 ]

@@ -196,7 +196,7 @@ class Custom(NoiseModel):
             unit = (quartiles[2] - quartiles[0]) / 4 or 1.0
             margin = 10 * (high - low or 1.0)
             ends = np.arcsinh((np.array([low - margin, high + margin]) - quartiles[1]) / unit)
-            outcomes = quartiles[1] + unit * np.sinh(np.linspace(*ends, _N_OUTCOMES))
+            outcomes = quartiles[1] + unit * np.sinh(np.linspace(ends[0], ends[1], _N_OUTCOMES))
         table = self._log_density(outcomes, latents[:, None]) + np.log(np.gradient(outcomes))
         table = np.exp(
             np.maximum(table, -1e300) - np.maximum(table.max(axis=1, keepdims=True), -1e300)

@@ -9,6 +9,11 @@ MAX_LEVELS = 256
 _START_SPREAD = np.sqrt(2)  # of latent + noise, when both have unit variance
 
 
+def _normal_score(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """The point with these shares of N(0, 1) on its two sides. The larger may have rounded to 1."""
+    return np.where(below < above, 1, -1) * ndtri(np.minimum(below, above))
+
+
 class Ordinal(NoiseModel):
     """The level is the number of cut points below latent + N(0, 1).
 
@@ -25,7 +30,8 @@ class Ordinal(NoiseModel):
                 f"takes at most {MAX_LEVELS} levels: bin them, or use likelihood='gaussian'"
             )
         counts = np.bincount(level, weights) + 0.5
-        cuts = _START_SPREAD * ndtri(np.cumsum(counts)[:-1] / counts.sum())
+        below, above = np.cumsum(counts)[:-1], np.cumsum(counts[::-1])[-2::-1]
+        cuts = _START_SPREAD * _normal_score(below / counts.sum(), above / counts.sum())
         self.offset = -float(cuts[0]) if len(cuts) else 0.0
         self.parameters = np.concatenate([np.zeros_like(cuts[:1]), np.log(np.diff(cuts))])
 
@@ -42,8 +48,9 @@ class Ordinal(NoiseModel):
         return np.where(np.isnan(values), np.nan, np.searchsorted(self.classes, values))
 
     def pilot(self, y: np.ndarray) -> np.ndarray:
-        edges = np.concatenate([[0], ndtr((self.cuts - self.offset) / _START_SPREAD), [1]])
-        return np.interp(y, np.arange(len(self.classes)), ndtri((edges[1:] + edges[:-1]) / 2))
+        edges = np.concatenate([[-np.inf], (self.cuts - self.offset) / _START_SPREAD, [np.inf]])
+        below, above = ((tail[1:] + tail[:-1]) / 2 for tail in (ndtr(edges), ndtr(-edges)))
+        return np.interp(y, np.arange(len(self.classes)), _normal_score(below, above))
 
     def compiled(self) -> tuple[np.ndarray, np.ndarray]:
         steps = np.exp(self.parameters)
@@ -63,12 +70,15 @@ class Ordinal(NoiseModel):
         return np.abs(ndtr(sign * high) - ndtr(sign * low))
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Moments about the median keep a nearly certain level's spread from cancelling.
+        median = self.quantile(0.5, mean, variance)
         first, second = np.zeros_like(mean), np.zeros_like(mean)
-        for level, value in enumerate(self.classes[1:] - self.classes[0], start=1):
-            probability = self._probability(level, mean, variance)
-            first += value * probability
-            second += value**2 * probability
-        return self.classes[0] + first, np.sqrt(np.maximum(second - first**2, 0))
+        for level, value in enumerate(self.classes):
+            gap = value - median
+            moment = gap * self._probability(level, mean, variance)
+            first += moment
+            second += gap * moment
+        return median + first, np.sqrt(np.maximum(second - first**2, 0))
 
     def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         reach = mean + self.offset + ndtri(share) * np.sqrt(1 + variance)
@@ -101,3 +111,8 @@ class Probit(Ordinal):
 
     def compiled(self) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(0), np.zeros((0, 0))
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z = (mean + self.offset) / np.sqrt(1 + variance)
+        rarer = ndtr(-np.abs(z))
+        return np.where(z < 0, rarer, 1 - rarer), np.sqrt(rarer * (1 - rarer))

@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
-from scipy.special import betainc, ndtri, roots_hermitenorm
+from scipy.special import betainc, expit, ndtr, ndtri, roots_hermitenorm
 
 from inftucker.likelihoods.base import NoiseModel
 
 _MAX_COUNT = 2.0**53
+_NODES, _WEIGHTS = roots_hermitenorm(12)
+_STEPS = np.linspace(-2.6, 2.6, 27)  # of a trapezoid rule, stretched by sinh to reach long tails
 
 
 class Poisson(NoiseModel):
@@ -43,23 +45,20 @@ class Poisson(NoiseModel):
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rate = np.exp(mean + self.offset + variance / 2)
-        return rate, np.sqrt(rate + rate**2 * self._excess(variance))
-
-    def _excess(self, variance: np.ndarray) -> np.ndarray:
-        """The squared coefficient of variation of the rate."""
-        return np.expm1(variance) + np.exp(variance) / self.dispersion
+        excess = np.expm1(variance) + np.exp(variance) / self.dispersion  # var(rate)/rate²
+        return rate, np.sqrt(rate + rate**2 * excess)
 
     def _cdf(self, count: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        # Moving some of the latent variance into the gamma noise smooths what the nodes sum.
-        moved = np.minimum(variance / 3, 0.1)
-        size = 1 / self._excess(moved)
-        centre, spread = mean + self.offset + moved / 2, np.sqrt(variance - moved)
-        nodes, weights = roots_hermitenorm(12)
-        total = np.zeros_like(mean)
-        for node, weight in zip(nodes, weights / weights.sum()):
-            total += weight * betainc(
-                size, count + 1, size / (size + np.exp(centre + node * spread))
-            )
+        """P(y ≤ count), which is P(latent − log r < logit B) for B ~ Beta(count + 1, r).
+
+        The nodes go on the narrower of the two sides, so that what they sum is smooth.
+        """
+        r = self.dispersion
+        cells = np.stack([count + 1, mean + self.offset - math.log(r), np.sqrt(variance)])
+        is_sharp = variance <= 1 / (count + 1) + 1 / r
+        total = np.empty_like(mean)
+        total[is_sharp] = _over_the_normal(r, *cells[:, is_sharp])
+        total[~is_sharp] = _over_the_beta(r, *cells[:, ~is_sharp])
         return total
 
     def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -86,3 +85,26 @@ class Poisson(NoiseModel):
             open_cells = open_cells[enough[open_cells] - below[open_cells] > 1]
             stride *= 2
         return enough.reshape(shape)
+
+
+def _over_the_normal(r: float, a: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """P(N(centre, spread²) < logit Beta(a, r)), by Gauss-Hermite quadrature."""
+    total = np.zeros_like(centre)
+    for node, weight in zip(_NODES, _WEIGHTS):
+        total += weight * betainc(r, a, expit(-centre - node * spread))
+    return total / _WEIGHTS.sum()
+
+
+def _over_the_beta(r: float, a: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The same, by the trapezoid rule around the peak of the logit's density."""
+    # Measuring from the side of the lesser shape keeps huge counts from cancelling.
+    lesser, side = np.minimum(a, r), np.where(a < r, 1, -1)
+    gap, width = np.log(a / r) - centre, np.sqrt(1 / a + 1 / r)
+    total, mass = np.zeros_like(centre), np.zeros_like(centre)
+    for step in _STEPS:
+        move = 2.5 * math.sinh(step) * width
+        log_density = lesser * move - (a + r) * np.log1p(lesser / (a + r) * np.expm1(move))
+        weight = math.cosh(step) * np.exp(log_density)
+        total += weight * ndtr((gap + side * move) / spread)
+        mass += weight
+    return total / mass
