@@ -1,0 +1,43 @@
+"""The loops, on a quadratic objective whose answers are known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from inftucker.engines.base import Objective
+from inftucker.inference import adam, map, variational
+from inftucker.inference.progress import Progress
+
+KEY = ("factors", 0)
+CENTRE = np.array([[2.0, -0.05], [-1.0, 0.1], [0.5, -1.5]])
+PRECISION = np.array([[4.0, 4.0], [30.0, 2.0], [100.0, 9.0]])
+START = {KEY: np.full((3, 2), 0.3)}
+PACE = replace(adam.ON_GRID, window=100, cooling=600, max_iter=1500, tol=0.0)
+
+
+class Quadratic(Objective):
+    n_observed = 1.0
+
+    def evaluate(self, parameters):
+        gap = parameters[KEY] - CENTRE
+        return np.sum(PRECISION * gap**2) / 2, {KEY: PRECISION * gap}
+
+
+@pytest.mark.parametrize("method", ["lbfgs", "adam"])
+def test_the_laplace_prior_gives_the_soft_threshold_with_exact_zeros(method):
+    if method == "lbfgs":
+        learned = map.by_lbfgs(Quadratic(), START, 1.0, 200, 0.0, Progress())
+    else:
+        learned = map.by_adam(Quadratic(), START, 1.0, PACE, Progress())
+    expected = np.sign(CENTRE) * np.maximum(np.abs(CENTRE) - 0.5 / PRECISION, 0)
+    np.testing.assert_allclose(learned.parameters[KEY], expected, atol=1e-3)
+    assert np.array_equal(learned.parameters[KEY] == 0, expected == 0)
+
+
+def test_variational_inference_finds_a_gaussian_posterior():
+    rng = np.random.default_rng(0)
+    learned = variational.learn(Quadratic(), START, PACE, rng, Progress(), np.full(2, 0.5))
+    spread = (PRECISION + 2) ** -0.5
+    assert np.abs(learned.parameters[KEY] / spread - PRECISION * CENTRE * spread).max() < 0.2
+    np.testing.assert_allclose(learned.spreads[KEY], spread, rtol=0.2)
