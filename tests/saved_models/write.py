@@ -1,0 +1,53 @@
+"""Write the model files that every later release must open, and what they must predict.
+
+When the format gets a new version, run this for a new folder, and leave the older ones as they
+are: ``PYTHONPATH=tests python tests/saved_models/write.py``.
+"""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import toy
+import xarray as xr
+
+from inftucker import Entries
+from inftucker.model.archive import VERSION
+
+SHAPE = (6, 5, 4)
+SITES = ["007", "$a$", "b", "c", "d", "é"]
+
+
+def models():
+    """Between them: both engines, every likelihood, inference and container, and features."""
+    data = {name: toy.case(name, SHAPE).data for name in toy.LIKELIHOODS}
+    days = pd.date_range("2024-01-01", periods=5, tz="Europe/Oslo")
+    array = xr.DataArray(data["gaussian"], {"site": SITES, "day": days}, ["site", "day", "probe"])
+    yield "gaussian_grid", toy.learn(array, process="t", features={"day": days})
+    yield "gaussian_em", toy.learn(data["gaussian"], inference="em", kernel="rbf", basis_size=4)
+    yield "student_t_grid", toy.learn(data["student_t"], likelihood="student_t", inference="map")
+    yield "poisson_grid", toy.learn(data["poisson"], likelihood="poisson", kernel="matern32")
+    listed = data["probit"] != 0
+    links = Entries(
+        np.argwhere(listed), data["probit"][listed], SHAPE, unlisted="zero", unlisted_weight=0.5
+    )
+    yield "probit_entries", toy.learn(links, "entries", likelihood="probit")
+    mixed = [1, "two", 3.5, datetime.date(2024, 1, 4)]
+    rows = pd.MultiIndex.from_product([SITES, range(5), mixed], names=["site", "week", "item"])
+    table = pd.DataFrame({"stars": data["ordinal"].ravel()}, rows).reset_index()
+    yield "ordinal_entries", toy.learn(table, "entries", likelihood="ordinal", kernel="exponential")
+
+
+def main():
+    folder = Path(__file__).parent / f"version_{VERSION}"
+    folder.mkdir()
+    cells, expected = np.argwhere(np.ones(SHAPE)), {}
+    for name, model in models():
+        model.save(folder / f"{name}.npz")
+        expected[name] = np.array(model.predict(cells, return_std=True), np.float32)
+    np.savez(folder / "expected.npz", **expected)
+
+
+if __name__ == "__main__":
+    main()
