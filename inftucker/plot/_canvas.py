@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # "$5 to $10" is no formula
 _LONGEST_LABEL = 26
-_MOST_TICKS = 24
+_MOST_TICKS = 20
 
 
 def axes(ax: Any, size: tuple[float, float]) -> Any:

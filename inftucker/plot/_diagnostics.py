@@ -62,7 +62,7 @@ def calibration(
     axes.set(xlabel=names[0], ylabel=names[1], xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
     axes.set_title("calibration")
     axes.set_aspect("equal")
-    axes.legend(loc="upper left", frameon=False)
+    axes.legend(loc="lower right", frameon=False)
     return axes
 
 

@@ -57,9 +57,17 @@ def factors(
         raise ValueError(f"color has {len(color)} items: give one, or one for each of {length}")
 
     axes: Axes = _canvas.axes(ax, (6, 5))
-    size, alpha = float(np.clip(4000 / length, 4, 36)), float(np.clip(1000 / length, 0.3, 0.9))
-    x, y = points[rows].T
-    axes.scatter(x, y, s=size, alpha=alpha, linewidths=0, rasterized=length > 2000, **colours)
+    size = float(np.clip(4000 / length, 4, 36))
+    is_named = np.isin(rows, named)
+    dots = axes.scatter(
+        points[rows, 0],
+        points[rows, 1],
+        s=np.where(is_named, max(size, 16), size),
+        linewidths=0,
+        rasterized=length > 2000,
+        **colours,
+    )
+    dots.set_alpha(np.where(is_named, 0.9, np.clip(1000 / length, 0.3, 0.9)))
     axes.margins(0.16)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_xlabel(f"latent axis 1 ({shares[0]:.0%} of the variance)")
