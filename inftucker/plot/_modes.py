@@ -67,7 +67,7 @@ def factors(
         rasterized=length > 2000,
         **colours,
     )
-    dots.set_alpha(np.where(is_named, 0.9, np.clip(1000 / length, 0.3, 0.9)))
+    dots.set_alpha(np.where(is_named, 0.9, np.clip(1000 / length, 0.3, 0.9)).tolist())
     axes.margins(0.16)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_xlabel(f"latent axis 1 ({shares[0]:.0%} of the variance)")

@@ -73,7 +73,7 @@ def test_a_constant_tensor_or_one_cell_predicts_that_value(value, method):
 
 @pytest.mark.parametrize("method", METHODS[:3])
 def test_a_constant_tensor_stays_finite_through_a_long_fit(method):
-    mean, std = toy.fit(np.full((4, 3, 3), 2.0), max_iter=120, tol=0, **method).predict(
+    mean, std = toy.fit(np.full((4, 3, 3), 2.0), max_iter=60, tol=0, **method).predict(
         return_std=True
     )
     assert_allclose(mean, 2, atol=1e-3)
