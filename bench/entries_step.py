@@ -1,0 +1,71 @@
+"""The entries engine on its own. A single step has no public name, so this reaches inside."""
+
+from functools import partial
+
+import harness
+import numpy as np
+import numpy_step
+from harness import Row
+
+from inftucker import Entries, InfTucker, _threads
+from inftucker.covariance import Covariance
+from inftucker.data.observations import observe
+from inftucker.engines.entries.engine import EntriesEngine
+from inftucker.engines.entries.partition import LocalSource
+from inftucker.likelihoods import Gaussian
+from inftucker.modes import Mode
+from inftucker.parameters import CORE, Parameters
+
+BLOCKS = (64, 256, 1024)  # of cells; NumPy gets the fastest
+
+
+def engine_for(entries: Entries, seed: int = 0) -> EntriesEngine:
+    """The engine of a default fit to real values. `seed` decides its batches."""
+    data, noise = observe(entries), Gaussian()
+    noise.calibrate(*data.weighted_values())
+    covariance = Covariance("matern52+linear", InfTucker().gamma)
+    modes = [Mode(k, covariance, np.zeros((n, 0))) for k, n in enumerate(data.shape)]
+    source = LocalSource(*data.listed(), data.zero_weight > 0)
+    return EntriesEngine(source, data.zero_weight, noise, modes, np.random.default_rng(seed))
+
+
+def against_numpy(entries: Entries, n_threads: int) -> Row:
+    """Time a step of both, after checking that they agree. Both draw their batch alike."""
+    engine, seeds = engine_for(entries, 0), np.random.default_rng(0)
+    rng, model = np.random.default_rng(1), InfTucker()
+    parameters = engine.start([model.rank] * 3, [None] * 3, rng)
+    parameters = {key: x + 0.05 * rng.standard_normal(x.shape) for key, x in parameters.items()}
+
+    def ours() -> tuple[float, Parameters]:
+        with _threads.running_on(n_threads):
+            return engine.evaluate(parameters)
+
+    def plain(block: int) -> tuple[float, Parameters]:
+        seed = int(seeds.integers(2**63))
+        indices, values, weights = engine.source.partition.batch(engine.sampling, seed)
+        y = engine.noise.encode(values)
+        return numpy_step.step(parameters, indices, y, weights, model.gamma, block)
+
+    difference = _difference(ours(), plain(BLOCKS[0]))
+    if not difference < 1e-4:
+        raise SystemExit(f"the engine's step and NumPy's differ by {difference:.2g}")
+    times = harness.race({"ours": ours} | {str(b): partial(plain, b) for b in BLOCKS})
+    seconds = times.pop("ours")
+    return {
+        "batch": len(engine.source.partition.batch(engine.sampling, 0).values),
+        "core": harness.shape_name(parameters[CORE].shape),
+        "inftucker ms": 1e3 * seconds,
+        "NumPy ms": 1e3 * min(times.values()),
+        "relative difference": f"{difference:.0e}",
+        "speed-up": min(times.values()) / seconds,
+    }
+
+
+def _difference(ours: tuple[float, Parameters], plain: tuple[float, Parameters]) -> float:
+    """The largest relative difference, over the value and each parameter's gradient."""
+    gaps = [
+        np.abs(gradient - plain[1][key]).max() / np.abs(gradient).max()
+        for key, gradient in ours[1].items()
+        if gradient.size
+    ]
+    return float(np.max([abs(ours[0] / plain[0] - 1), *gaps]))
