@@ -8,6 +8,7 @@ import numpy as np
 from inftucker._tune import T
 from inftucker.inference.progress import Progress
 from inftucker.ops import _inner
+from inftucker.parameters import Layout, Parameters
 
 
 @dataclass(frozen=True)
@@ -16,55 +17,39 @@ class Pace:
 
     rate: float  # for the factors and other linear parameters
     log_rate: float  # for parameters on a log scale
-    memory: float  # of the squared gradients
+    spread_share: float  # of a factor's posterior sd, which bounds its step
+    momentum: float
     window: int  # steps averaged to judge progress
     cooling: int  # steps over which the rate decays at the end
     max_iter: int
-    tol: float  # nats per observed cell and window that count as no progress
-    least_variance: float = T("lv", 1e-8)
-    spread_share: float = T("nat", 0.5)  # of a factor's posterior sd, which bounds its step
+    tol: float  # see Schedule
+    least_variance: float = 1e-8  # of a latent dimension's learned prior
 
     def rate_of(self, kind: str) -> float:
         return self.log_rate if kind.startswith("log_") or kind == "noise" else self.rate
 
 
-ON_GRID = Pace(
-    T("lr", 0.05),
-    T("llr", 0.15),
-    T("b2", 0.99),
-    T("win", 10),
-    T("cool", 40),
-    T("max", 400),
-    T("ctol", 0.01),
-)
-ON_BATCHES = Pace(
-    T("lr", 0.03),
-    T("llr", 0.03),
-    T("b2", 0.99),
-    T("win", 100),
-    T("cool", 300),
-    T("max", 4000),
-    T("ctol", 0.01),
-)
-FOLDING_ON_GRID = Pace(0.1, 0.2, 0.99, 10, 20, 40, 0.0)
-FOLDING_ON_BATCHES = Pace(0.1, 0.1, 0.99, 25, 100, 300, 0.0)
+ON_GRID = Pace(T("lr", 0.08), T("llr", 0.2), T("nat", 0.5), 0.8, window=10, cooling=T("cool", 30), max_iter=T("max", 400), tol=T("ctol", 0.03))
+# A core that starts at 0 gives the factors no signal, and a free prior would switch them off.
+ON_BATCHES = Pace(0.05, 0.05, 3.0, 0.9, window=100, cooling=300, max_iter=T("max", 4000), tol=T("ctol", 0.03), least_variance=T("lv", 0.03))
+FOLDING_ON_GRID = Pace(0.1, 0.2, 1.0, 0.8, window=10, cooling=20, max_iter=40, tol=0.0)
+FOLDING_ON_BATCHES = Pace(0.1, 0.1, 3.0, 0.9, window=25, cooling=100, max_iter=300, tol=0.0)
+
+_MEMORY = 0.99  # of the squared gradients
 
 
 class Adam:
-    """Moves `position` in place, within `bounds`."""
+    """Moves one vector, `position`, of which the `parameters` are views."""
 
-    def __init__(
-        self,
-        position: np.ndarray,
-        rates: np.ndarray,
-        bounds: tuple[np.ndarray, np.ndarray],
-        memory: float,
-    ) -> None:
-        self.position, self.rates, self.bounds, self.memory = position, rates, bounds, memory
-        self._bounded = np.flatnonzero(np.isfinite(bounds[0]))
-        self.bounds = bounds[0][self._bounded], bounds[1][self._bounded]
-        self.momentum = T("b1", 0.8)
-        self._first, self._second = np.zeros_like(position), np.zeros_like(position)
+    def __init__(self, start: Parameters, pace: Pace) -> None:
+        self.layout, self._momentum = Layout(start), pace.momentum
+        self.position = self.layout.pack(start)
+        self.parameters = self.layout.unpack(self.position)
+        self.rates = self.layout.spread(pace.rate_of(kind) for kind, _ in start)
+        low, high = self.layout.bounds()
+        self._bounded = np.flatnonzero(np.isfinite(low))
+        self._bounds = low[self._bounded], high[self._bounded]
+        self._first, self._second = np.zeros((2, len(self.position)))
         self._count = 0
 
     def step(self, gradient: np.ndarray, pace: float) -> np.ndarray:
@@ -74,13 +59,17 @@ class Adam:
         """
         self._count += 1
         state = self.position, self._first, self._second, gradient, self.rates
-        _inner.adam_step(state, self.momentum, self.memory, pace, self._count)
-        self.position[self._bounded] = np.clip(self.position[self._bounded], *self.bounds)
+        _inner.adam_step(state, self._momentum, _MEMORY, pace, self._count)
+        self.position[self._bounded] = np.clip(self.position[self._bounded], *self._bounds)
         return gradient
 
 
 class Schedule:
-    """Yields each step's share of the full rate: 1 until progress stalls, then falling to 0."""
+    """Yields each step's share of the full rate: 1 until progress stalls, then falling to 0.
+
+    Progress has stalled when a window gains less than `tol` nats per observed cell. Where the
+    whole objective is below one nat per cell, as for rare events, `tol` is a share of it instead.
+    """
 
     def __init__(self, pace: Pace, n_observed: float, progress: Progress) -> None:
         self.pace, self.n_observed, self.progress = pace, n_observed, progress
@@ -101,10 +90,10 @@ class Schedule:
                 break
         self.progress.expect(cooling)
         for step in range(cooling):
-            yield (1 - step / cooling) ** T("pw", 1.0)
+            yield 1 - step / cooling
 
     def _has_stalled(self) -> bool:
         before, after = np.reshape(self.progress.history[-2 * self.pace.window :], (2, -1)).mean(
             axis=1
         )
-        return bool(before - after <= self.pace.tol * self.n_observed)
+        return bool(before - after <= self.pace.tol * min(self.n_observed, abs(after)))

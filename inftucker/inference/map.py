@@ -6,7 +6,7 @@ from inftucker.engines.base import Objective
 from inftucker.inference import lbfgs
 from inftucker.inference.adam import Adam, Pace, Schedule
 from inftucker.inference.progress import Learned, Progress
-from inftucker.parameters import Layout, Parameters
+from inftucker.parameters import Parameters
 
 
 def by_lbfgs(
@@ -34,13 +34,9 @@ def by_adam(
     objective: Objective, start: Parameters, l1: float | None, pace: Pace, progress: Progress
 ) -> Learned:
     """For an objective that is noisy or moves. Without `l1` the prior is a unit Gaussian."""
-    layout = Layout(start)
-    rates = layout.spread(pace.rate_of(kind) for kind, _ in start)
-    adam = Adam(layout.pack(start), rates, layout.bounds(), pace.memory)
-    current, is_factor = (
-        layout.unpack(adam.position),
-        layout.spread(k[0] == "factors" for k in start),
-    )
+    adam = Adam(start, pace)
+    layout, current = adam.layout, adam.parameters
+    is_factor = layout.spread(kind == "factors" for kind, _ in start)
     schedule = Schedule(pace, objective.n_observed, progress)
     for share in schedule:
         value, by_parameters = objective.evaluate(current)

@@ -9,7 +9,7 @@ from inftucker._tune import T
 from inftucker.engines.base import Objective
 from inftucker.inference.adam import Adam, Pace, Schedule
 from inftucker.inference.progress import Learned, Progress
-from inftucker.parameters import Key, Layout, Parameters
+from inftucker.parameters import Key, Parameters
 
 _START_SPREAD = T("sd0", 0.1)
 
@@ -30,10 +30,8 @@ def learn(
     start = start | {
         log: np.full(start[key].shape, np.log(_START_SPREAD)) for key, log in logs.items()
     }
-    layout = Layout(start)
-    rates = layout.spread(pace.rate_of(kind) for kind, _ in layout.shapes)
-    adam = Adam(layout.pack(start), rates, layout.bounds(), pace.memory)
-    current = layout.unpack(adam.position)
+    adam = Adam(start, pace)
+    layout, current, rates = adam.layout, adam.parameters, adam.rates
     schedule = Schedule(pace, objective.n_observed, progress)
     for share, (shifts, value, gradient) in zip(
         schedule, _mirrored_draws(objective, current, logs, rng)
@@ -44,7 +42,7 @@ def learn(
                 priors.relevance_variance(
                     mean,
                     spread,
-                    pace.least_variance if len(progress.history) < T("hold", 10**9) else 1e-8,
+                    pace.least_variance,
                 )
                 if prior_variance is None
                 else prior_variance

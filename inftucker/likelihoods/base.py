@@ -20,7 +20,6 @@ class NoiseModel:
     """
 
     name: ClassVar[str]
-    kernel: ClassVar[str] = "matern52+linear"  # what kernel="auto" means
     offset: float = 0.0
 
     def __init__(self) -> None:

@@ -89,7 +89,6 @@ class Probit(Ordinal):
     """y = 1 if latent + N(0, 1) is positive. Data coded as −1 and 1 are taken as 0 and 1."""
 
     name = "probit"
-    kernel = "matern52"
 
     def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
         self.classes = np.array([0.0, 1.0])

@@ -46,9 +46,11 @@ class InfTucker(Attributes):
         The t process's degrees of freedom, above 2.
     kernel : str, or one per mode
         "rbf", "exponential", "matern32", "matern52", "linear", or several joined by "+".
-        "auto" is "matern52" for probit, and otherwise "matern52+linear".
-    gamma : float, or one per mode
-        How fast covariance falls with distance: γ in exp(−γ r²) for "rbf".
+        "auto" is "rbf" on the entries engine; on the grid it is "matern32" for probit, and
+        otherwise "matern52+linear".
+    gamma : float, or one per mode, optional
+        How fast covariance falls with distance: γ in exp(−γ r²) for "rbf". The default is 0.5
+        for probit on the grid, and otherwise 0.25.
     l1 : float, optional
         The weight λ of a Laplace prior, which makes some factors exactly 0. For "map" and "em".
     inference : {"auto", "variational", "map", "em"}
@@ -106,7 +108,7 @@ class InfTucker(Attributes):
         process: str = "gaussian",
         dof: float = 10,
         kernel: str | Sequence[str] = "auto",
-        gamma: float | Sequence[float] = 0.5,
+        gamma: float | Sequence[float | None] | None = None,
         l1: float | None = None,
         inference: str = "auto",
         engine: str = "auto",

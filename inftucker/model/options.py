@@ -16,6 +16,10 @@ from inftucker.likelihoods import BUILT_IN, Custom, Gaussian, Likelihood, NoiseM
 
 Item = TypeVar("Item")
 
+_ON_GRID = ("matern52+linear", 0.25)
+_FOR_PROBIT = ("matern32", 0.5)
+_ON_ENTRIES = ("rbf", 0.25)
+
 _GRID_COPIES = 20  # of the tensor in the working type, at the peak of a fit
 _MATRIX_COPIES = 14  # of each mode's covariance matrix
 _CHEAP_GRID = 2e8  # multiply-adds per product, at which a grid is quick however empty
@@ -66,10 +70,8 @@ def resolve(
     """Check the estimator's arguments against each other, the data and the machine."""
     order = len(data.shape)
     ranks = _per_mode("rank", given["rank"], order, lambda r: checks.whole("rank", r, 0))
-    gammas = _per_mode("gamma", given["gamma"], order, lambda g: checks.positive("gamma", g))
-    kernels = _per_mode(
-        "kernel", given["kernel"], order, lambda k: noise.kernel if k == "auto" else k
-    )
+    gammas = _per_mode("gamma", given["gamma"], order, _optional("gamma", checks.positive))
+    kernels = _per_mode("kernel", given["kernel"], order, lambda kernel: kernel)
     sizes = _per_mode(
         "basis_size", given["basis_size"], order, _optional("basis_size", checks.whole)
     )
@@ -101,7 +103,7 @@ def resolve(
     _require_memory(engine, data, ranks, sizes, dtype)
     return Options(
         ranks=ranks,
-        covariances=[Covariance(kernel, gamma) for kernel, gamma in zip(kernels, gammas)],
+        covariances=[_covariance(*pair, noise, engine) for pair in zip(kernels, gammas)],
         basis_sizes=sizes,
         dof=dof if is_t else None,
         l1=l1,
@@ -111,6 +113,12 @@ def resolve(
         tol=None if given["tol"] is None else checks.positive("tol", given["tol"], or_zero=True),
         dtype=dtype,
     )
+
+
+def _covariance(kernel: Any, gamma: float | None, noise: NoiseModel, engine: str) -> Covariance:
+    """A few inducing points carry a smooth function best; binary data like a rough one."""
+    usual = _ON_ENTRIES if engine == "entries" else _FOR_PROBIT if isinstance(noise, Probit) else _ON_GRID
+    return Covariance(usual[0] if kernel == "auto" else kernel, gamma or usual[1])
 
 
 def _optional(name: str, check: Callable[[str, Any], Item]) -> Callable[[Any], Item | None]:

@@ -42,17 +42,14 @@ def test_a_truncated_gradient_is_exact_when_the_dropped_eigenvalues_vanish():
     assert_gradient(lambda at: problem.engine.evaluate(at)[0], problem.parameters, gradient, 1e-5)
 
 
-def test_a_truncated_gradient_is_a_descent_direction_otherwise():
-    # It takes the dropped eigenvalues as 0, which here they are far from.
+def test_a_truncated_gradient_allows_for_the_dropped_eigenvalues():
     problem = GridProblem(observations("gaussian", SHAPE, 0.2), sizes=(4, 3, 3))
     key, (_, gradient) = ("factors", 0), problem.evaluate()
     exact = dense.finite_differences(
         lambda at: problem.engine.evaluate(problem.parameters | {key: at})[0],
         problem.parameters[key],
     )
-    assert np.vdot(exact, gradient[key]) > 0.5 * np.linalg.norm(exact) * np.linalg.norm(
-        gradient[key]
-    )
+    np.testing.assert_allclose(gradient[key], exact, atol=1e-4 * np.abs(exact).max())
 
 
 @pytest.mark.parametrize("length", [30, LANCZOS_LENGTH - 1, LANCZOS_LENGTH])

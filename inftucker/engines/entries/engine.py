@@ -69,7 +69,7 @@ class EntriesEngine(Objective):
         counts = inducing_counts([len(degrees) for degrees in self.degrees], basis_sizes)
         has_zeros = self.sampling.n_zeros > 0
         parameters = {NOISE: self.noise.parameters, CORE: np.zeros(counts)}
-        log_amplitude = T("amp", 0.0)
+        log_amplitude = T("amp", 1.5)
         for mode, degrees, count in zip(self.modes, self.degrees, counts):
             k = mode.number
             parameters |= mode.start(

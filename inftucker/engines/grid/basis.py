@@ -22,6 +22,7 @@ class Basis(NamedTuple):
     vectors: np.ndarray  # Φ, (n, t)
     duals: np.ndarray  # Ψ, (n, t)
     eigenvalues: np.ndarray  # (t,)
+    dropped: "Basis | None" = None  # the eigenpairs left out, if they were computed
 
     @property
     def is_truncated(self) -> bool:
@@ -38,16 +39,18 @@ def decompose(
         active = root > 0
         block = matrix if active.all() else matrix[np.ix_(active, active)]
         scaled.append(block * root[active] * root[active, None])
-    whole = [k for k, size in enumerate(sizes) if size is None or size >= len(scaled[k])]
-    pairs = dict(zip(whole, _inner.eigenpairs([scaled[k] for k in whole])))
-    return [
-        _basis(
-            matrices[k],
-            roots[k],
-            *(pairs[k] if k in pairs else leading_eigenpairs(scaled[k], size or 0)),
-        )
-        for k, size in enumerate(sizes)
+    whole = [
+        k for k, size in enumerate(sizes) if size is None or len(scaled[k]) < max(LANCZOS_LENGTH, size + 1)
     ]
+    pairs = dict(zip(whole, _inner.eigenpairs([scaled[k] for k in whole])))
+    bases = []
+    for k, size in enumerate(sizes):
+        values, vectors = pairs[k] if k in pairs else leading_eigenpairs(scaled[k], size or 0)
+        values = np.maximum(values, np.finfo(values.dtype).eps * values.max())
+        cut = max(len(values) - (size or len(values)), 0)
+        dropped = _basis(matrices[k], roots[k], values[:cut], vectors[:, :cut]) if cut else None
+        bases.append(_basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])._replace(dropped=dropped))
+    return bases
 
 
 def leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +69,6 @@ def leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.n
 
 
 def _basis(matrix: np.ndarray, root: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> Basis:
-    values = np.maximum(values, np.finfo(values.dtype).eps * values.max())
     active, scale = root > 0, np.sqrt(values)
     features = vectors * scale / root[active, None]
     duals = vectors / scale * root[active, None]

@@ -12,6 +12,7 @@ from inftucker.ops import _inner
 from inftucker.parameters import AMPLITUDE, Parameters
 
 _LEAST_BALANCE = 1e-4
+_LEAST_GAP = 0.02  # relative; at a tie the truncated objective has no gradient
 
 
 class Solver:
@@ -175,5 +176,11 @@ class Solver:
             self.coefficients, [basis.duals if j == k else None for j in range(order)]
         )
         cross = _inner.mode_gram(pull, fitted, k) * self._share
-        cross -= basis.duals @ (basis.vectors.T @ cross)
+        if basis.dropped is None:  # a long mode: take its dropped eigenvalues as 0
+            cross -= basis.duals @ (basis.vectors.T @ cross)
+        else:
+            # An eigenvector turns towards another in inverse proportion to their eigenvalues' gap.
+            ratios = basis.dropped.eigenvalues[:, None] / np.maximum(basis.eigenvalues, 1e-300)
+            turns = basis.dropped.vectors.T @ cross @ basis.vectors / np.maximum(1 - ratios, _LEAST_GAP)
+            cross = basis.dropped.duals @ turns @ basis.duals.T
         return 0.5 * (cross + cross.T)
