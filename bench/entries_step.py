@@ -16,6 +16,7 @@ from inftucker.likelihoods import Gaussian
 from inftucker.modes import Mode
 from inftucker.parameters import CORE, Parameters
 
+GAMMA = 0.25
 BLOCKS = (64, 256, 1024)  # of cells; NumPy gets the fastest
 
 
@@ -23,7 +24,7 @@ def engine_for(entries: Entries, seed: int = 0) -> EntriesEngine:
     """The engine of a default fit to real values. `seed` decides its batches."""
     data, noise = observe(entries), Gaussian()
     noise.calibrate(*data.weighted_values())
-    covariance = Covariance("matern52+linear", InfTucker().gamma)
+    covariance = Covariance("matern52+linear", GAMMA)
     modes = [Mode(k, covariance, np.zeros((n, 0))) for k, n in enumerate(data.shape)]
     source = LocalSource(*data.listed(), data.zero_weight > 0)
     return EntriesEngine(source, data.zero_weight, noise, modes, np.random.default_rng(seed))
@@ -44,7 +45,7 @@ def against_numpy(entries: Entries, n_threads: int) -> Row:
         seed = int(seeds.integers(2**63))
         indices, values, weights = engine.source.partition.batch(engine.sampling, seed)
         y = engine.noise.encode(values)
-        return numpy_step.step(parameters, indices, y, weights, model.gamma, block)
+        return numpy_step.step(parameters, indices, y, weights, GAMMA, block)
 
     difference = _difference(ours(), plain(BLOCKS[0]))
     if not difference < 1e-4:

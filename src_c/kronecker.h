@@ -22,6 +22,7 @@ typedef struct {
     int n_steps;
     ptrdiff_t n_fibres, inner, group_in, group_out;
     ptrdiff_t group_max; /* the longest the group gets between steps */
+    int fetches_cells, fetches_weights; /* whether those must come from beyond the cache */
 } Pass;
 
 /* Cache lines of the next tile, which the kernel requests while it computes this one. */
@@ -30,9 +31,9 @@ typedef struct {
     ptrdiff_t per_call;
 } Lookahead;
 
-/* A thread's scratch: two tiles, and a list of lines for the source and the weights. */
+/* A thread's scratch: two tiles, and a list of lines of the source, target and weights. */
 static inline ptrdiff_t scratch_bytes(ptrdiff_t group_max) {
-    return group_max * (2 * TILE_VECTORS * LINE + LINE);
+    return group_max * (2 * TILE_VECTORS * LINE + 2 * LINE);
 }
 
 #define KERNELS "kronecker_kernels.h"

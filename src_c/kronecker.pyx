@@ -26,6 +26,7 @@ cdef extern from "kronecker.h" nogil:
         const Step *steps
         int n_steps
         Py_ssize_t n_fibres, inner, group_in, group_out, group_max
+        bint fetches_cells, fetches_weights
 
     Py_ssize_t scratch_bytes(Py_ssize_t group_max)
     Py_ssize_t tile_width(int isa, bint single)
@@ -34,13 +35,17 @@ cdef extern from "kronecker.h" nogil:
         Py_ssize_t row_stride, Py_ssize_t column_stride, void *out,
     )
     void run_tiles(
-        int isa, bint single, const Pass *work, Py_ssize_t begin, Py_ssize_t end, char *scratch
+        int isa, bint single, const Pass *work, Py_ssize_t begin, Py_ssize_t end,
+        Py_ssize_t horizon, char *scratch,
     )
 
 cdef enum:
     MAX_MODES = 32
-    MAX_GROUP = 1024  # two tiles of this many cells per fibre stay in a 512 KiB cache
+    MAX_GROUP = 160  # cells per fibre; two tiles of more would overflow the nearest caches
     GRAIN = 250000  # multiply-adds that pay for waking a thread
+    CACHED_BYTES = 1 << 20  # a smaller tensor stays in the cache between passes
+    MAX_SLAB_BYTES = 400000
+    MAX_SPARE = 1 << 23  # bytes
     MOVE_COST = 24  # of moving a cell into a tile and out again, in multiply-adds
 
 MODE_LIMIT = MAX_MODES
@@ -48,6 +53,33 @@ MODE_LIMIT = MAX_MODES
 
 cdef inline Py_ssize_t round_up(Py_ssize_t size, Py_ssize_t unit) noexcept nogil:
     return (size + unit - 1) // unit * unit
+
+
+ctypedef struct Memory:
+    char *start
+    Py_ssize_t size
+
+
+# The last chain's memory, kept for the next: fresh pages cost more than a mid-sized product.
+# The GIL guards it.
+cdef Memory spare[2]
+
+
+cdef char *borrow(Memory *memory, int slot, Py_ssize_t size) except NULL:
+    # Returns the first whole cache line of `size` bytes.
+    if spare[slot].start and spare[slot].size >= size:
+        memory[slot], spare[slot] = spare[slot], Memory(NULL, 0)
+    else:
+        memory[slot] = Memory(<char *>PyMem_Malloc(size + LINE), size)
+    if not memory[slot].start:
+        raise MemoryError()
+    return <char *>round_up(<Py_ssize_t>memory[slot].start, LINE)
+
+
+cdef void give_back(Memory *memory, int slot) noexcept:
+    if spare[slot].size < memory[slot].size <= MAX_SPARE and memory[slot].start:
+        memory[slot], spare[slot] = spare[slot], memory[slot]
+    PyMem_Free(memory[slot].start)
 
 
 @cython.final
@@ -66,9 +98,11 @@ cdef class Chain:
     cdef Py_ssize_t rows[MAX_MODES]  # of each matrix; 0 where there is none
     cdef Py_ssize_t columns[MAX_MODES]
     cdef char *packed[2][MAX_MODES]  # each matrix, and its transpose
-    cdef char *matrix_memory
-    cdef char *scratch_memory
+    cdef Memory memory[2]  # of the packed matrices, and of the threads' scratch
+    cdef char *scratch
     cdef int order, n_steps, n_passes, n_threads, isa
+    cdef int nest_first, nest_stop  # the passes that each slab goes through while in the cache
+    cdef Py_ssize_t n_slabs, slab_bytes
     cdef bint single, weighted
     cdef Py_ssize_t width, size_in, size_weights, size_out, scratch_size
     cdef cnp.npy_intp shape_out[MAX_MODES]
@@ -86,17 +120,16 @@ cdef class Chain:
         self.pack(matrices)
         self.width = tile_width(self.isa, self.single)
         self.plan()
+        self.plan_nest()
         self.size_out = self.span(0, self.order)
         for k in range(self.order):
             self.shape_out[k] = self.lengths[k]
-        self.scratch_memory = <char *>PyMem_Malloc(n_threads * self.scratch_size + LINE)
-        if not self.scratch_memory:
-            raise MemoryError()
+        self.scratch = borrow(self.memory, 1, n_threads * self.scratch_size)
         self.work = [None] * self.n_passes
 
     def __dealloc__(self):
-        PyMem_Free(self.matrix_memory)
-        PyMem_Free(self.scratch_memory)
+        give_back(self.memory, 0)
+        give_back(self.memory, 1)
 
     cdef Py_ssize_t span(self, int first, int stop) noexcept:
         cdef Py_ssize_t size = 1
@@ -109,8 +142,8 @@ cdef class Chain:
         cdef cnp.ndarray matrix
         cdef char *data[MAX_MODES]
         cdef Py_ssize_t strides[2][MAX_MODES]
-        cdef Py_ssize_t total = 0, size, length
-        cdef int k, job, flip, n_copies = 1 + self.weighted, n_parts
+        cdef Py_ssize_t total = 0
+        cdef int k, flip, n_copies = 1 + self.weighted, n_parts
         cdef char *place
         for k in range(self.order):
             matrix = matrices[k]
@@ -125,6 +158,7 @@ cdef class Chain:
                 or cnp.PyArray_TYPE(matrix) != real_type(self.single)
                 or not cnp.PyArray_ISBEHAVED_RO(matrix)
                 or cnp.PyArray_SIZE(matrix) == 0
+                or max(matrix.shape[0], matrix.shape[1]) >= 2**31
                 or matrix.shape[0 if self.weighted else 1] != self.lengths[k]
             ):
                 raise ValueError(f"the matrix of mode {k} has the wrong type or shape")
@@ -134,28 +168,32 @@ cdef class Chain:
             total += round_up(self.rows[k] * self.columns[k] * 8, LINE)
         if total == 0 or self.size_in <= 0:
             raise ValueError("expected at least one matrix and one cell")
-        self.matrix_memory = <char *>PyMem_Malloc(n_copies * total + LINE)
-        if not self.matrix_memory:
-            raise MemoryError()
-        place = <char *>round_up(<Py_ssize_t>self.matrix_memory, LINE)
+        place = borrow(self.memory, 0, n_copies * total)
         for flip in range(n_copies):
             for k in range(self.order):
                 self.packed[flip][k] = place
                 place += round_up(self.rows[k] * self.columns[k] * 8, LINE)
         n_parts = count_parts(total, 30000, min(n_copies, self.n_threads))
-        for job in prange(
-            n_copies * self.order, nogil=True, num_threads=n_parts, schedule="static",
-            use_threads_if=n_parts > 1,
-        ):
-            flip, k = job // self.order, job % self.order
-            if self.rows[k]:
-                length = self.columns[k] if flip else self.rows[k]
-                size = self.rows[k] * self.columns[k]
-                pack_matrix(
-                    self.isa, self.single, data[k], length, size // length, strides[flip][k],
-                    strides[1 - flip][k], self.packed[flip][k],
-                )
+        if n_parts == 1:
+            for flip in range(n_copies):
+                self.pack_all(flip, data, strides[flip], strides[1 - flip])
+            return 0
+        for flip in prange(n_copies, nogil=True, num_threads=n_parts, schedule="static"):
+            self.pack_all(flip, data, strides[flip], strides[1 - flip])
         return 0
+
+    cdef void pack_all(
+        self, bint flip, char **data, Py_ssize_t *row_strides, Py_ssize_t *column_strides
+    ) noexcept nogil:
+        cdef Py_ssize_t *n_out = &self.columns[0] if flip else &self.rows[0]
+        cdef Py_ssize_t *n_in = &self.rows[0] if flip else &self.columns[0]
+        cdef int k
+        for k in range(self.order):
+            if self.rows[k]:
+                pack_matrix(
+                    self.isa, self.single, data[k], n_out[k], n_in[k], row_strides[k],
+                    column_strides[k], self.packed[flip][k],
+                )
 
     cdef double group_cost(self, int first, int stop) noexcept:
         # The time of one pass over modes [first, stop), or -1 if they cannot share one.
@@ -237,9 +275,65 @@ cdef class Chain:
         self.n_steps += 1
         self.passes[self.n_passes - 1].n_steps += 1
 
+    cdef void plan_nest(self) noexcept:
+        # The passes over the last modes leave the first ones alone. Where those cut the tensor
+        # into small slabs, one trip to memory serves all of these passes.
+        cdef Py_ssize_t item = 4 if self.single else 8, n_slabs, largest
+        cdef Pass *current
+        cdef int p, q, stop
+        for p in range(self.n_passes):
+            current = &self.passes[p]
+            current.fetches_cells = current.n_fibres * current.group_max * item >= CACHED_BYTES
+            current.fetches_weights = current.fetches_cells
+        for p in range(self.n_passes):
+            stop = self.n_passes - p if self.weighted else self.n_passes
+            if stop - p < 2:
+                return
+            n_slabs, largest = self.passes[p].n_fibres // self.passes[p].inner, 0
+            for q in range(p, stop):
+                largest = max(largest, self.passes[q].n_fibres * self.passes[q].group_max * item)
+            if (
+                largest >= CACHED_BYTES
+                and largest // n_slabs <= MAX_SLAB_BYTES
+                and (n_slabs >= 16 * self.n_threads or n_slabs % self.n_threads == 0)
+            ):
+                self.nest_first, self.nest_stop = p, stop
+                self.n_slabs, self.slab_bytes = n_slabs, largest // n_slabs
+                for q in range(p + 1, stop):
+                    self.passes[q].fetches_cells = False
+                return
+
+    cdef void run_slabs(self, Py_ssize_t begin, Py_ssize_t end, char *scratch) noexcept nogil:
+        # Each pass takes the whole tiles among the slabs that the one before has finished.
+        cdef Py_ssize_t done[2 * MAX_MODES]
+        cdef Py_ssize_t started = begin, ready, per_slab, stop
+        cdef int p
+        for p in range(self.nest_first, self.nest_stop):
+            done[p] = begin * (self.passes[p].n_fibres // self.n_slabs)
+        while started < end:
+            ready = started = min(started + 1 + MAX_SLAB_BYTES // 8 // self.slab_bytes, end)
+            for p in range(self.nest_first, self.nest_stop):
+                per_slab = self.passes[p].n_fibres // self.n_slabs
+                stop = ready * per_slab
+                if ready < end:
+                    stop -= (stop - done[p]) % self.width
+                run_tiles(
+                    self.isa, self.single, &self.passes[p], done[p], stop, end * per_slab, scratch
+                )
+                done[p], ready = stop, stop // per_slab
+
+    cdef void run_nest(self) noexcept nogil:
+        cdef int part, n_parts = self.n_threads
+        for part in prange(n_parts, num_threads=n_parts, schedule="static"):
+            self.run_slabs(
+                part_start(self.n_slabs, part, n_parts),
+                part_start(self.n_slabs, part + 1, n_parts),
+                self.scratch + part * self.scratch_size,
+            )
+
     cdef void run_pass(self, const Pass *current) noexcept nogil:
-        cdef char *scratch = <char *>round_up(<Py_ssize_t>self.scratch_memory, LINE)
         cdef Py_ssize_t n_tiles = round_up(current.n_fibres, self.width) // self.width
+        cdef Py_ssize_t end = current.n_fibres
         cdef double work = MOVE_COST * current.group_in
         cdef const Step *step
         cdef int part, n_parts
@@ -248,13 +342,13 @@ cdef class Chain:
             work += <double>step.outer * step.n_in * step.n_out * step.inner
         n_parts = count_parts(work * current.n_fibres, GRAIN, min(self.n_threads, n_tiles))
         if n_parts == 1:
-            run_tiles(self.isa, self.single, current, 0, current.n_fibres, scratch)
+            run_tiles(self.isa, self.single, current, 0, end, end, self.scratch)
             return
         for part in prange(n_parts, num_threads=n_parts, schedule="static"):
+            end = min(part_start(n_tiles, part + 1, n_parts) * self.width, current.n_fibres)
             run_tiles(
                 self.isa, self.single, current, part_start(n_tiles, part, n_parts) * self.width,
-                min(part_start(n_tiles, part + 1, n_parts) * self.width, current.n_fibres),
-                scratch + part * self.scratch_size,
+                end, end, self.scratch + part * self.scratch_size,
             )
 
     def __call__(self, cnp.ndarray tensor, cnp.ndarray weights=None, cnp.ndarray out=None):
@@ -288,7 +382,10 @@ cdef class Chain:
             current.target = source
         with nogil:
             for p in range(self.n_passes):
-                self.run_pass(&self.passes[p])
+                if not self.nest_first <= p < self.nest_stop:
+                    self.run_pass(&self.passes[p])
+                elif p == self.nest_first:
+                    self.run_nest()
         return out
 
 

@@ -74,37 +74,57 @@ TARGET INLINE void NAME(block_product)(const int rows, ptrdiff_t n, const REAL *
     }
 }
 
-#define BLOCK_CASE(height)                                                               \
-    case height:                                                                         \
-        if (height <= MAX_ROWS)                                                          \
-            NAME(block_product)(height, n_in, matrix, from, inner * WIDTH, to,           \
-                                inner * out_pitch, ahead);                               \
+/* `count` blocks of `rows` rows each, on `n_panels` neighbouring panels of a tile. */
+TARGET INLINE void NAME(panel_products)(const int rows, ptrdiff_t count, ptrdiff_t n_panels,
+                                        const Step *step, const REAL *matrix, const REAL *in,
+                                        REAL *out, ptrdiff_t out_pitch, Lookahead *ahead) {
+    ptrdiff_t n = step->n_in, in_stride = step->inner * WIDTH, out_stride = step->inner * out_pitch;
+    for (ptrdiff_t j = 0; j < n_panels; j++, in += WIDTH, out += out_pitch)
+        for (ptrdiff_t b = 0; b < count; b++)
+            NAME(block_product)(rows, n, matrix + b * rows * n, in, in_stride,
+                                out + b * rows * out_stride, out_stride, ahead);
+}
+
+#define BLOCK_CASE(height)                                                                   \
+    case height:                                                                             \
+        if (height <= MAX_ROWS)                                                              \
+            NAME(panel_products)(height, count, n_panels, step, matrix, in, out, out_pitch,  \
+                                 ahead);                                                     \
         break
+
+TARGET static void NAME(blocks_of_height)(ptrdiff_t rows, ptrdiff_t count, ptrdiff_t n_panels,
+                                          const Step *step, const REAL *matrix, const REAL *in,
+                                          REAL *out, ptrdiff_t out_pitch, Lookahead *ahead) {
+    switch (rows) {
+        BLOCK_CASE(1); BLOCK_CASE(2); BLOCK_CASE(3); BLOCK_CASE(4);
+        BLOCK_CASE(5); BLOCK_CASE(6); BLOCK_CASE(7); BLOCK_CASE(8);
+    }
+}
 
 /* One mode of a tile. `out_pitch` is WIDTH for a buffer, or the tensor's own stride. */
 TARGET static void NAME(multiply_tile)(const Step *step, const REAL *in, REAL *out,
                                        ptrdiff_t out_pitch, Lookahead *ahead) {
     ptrdiff_t n_in = step->n_in, n_out = step->n_out, inner = step->inner;
-    ptrdiff_t n_blocks = N_BLOCKS(n_out), low = n_out / n_blocks, n_tall = n_out % n_blocks;
+    unsigned n_blocks = N_BLOCKS((unsigned)n_out); /* 32-bit division is several times faster */
+    ptrdiff_t low = (unsigned)n_out / n_blocks, n_tall = (unsigned)n_out % n_blocks;
+    ptrdiff_t tall_rows = n_tall * (low + 1), n_panels = n_tall ? 1 : inner;
+    const REAL *matrix = step->matrix;
     for (ptrdiff_t o = 0; o < step->outer; o++) {
-        for (ptrdiff_t j = 0; j < inner; j++) {
-            const REAL *matrix = step->matrix, *from = in + (o * n_in * inner + j) * WIDTH;
+        for (ptrdiff_t j = 0; j < inner; j += n_panels) {
+            const REAL *from = in + (o * n_in * inner + j) * WIDTH;
             REAL *to = out + (o * n_out * inner + j) * out_pitch;
-            for (ptrdiff_t block = 0; block < n_blocks; block++) {
-                ptrdiff_t rows = low + (block < n_tall);
-                switch (rows) {
-                    BLOCK_CASE(1); BLOCK_CASE(2); BLOCK_CASE(3); BLOCK_CASE(4);
-                    BLOCK_CASE(5); BLOCK_CASE(6); BLOCK_CASE(7); BLOCK_CASE(8);
-                }
-                matrix += rows * n_in, to += rows * inner * out_pitch;
-            }
+            if (n_tall)
+                NAME(blocks_of_height)(low + 1, n_tall, 1, step, matrix, from, to, out_pitch, ahead);
+            NAME(blocks_of_height)(low, n_blocks - n_tall, n_panels, step, matrix + tall_rows * n_in,
+                                   from, to + tall_rows * inner * out_pitch, out_pitch, ahead);
         }
     }
 }
 
-/* Takes fibres [begin, end) through a pass. `scratch` is line-aligned, of scratch_bytes(). */
+/* Takes fibres [begin, end) through a pass, and requests those up to `horizon` ahead of time.
+ * `scratch` is line-aligned, of scratch_bytes(). */
 TARGET static void NAME(run_tiles)(const Pass *pass, ptrdiff_t begin, ptrdiff_t end,
-                                   char *scratch) {
+                                   ptrdiff_t horizon, char *scratch) {
     ptrdiff_t tile_size = pass->group_max * WIDTH, inner = pass->inner, n_calls = 0;
     const char **lines = (const char **)(scratch + 2 * pass->group_max * TILE_VECTORS * LINE);
     ptrdiff_t weighted_group = 0;
@@ -112,7 +132,6 @@ TARGET static void NAME(run_tiles)(const Pass *pass, ptrdiff_t begin, ptrdiff_t 
         if (step->matrix) n_calls += step->outer * step->inner * N_BLOCKS(step->n_out);
         else weighted_group = step->n_in;
     }
-    int is_cached = pass->n_fibres * pass->group_in * (ptrdiff_t)sizeof(REAL) < (1 << 20);
     for (ptrdiff_t first = begin; first < end; first += WIDTH) {
         ptrdiff_t count = end - first < WIDTH ? end - first : WIDTH;
         REAL *tile = (REAL *)scratch, *spare = tile + tile_size;
@@ -120,12 +139,15 @@ TARGET static void NAME(run_tiles)(const Pass *pass, ptrdiff_t begin, ptrdiff_t 
         NAME(move_tile)(GATHER, tile, (REAL *)pass->source, first, count, pass->group_in, inner);
 
         Lookahead ahead = {lines, lines, 0};
-        if (!is_cached && first + 2 * WIDTH <= end) {
-            ahead.end = NAME(list_lines)(lines, pass->source, first + WIDTH, pass->group_in, inner);
-            if (weighted_group)
-                ahead.end = NAME(list_lines)(ahead.end, pass->weights, first + WIDTH,
-                                             weighted_group, inner);
-            ahead.per_call = (ahead.end - lines) / n_calls + 1;
+        if (first + 2 * WIDTH <= horizon) {
+            ptrdiff_t next = first + WIDTH;
+            if (pass->fetches_cells && pass->target != pass->source)
+                ahead.end = NAME(list_lines)(ahead.end, pass->target, next, pass->group_out, inner);
+            if (pass->fetches_cells)
+                ahead.end = NAME(list_lines)(ahead.end, pass->source, next, pass->group_in, inner);
+            if (pass->fetches_weights && weighted_group)
+                ahead.end = NAME(list_lines)(ahead.end, pass->weights, next, weighted_group, inner);
+            if (ahead.end > lines) ahead.per_call = (ahead.end - lines) / n_calls + 1;
         }
 
         /* Fibres that are adjacent in the target are written by the last product itself. */
