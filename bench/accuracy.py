@@ -164,7 +164,7 @@ def main() -> None:
     who.add_argument("--no-peers", action="store_true", help="fit only inftucker")
     who.add_argument("--peers-only", action="store_true", help="fit only the peers, for --cache")
     cache.add_option(parser)
-    options = parser.parse_args()
+    options = peers.parse_options(parser)
     report, only = Report(options.json), options.only
     run = Run(options, report)
     report.note(f"Splits of seed {options.seed}. Coverage is that of 90% intervals.")

@@ -24,7 +24,7 @@ def engine_for(entries: Entries, seed: int = 0) -> EntriesEngine:
     """The engine of a default fit to real values. `seed` decides its batches."""
     data, noise = observe(entries), Gaussian()
     noise.calibrate(*data.weighted_values())
-    covariance = Covariance("matern52+linear", GAMMA)
+    covariance = Covariance("rbf", GAMMA)
     modes = [Mode(k, covariance, np.zeros((n, 0))) for k, n in enumerate(data.shape)]
     source = LocalSource(*data.listed(), data.zero_weight > 0)
     return EntriesEngine(source, data.zero_weight, noise, modes, np.random.default_rng(seed))
@@ -41,24 +41,27 @@ def against_numpy(entries: Entries, n_threads: int) -> Row:
         with _threads.running_on(n_threads):
             return engine.evaluate(parameters)
 
-    def plain(block: int) -> tuple[float, Parameters]:
+    def plain(block: int, grouped: bool) -> tuple[float, Parameters]:
         seed = int(seeds.integers(2**63))
         indices, values, weights = engine.source.partition.batch(engine.sampling, seed)
         y = engine.noise.encode(values)
-        return numpy_step.step(parameters, indices, y, weights, GAMMA, block)
+        return numpy_step.step(parameters, indices, y, weights, GAMMA, block, grouped)
 
-    difference = _difference(ours(), plain(BLOCKS[0]))
+    difference = max(_difference(ours(), plain(BLOCKS[0], grouped)) for grouped in (True, False))
     if not difference < 1e-4:
         raise SystemExit(f"the engine's step and NumPy's differ by {difference:.2g}")
-    times = harness.race({"ours": ours} | {str(b): partial(plain, b) for b in BLOCKS})
-    seconds = times.pop("ours")
+    forms = {f"grouped {block}": partial(plain, block, True) for block in BLOCKS}
+    times = harness.race({"ours": ours, "per cell": partial(plain, BLOCKS[-1], False)} | forms)
+    seconds, grouped = times["ours"], min(times[name] for name in forms)
     return {
         "batch": len(engine.source.partition.batch(engine.sampling, 0).values),
         "core": harness.shape_name(parameters[CORE].shape),
         "inftucker ms": 1e3 * seconds,
-        "NumPy ms": 1e3 * min(times.values()),
+        "per-cell NumPy ms": 1e3 * times["per cell"],
+        "grouped NumPy ms": 1e3 * grouped,
         "relative difference": f"{difference:.0e}",
-        "speed-up": min(times.values()) / seconds,
+        "over per-cell": times["per cell"] / seconds,
+        "speed-up": grouped / seconds,
     }
 
 

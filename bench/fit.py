@@ -152,7 +152,7 @@ def main() -> None:
     rivals = ("tensorly", "smurff")
     parser.add_argument("--peers", nargs="*", choices=rivals, default=rivals, help="default: both")
     cache.add_option(parser)
-    options = parser.parse_args()
+    options = peers.parse_options(parser)
     report = Report(options.json)
     splits = [datasets.dense(options.data, name) for name in SETS if name in options.only]
     if splits:

@@ -1,8 +1,9 @@
 """One step of the entries engine in plain NumPy: minus the bound, and its whole gradient.
 
-It is written for speed, by the engine's own algorithm: the core is contracted once per entity of
-the shortest mode, variances come from per-entity scalars, and the cells go through in blocks.
-It covers three modes, Gaussian noise and the "matern52+linear" covariance.
+Both forms take variances from per-entity scalars, and cover three modes, Gaussian noise and "rbf".
+The *grouped* form is the engine's own algorithm: features are computed once per entity, and the
+core is contracted once per entity of the shortest mode. The *per-cell* form is the usual way to
+vectorise the formulas: one row of features, and one contraction of the core, for each cell.
 """
 
 import math
@@ -15,53 +16,50 @@ import scipy.sparse
 from inftucker.engines.entries.projection import JITTER
 from inftucker.parameters import AMPLITUDE, CORE, NOISE, Parameters
 
-PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, float]]
+PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def _covariance(
-    left: np.ndarray, right: np.ndarray, gamma: float, weight: float
-) -> tuple[np.ndarray, PullBack]:
-    """The matrix, and the map from a gradient by it to those by left, right and log weight."""
-    inner = left @ right.T
-    squares = np.sum(left**2, axis=1)[:, None] + np.sum(right**2, axis=1) - 2 * inner
-    s = np.sqrt(10 * gamma * np.abs(squares))
-    decay, linear = np.exp(-s), weight * (inner + 1)
-    first_order = (1 + s) * decay
+def _covariance(left: np.ndarray, right: np.ndarray, gamma: float) -> tuple[np.ndarray, PullBack]:
+    """The matrix, and the map from a gradient by it to those by left and right."""
+    squares = _row_norms(left)[:, None] + _row_norms(right) - 2 * left @ right.T
+    matrix = np.exp(-gamma * squares)
 
-    def pull_back(by_matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        radial = by_matrix * first_order * (-10 / 3 * gamma)
-        by_inner = weight * by_matrix - radial
+    def pull_back(by_matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        radial = by_matrix * matrix * (-2 * gamma)
         return (
-            radial.sum(axis=1)[:, None] * left + by_inner @ right,
-            radial.sum(axis=0)[:, None] * right + by_inner.T @ left,
-            np.vdot(by_matrix, linear),
+            radial.sum(axis=1)[:, None] * left - radial @ right,
+            radial.sum(axis=0)[:, None] * right - radial.T @ left,
         )
 
-    return first_order + s * s / 3 * decay + linear, pull_back
+    return matrix, pull_back
 
 
 class _Mode:
     """The `features` of the entities in a batch, and the three `norms` behind their variances."""
 
-    def __init__(self, parameters: Parameters, k: int, column: np.ndarray, gamma: float) -> None:
+    def __init__(
+        self, parameters: Parameters, k: int, column: np.ndarray, gamma: float, grouped: bool
+    ) -> None:
         self.k, self.shape = k, parameters["factors", k].shape
-        self.rows, self.entities = np.unique(column, return_inverse=True)
+        self.grouped, self.rows, self.entities = grouped, column, slice(None)
+        if grouped:
+            self.rows, self.entities = np.unique(column, return_inverse=True)
         self.points, inducing = parameters["factors", k][self.rows], parameters["inducing", k]
-        self.weight = math.exp(parameters["log_weights", k][0])
-        among, self.pull_among = _covariance(inducing, inducing, gamma, self.weight)
-        between, self.pull_between = _covariance(self.points, inducing, gamma, self.weight)
-        among.flat[:: len(among) + 1] *= 1 + JITTER
+        among, self.pull_among = _covariance(inducing, inducing, gamma)
+        between, self.pull_between = _covariance(self.points, inducing, gamma)
+        among = among + JITTER * np.eye(len(among))
         self.whitening = scipy.linalg.lapack.dtrtri(np.linalg.cholesky(among), lower=True)[0]
         self.features = between @ self.whitening.T
         stored = parameters["core_root", k]
         self.root = np.tril(stored, -1) + np.diag(np.exp(np.diag(stored)))
         self.spread = self.features @ self.root
-        self.linear = self.weight * (_row_norms(self.points) + 1)
-        self.norms = np.array([_row_norms(self.spread), 1 + self.linear, _row_norms(self.features)])
+        self.norms = np.array(
+            [_row_norms(self.spread), np.ones(len(self.rows)), _row_norms(self.features)]
+        )
 
     def gather(self, by_cell: np.ndarray) -> np.ndarray:
         """Sum rows, one per cell, into one per entity."""
-        return _summing(self.entities, len(self.rows)) @ by_cell
+        return _summing(self.entities, len(self.rows)) @ by_cell if self.grouped else by_cell
 
     def pull_back(self, by_features: np.ndarray, by_norms: np.ndarray) -> Parameters:
         by_spread = 2 * by_norms[0, :, None] * self.spread
@@ -72,14 +70,11 @@ class _Mode:
         lower = -np.tril(by_features.T @ self.features)
         lower.flat[:: len(lower) + 1] /= 2
         by_among = self.whitening.T @ lower @ self.whitening
-        by_among.flat[:: len(by_among) + 1] *= 1 + JITTER
         among, between = self.pull_among(by_among), self.pull_between(by_features @ self.whitening)
-        by_factors = np.zeros(self.shape)
-        by_factors[self.rows] = between[0] + 2 * self.weight * by_norms[1, :, None] * self.points
+        by_factors = _summing(self.rows, self.shape[0]) @ between[0]
         return {
             ("factors", self.k): by_factors,
             ("inducing", self.k): among[0] + among[1] + between[1],
-            ("log_weights", self.k): np.array([among[2] + between[2] + by_norms[1] @ self.linear]),
             ("core_root", self.k): by_root,
         }
 
@@ -100,12 +95,15 @@ def step(
     weights: np.ndarray,
     gamma: float,
     block: int,
+    grouped: bool,
 ) -> tuple[float, Parameters]:
     """Evaluate one weighted batch of standardised values, `block` cells at a time."""
     axes = np.argsort([len(parameters["factors", k]) for k in range(3)]).tolist()
     order = np.argsort(indices[:, axes[0]])
     indices, y, weights = indices[order], y[order], weights[order]
-    lead, second, third = modes = [_Mode(parameters, k, indices[:, k], gamma) for k in axes]
+    lead, second, third = modes = [
+        _Mode(parameters, k, indices[:, k], gamma, grouped) for k in axes
+    ]
     amplitude, precision = math.exp(parameters[AMPLITUDE]), math.exp(-2 * parameters[NOISE][0])
     core = parameters[CORE].transpose(axes) * math.sqrt(amplitude)
     flat_core = core.reshape(len(core), -1)
@@ -113,18 +111,21 @@ def step(
 
     left, right = second.features[second.entities], third.features[third.entities]
     mean, by_left, by_right = np.empty(len(y)), np.empty_like(left), np.empty_like(right)
-    by_slabs = np.zeros_like(slabs)
     for start in range(0, len(y), block):
         part = slice(start, start + block)
-        own = slabs[lead.entities[part]]
+        own = slabs[lead.entities[part]] if grouped else slabs[part]
         by_left[part] = (own @ right[part, :, None])[..., 0]
         by_right[part] = (left[part, None] @ own)[:, 0]
         mean[part] = np.einsum("ij,ij->i", by_left[part], left[part])
     by_mean = weights * precision * (mean - y)
     pulled = by_mean[:, None] * left
-    edges = np.searchsorted(lead.entities, np.arange(len(slabs) + 1)).tolist()
-    for out, start, stop in zip(by_slabs, edges, edges[1:]):
-        np.matmul(pulled[start:stop].T, right[start:stop], out=out)
+    if grouped:
+        by_slabs = np.empty_like(slabs)
+        edges = np.searchsorted(lead.entities, np.arange(len(slabs) + 1)).tolist()
+        for out, start, stop in zip(by_slabs, edges, edges[1:]):
+            np.matmul(pulled[start:stop].T, right[start:stop], out=out)
+    else:
+        by_slabs = np.einsum("ij,ik->ijk", pulled, right)
     by_slabs = by_slabs.reshape(len(slabs), -1)
 
     signs = np.array([[amplitude], [amplitude], [-amplitude]])

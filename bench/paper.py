@@ -62,9 +62,9 @@ def parse() -> argparse.Namespace:
     who = parser.add_mutually_exclusive_group()
     who.add_argument("--no-peers", action="store_true", help="fit only inftucker")
     who.add_argument("--peers-only", action="store_true", help="fit only the peers, for --cache")
-    if parser.parse_args().quick:
+    if parser.parse_known_args()[0].quick:
         parser.set_defaults(**QUICK)
-    return parser.parse_args()
+    return peers.parse_options(parser)
 
 
 def real_values(

@@ -1,5 +1,6 @@
 """Other packages' methods, each as a function from a split and a rank to predictions."""
 
+import argparse
 import logging
 import warnings
 from collections.abc import Callable, Sequence
@@ -24,7 +25,7 @@ SWEEPS = 200
 ZEROS_PER_ONE = 10  # that SMURFF sees of a network; it visits every listed cell in every sweep
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Peer:
     """A method, and the ranks among which its best is looked for."""
 
@@ -117,6 +118,20 @@ def masked_cp(split: Split, rank: int, iterations: int | None = None) -> np.ndar
         random_state=0,
     )
     return data.at_test_cells(fitted.to_tensor())
+
+
+def refilled_cp(split: Split, rank: int) -> np.ndarray:
+    """The iterates of `masked_cp`. At high ranks TensorLy's own refill of the gaps is very slow."""
+    from tensorly.decomposition import parafac
+
+    if isinstance(split.train, Entries):
+        return masked_cp(split, rank)
+    data = _Filled(split)
+    cells, fitted = data.cells, "random"
+    for _ in range(data.iterations):
+        fitted = parafac(cells, rank, 1, init=fitted, tol=0, random_state=0)
+        cells = np.where(data.mask, cells, fitted.to_tensor())
+    return data.at_test_cells(cells)
 
 
 def filled_cp(split: Split, rank: int) -> np.ndarray:
@@ -225,10 +240,25 @@ def _training_cells(split: Split) -> tuple[np.ndarray, np.ndarray]:
     return np.argwhere(is_known), split.train[is_known]
 
 
-MASKED_CP = Peer("masked CP", "tensorly", masked_cp)
+MASKED_CP = Peer("masked CP", "tensorly", refilled_cp)
 FILLED_CP = Peer("CP", "tensorly", filled_cp)
 TUCKER = Peer("Tucker", "tensorly", masked_tucker)
 NON_NEGATIVE_CP = Peer("non-negative CP", "tensorly", non_negative_cp)
 HOSVD = Peer("HOSVD", "tensorly", hosvd)
 POISSON_CP = Peer("Poisson CP", "pyttb", poisson_cp, (3, 5, 10, 20, 30))
 SMURFF = Peer("SMURFF", "smurff", bayesian_cp, (8, 16, 32))
+
+
+def parse_options(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """Parse a script's options and --smurff-ranks, which takes effect here."""
+    parser.add_argument(
+        "--smurff-ranks",
+        type=int,
+        nargs="+",
+        default=SMURFF.ranks,
+        metavar="RANK",
+        help="to search (default: 8 16 32; rank 32 takes most of a run's time)",
+    )
+    options = parser.parse_args()
+    SMURFF.ranks = tuple(options.smurff_ranks)
+    return options

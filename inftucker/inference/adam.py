@@ -1,11 +1,10 @@
 """Adam, and the schedule of its rate, for objectives that are noisy or that move."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inftucker._tune import T
 from inftucker.inference.progress import Progress
 from inftucker.ops import _inner
 from inftucker.parameters import Layout, Parameters
@@ -29,9 +28,13 @@ class Pace:
         return self.log_rate if kind.startswith("log_") or kind == "noise" else self.rate
 
 
-ON_GRID = Pace(T("lr", 0.08), T("llr", 0.2), T("nat", 0.5), 0.8, window=10, cooling=T("cool", 30), max_iter=T("max", 400), tol=T("ctol", 0.03))
+ON_GRID = Pace(0.08, 0.2, 0.5, 0.8, window=10, cooling=30, max_iter=400, tol=0.03)
+# With no draws to blur it, an optimum is sharp, and sites need time to follow it in.
+MAP_ON_GRID = replace(ON_GRID, cooling=80)
 # A core that starts at 0 gives the factors no signal, and a free prior would switch them off.
-ON_BATCHES = Pace(0.05, 0.05, 3.0, 0.9, window=100, cooling=300, max_iter=T("max", 4000), tol=T("ctol", 0.03), least_variance=T("lv", 0.03))
+ON_BATCHES = Pace(
+    0.05, 0.05, 3.0, 0.9, window=100, cooling=300, max_iter=4000, tol=0.03, least_variance=0.03
+)
 FOLDING_ON_GRID = Pace(0.1, 0.2, 1.0, 0.8, window=10, cooling=20, max_iter=40, tol=0.0)
 FOLDING_ON_BATCHES = Pace(0.1, 0.1, 3.0, 0.9, window=25, cooling=100, max_iter=300, tol=0.0)
 

@@ -9,7 +9,6 @@ import math
 import numpy as np
 import scipy.linalg
 
-from inftucker._tune import T
 from inftucker.engines.grid.engine import GridEngine
 from inftucker.inference import lbfgs
 from inftucker.inference.progress import Learned, Progress
@@ -20,7 +19,7 @@ from inftucker.parameters import AMPLITUDE, NOISE, Parameters, clipped
 from inftucker.priors import TensorScale
 
 _PROBIT_SWEEPS = 5  # of q(Z) and q(M) per E-step
-_M_STEP_ITERATIONS = T("mit", 5)
+_M_STEP_ITERATIONS = 5
 
 
 def learn(

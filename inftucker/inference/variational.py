@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from inftucker import priors
-from inftucker._tune import T
 from inftucker.engines.base import Objective
 from inftucker.inference.adam import Adam, Pace, Schedule
 from inftucker.inference.progress import Learned, Progress
 from inftucker.parameters import Key, Parameters
 
-_START_SPREAD = T("sd0", 0.1)
+_START_SPREAD = 0.1
 
 
 def learn(

@@ -117,7 +117,13 @@ def resolve(
 
 def _covariance(kernel: Any, gamma: float | None, noise: NoiseModel, engine: str) -> Covariance:
     """A few inducing points carry a smooth function best; binary data like a rough one."""
-    usual = _ON_ENTRIES if engine == "entries" else _FOR_PROBIT if isinstance(noise, Probit) else _ON_GRID
+    usual = (
+        _ON_ENTRIES
+        if engine == "entries"
+        else _FOR_PROBIT
+        if isinstance(noise, Probit)
+        else _ON_GRID
+    )
     return Covariance(usual[0] if kernel == "auto" else kernel, gamma or usual[1])
 
 

@@ -135,7 +135,8 @@ def _learn_on_grid(
     if options.inference == "map" and isinstance(engine.sites.noise, Gaussian) and is_whole:
         engine.accuracy = engine.EXACT
         return map.by_lbfgs(engine, start, l1, *limits, progress)
-    return _learn_by_adam(engine, start, adam.ON_GRID, options, rng, progress)
+    pace = adam.MAP_ON_GRID if options.inference == "map" else adam.ON_GRID
+    return _learn_by_adam(engine, start, pace, options, rng, progress)
 
 
 def _learn_by_adam(

@@ -58,7 +58,7 @@ def test_mode_lengths_around_each_row_block_and_vector(check):
         check((51, length), (50, length + 1))
 
 
-@pytest.mark.parametrize("group", [(31, 33), (32, 32), (25, 41), (1023,), (1025,)], ids=str)
+@pytest.mark.parametrize("group", [(3, 53), (10, 16), (7, 23), (159,), (161,)], ids=str)
 def test_groups_around_the_largest_that_shares_a_tile(check, group):
     sizes = group if len(group) > 1 else (3,)
     check((*group, 50), (*sizes, 3))
@@ -69,6 +69,13 @@ def test_groups_around_the_largest_that_shares_a_tile(check, group):
 def test_tensors_around_the_size_that_looks_ahead(check, dtype, last):
     first = 2**20 // (64 * 64 * np.dtype(dtype).itemsize)
     check((first, 64, last), (first - 1, 17, last))
+
+
+@pytest.mark.parametrize("n_threads", [1, 3])
+def test_slabs_that_stay_in_the_cache_between_passes(check, n_threads):
+    check((51, 181, 31), (50, 183, 29), n_threads)
+    check((6, 9, 170, 33), (None, 9, 170, 33), n_threads)
+    check((6, 9, 170, 33), (6, 9, 170, 33), n_threads)
 
 
 def test_looking_ahead_over_short_slabs(check):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inftucker._tune import T
 from inftucker.engines.base import Objective
 from inftucker.engines.entries.cells import Cells
 from inftucker.engines.entries.partition import Partition, Sampling, Source
@@ -15,11 +14,14 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.modes import Mode
 from inftucker.parameters import AMPLITUDE, CORE, NOISE, Parameters
 
-BATCH_SIZE = T("B", 4096)
-_MAX_BATCH_SIZE = 65536
+BATCH_SIZE = 4096
+_MAX_BATCH_SIZE = 65536  # per partition
 _STEPS_PER_PASS = 512  # beyond this the batch grows instead
 _CORE_CELLS = 2**14
-_MAX_INDUCING = T("t", 24)
+_MAX_INDUCING = 24
+_IDLE_SHARE = 0.25  # of the mean degree, added to each entity's so that all have a chance
+_START_LOG_VARIANCE = 1.5  # generous, so that a small core, which Adam reaches soon, fits the data
+_START_CORE_SPREAD = 0.1
 
 
 def inducing_counts(shape: Sequence[int], requested: Sequence[int | None]) -> list[int]:
@@ -46,21 +48,15 @@ class EntriesEngine(Objective):
     ) -> None:
         self.source, self.noise, self.modes, self._rng = source, noise, modes, rng
         shape = [len(mode.features) for mode in modes]
-        self.degrees = [sum(parts) for parts in zip(*source.map(Partition.degrees, shape))]
-        self.n_observed = max(float(self.degrees[0].sum()), 1.0)
-        size = int(np.clip(self.n_observed / _STEPS_PER_PASS, BATCH_SIZE, _MAX_BATCH_SIZE))
-        self.sampling = Sampling(size / self.n_observed)
+        counted = source.map(Partition.degrees, shape)
+        self.degrees = [sum(parts[1:], parts[0]) for parts in zip(*counted)]
+        self.n_observed = count = max(float(self.degrees[0].sum()), 1.0)
+        size = int(np.clip(count / _STEPS_PER_PASS, BATCH_SIZE, _MAX_BATCH_SIZE * len(counted)))
+        self.sampling = Sampling(size / count)
         if zero_weight:
-            popularity = [
-                degrees + T("pop", 0.25) * self.n_observed / len(degrees)
-                for degrees in self.degrees
-            ]
-            self.sampling = Sampling(
-                size / self.n_observed,
-                int(size * T("nz", 1.0)),
-                zero_weight,
-                [p / p.sum() for p in popularity],
-            )
+            popularity = [degrees + _IDLE_SHARE * count / len(degrees) for degrees in self.degrees]
+            shares = [each / each.sum() for each in popularity]
+            self.sampling = Sampling(size / count, size, zero_weight, shares)
 
     def start(
         self, ranks: Sequence[int], basis_sizes: Sequence[int | None], rng: np.random.Generator
@@ -69,7 +65,7 @@ class EntriesEngine(Objective):
         counts = inducing_counts([len(degrees) for degrees in self.degrees], basis_sizes)
         has_zeros = self.sampling.n_zeros > 0
         parameters = {NOISE: self.noise.parameters, CORE: np.zeros(counts)}
-        log_amplitude = T("amp", 1.5)
+        log_amplitude = _START_LOG_VARIANCE
         for mode, degrees, count in zip(self.modes, self.degrees, counts):
             k = mode.number
             parameters |= mode.start(
@@ -77,7 +73,7 @@ class EntriesEngine(Objective):
             )
             points = mode.points(parameters)
             parameters["inducing", k] = inducing_points(points, degrees, count, rng)
-            parameters["core_root", k] = np.eye(count) * math.log(T("S0", 0.1)) / len(counts)
+            parameters["core_root", k] = np.eye(count) * math.log(_START_CORE_SPREAD) / len(counts)
             log_amplitude -= math.log(
                 mode.covariance.diagonal(points, mode.log_weights(parameters))[0].mean()
             )

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from inftucker._tune import T
 
 Result = TypeVar("Result")
 _MAX_SUMMARY = 4096  # values that stand for all of a partition's
-_UNIFORM_SHARE = T("uni", 0.5)
+_UNIFORM_SHARE = 0.5
 
 
 def cell_keys(indices: np.ndarray) -> np.ndarray:

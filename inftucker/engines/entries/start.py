@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from inftucker._tune import T
 from inftucker.engines.entries.partition import Partition, Source, cell_keys
 from inftucker.engines.start import normalised
 from inftucker.likelihoods import NoiseModel
@@ -36,7 +35,7 @@ def sketched_factors(
     sketch[known] -= sketch[known].mean(axis=0)
     sketch -= np.outer(level, level @ sketch / known.sum())
     components = sketch @ np.linalg.eigh(sketch.T @ sketch)[1][:, ::-1][:, :rank]
-    components *= T("sk", 1.0) / (np.sqrt(np.sum(components**2) / known.sum()) + 1e-9)
+    components /= np.sqrt(np.sum(components**2) / known.sum()) + 1e-9
     return normalised(np.column_stack([level, components]), rank, known, rng)
 
 

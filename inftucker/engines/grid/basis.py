@@ -40,7 +40,9 @@ def decompose(
         block = matrix if active.all() else matrix[np.ix_(active, active)]
         scaled.append(block * root[active] * root[active, None])
     whole = [
-        k for k, size in enumerate(sizes) if size is None or len(scaled[k]) < max(LANCZOS_LENGTH, size + 1)
+        k
+        for k, size in enumerate(sizes)
+        if size is None or len(scaled[k]) < max(LANCZOS_LENGTH, size + 1)
     ]
     pairs = dict(zip(whole, _inner.eigenpairs([scaled[k] for k in whole])))
     bases = []
@@ -49,7 +51,9 @@ def decompose(
         values = np.maximum(values, np.finfo(values.dtype).eps * values.max())
         cut = max(len(values) - (size or len(values)), 0)
         dropped = _basis(matrices[k], roots[k], values[:cut], vectors[:, :cut]) if cut else None
-        bases.append(_basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])._replace(dropped=dropped))
+        bases.append(
+            _basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])._replace(dropped=dropped)
+        )
     return bases
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from inftucker._tune import T
 from inftucker.data.observations import Observations
 from inftucker.engines import start
 from inftucker.engines.base import Objective
@@ -15,13 +14,15 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.modes import Mode
 from inftucker.parameters import AMPLITUDE, NOISE, Parameters
 
+_START_NUGGET = 0.01
+
 
 class GridEngine(Objective):
     """Joins the sites to the solver. `accuracy` is the solver's tolerance and iteration limit."""
 
-    ROUGH = (T("tol", 1e-2), T("lim", 30))  # enough for a gradient that is noisy anyway
+    ROUGH = (1e-2, 30)  # enough for a gradient that is noisy anyway
     # The remainder understates the error inside large gaps, and a start from nothing is all error.
-    CAREFUL = (T("ctl", 1e-4), T("clim", 60))
+    CAREFUL = (1e-4, 60)
     EXACT = (1e-9, 500)  # enough for a line search
 
     def __init__(
@@ -46,11 +47,9 @@ class GridEngine(Objective):
         observed = precision > 0
         pilot = np.divide(natural_mean, precision, out=np.zeros_like(precision), where=observed)
         parameters = {NOISE: self.sites.noise.parameters}
-        log_amplitude = T("amp", 0.0)
+        log_amplitude = 0.0
         for mode, factors in zip(self.modes, start.grid_factors(pilot, observed, ranks, rng)):
-            parameters |= mode.start(factors) | {
-                ("log_nugget", mode.number): np.log(T("nug", 0.01))
-            }
+            parameters |= mode.start(factors) | {("log_nugget", mode.number): np.log(_START_NUGGET)}
             variances, _ = mode.covariance.diagonal(
                 mode.points(parameters), mode.log_weights(parameters)
             )

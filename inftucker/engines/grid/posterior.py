@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inftucker._tune import T
 from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.solver import Solver
 from inftucker.modes import Mode
@@ -14,7 +13,7 @@ from inftucker.parameters import Draws
 
 MEAN_ACCURACY = (1e-5, 300)
 _SCATTERED_ACCURACY = (1e-3, 300)  # enough for the mean where the gaps are scattered
-_ERROR_ACCURACY = (T("etol", 3e-3), 300)
+_ERROR_ACCURACY = (3e-3, 300)
 _MIN_ERROR_DRAWS = 16
 
 
@@ -112,7 +111,5 @@ def _formula_fails(solver: Solver, variance: np.ndarray, rng: np.random.Generato
     ratios = np.concatenate(
         [solver.draw_error(rng, *_ERROR_ACCURACY)[gaps] ** 2 / variance[gaps] for _ in range(2)]
     )
-    if T("rat", 0):
-        print("ratio", ratios.mean(), ratios.max())
     usual_largest = 2 * np.log(len(ratios)) + 2
-    return bool(ratios.mean() > 1.3 or ratios.max() > 2.5 * usual_largest)
+    return bool(ratios.mean() > 1.3 or np.count_nonzero(ratios > 1.5 * usual_largest) > 2)

@@ -181,6 +181,8 @@ class Solver:
         else:
             # An eigenvector turns towards another in inverse proportion to their eigenvalues' gap.
             ratios = basis.dropped.eigenvalues[:, None] / np.maximum(basis.eigenvalues, 1e-300)
-            turns = basis.dropped.vectors.T @ cross @ basis.vectors / np.maximum(1 - ratios, _LEAST_GAP)
+            turns = (
+                basis.dropped.vectors.T @ cross @ basis.vectors / np.maximum(1 - ratios, _LEAST_GAP)
+            )
             cross = basis.dropped.duals @ turns @ basis.duals.T
         return 0.5 * (cross + cross.T)
