@@ -14,7 +14,8 @@ TARGET INLINE ptrdiff_t NAME(open_run)(const Contraction *c, ptrdiff_t at, ptrdi
     for (; count < RUN && at + count < end && c->slab_of[at + count] == c->slab_of[at]; count++) {
         memcpy(gathered + count * t, FEATURES(0, at + count), t * sizeof(double));
         for (int k = 0; k < c->order && at + count + RUN < end; k++)
-            for (ptrdiff_t j = 0; j < c->width[k]; j += 8) PREFETCH(FEATURES(k, at + count + RUN) + j);
+            for (ptrdiff_t j = 0; j < c->width[k]; j += 8)
+                PREFETCH(FEATURES(k, at + count + RUN) + j);
     }
     const double *slab = c->slabs + c->slab_of[at] * c->span[0];
     NAME(small_product)(0, count, t, c->span[1], gathered, t, 1, slab, rest);
@@ -25,7 +26,8 @@ TARGET INLINE ptrdiff_t NAME(open_run)(const Contraction *c, ptrdiff_t at, ptrdi
 TARGET INLINE void NAME(descend)(const Contraction *c, ptrdiff_t cell, const double **partial,
                                  double *scratch) {
     for (int k = 1; k + 1 < c->order; scratch += c->span[++k]) {
-        NAME(small_product)(0, 1, c->width[k], c->span[k + 1], FEATURES(k, cell), 0, 1, partial[k], scratch);
+        NAME(small_product)(0, 1, c->width[k], c->span[k + 1], FEATURES(k, cell), 0, 1,
+            partial[k], scratch);
         partial[k + 1] = scratch;
     }
 }
@@ -40,7 +42,8 @@ TARGET static void NAME(contract_cells)(const Contraction *c, ptrdiff_t begin, p
         for (ptrdiff_t i = 0; i < count; i++) {
             partial[1] = rest + i * c->span[1];
             NAME(descend)(c, at + i, partial, spare);
-            out[at + i] = last ? NAME(dot)(partial[last], FEATURES(last, at + i), c->width[last]) : rest[i];
+            out[at + i] =
+                last ? NAME(dot)(partial[last], FEATURES(last, at + i), c->width[last]) : rest[i];
         }
     }
 }
@@ -70,10 +73,11 @@ TARGET static void NAME(pull_back_cells)(const Contraction *c, const double *pul
                         row[j] += weight * from[j], outer[j] = weight * feature[j];
                     continue;
                 }
-                for (ptrdiff_t j = c->width[k] - 1; j >= 0; j--) { /* downwards: it grows in place */
+                for (ptrdiff_t j = c->width[k] - 1; j >= 0; j--) { /* it grows in place */
                     row[j] += NAME(dot)(from + j * span, outer, span);
                     SIMD()
-                    for (ptrdiff_t s = 0; s < span; s++) outer[j * span + s] = feature[j] * outer[s];
+                    for (ptrdiff_t s = 0; s < span; s++)
+                        outer[j * span + s] = feature[j] * outer[s];
                 }
             }
         }

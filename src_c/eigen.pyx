@@ -55,7 +55,9 @@ def decompose(matrices, int n_threads):
     longest_first = sorted(range(n_jobs), key=lengths.__getitem__, reverse=True)
     for i, k in enumerate(longest_first):
         single, n = is_single(matrices[k]), lengths[k]
-        jobs[i] = Job(real_data(matrices[k], single, n * n), real_data(values[k], single, n), n, 0, single)
+        jobs[i] = Job(
+            real_data(matrices[k], single, n * n), real_data(values[k], single, n), n, 0, single
+        )
     n_parts = count_parts(sum([n >= 16 for n in lengths]), 1, n_threads)
     for i in prange(n_jobs, nogil=True, num_threads=n_parts, schedule="dynamic"):
         run(&jobs[i])

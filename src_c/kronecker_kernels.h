@@ -114,8 +114,10 @@ TARGET static void NAME(multiply_tile)(const Step *step, const REAL *in, REAL *o
             const REAL *from = in + (o * n_in * inner + j) * WIDTH;
             REAL *to = out + (o * n_out * inner + j) * out_pitch;
             if (n_tall)
-                NAME(blocks_of_height)(low + 1, n_tall, 1, step, matrix, from, to, out_pitch, ahead);
-            NAME(blocks_of_height)(low, n_blocks - n_tall, n_panels, step, matrix + tall_rows * n_in,
+                NAME(blocks_of_height)(low + 1, n_tall, 1, step, matrix, from, to, out_pitch,
+                    ahead);
+            NAME(blocks_of_height)(low, n_blocks - n_tall, n_panels, step,
+                matrix + tall_rows * n_in,
                                    from, to + tall_rows * inner * out_pitch, out_pitch, ahead);
         }
     }
@@ -155,7 +157,8 @@ TARGET static void NAME(run_tiles)(const Pass *pass, ptrdiff_t begin, ptrdiff_t 
         for (int s = 0; s < pass->n_steps; s++) {
             const Step *step = pass->steps + s;
             if (!step->matrix) {
-                NAME(move_tile)(SCALE, tile, (REAL *)pass->weights, first, count, step->n_in, inner);
+                NAME(move_tile)(SCALE, tile, (REAL *)pass->weights, first, count,
+                    step->n_in, inner);
             } else if (is_direct && s == pass->n_steps - 1) {
                 REAL *target = (REAL *)pass->target + NAME(offset)(first, pass->group_out, inner);
                 NAME(multiply_tile)(step, tile, target, inner, &ahead);

@@ -108,7 +108,8 @@ TARGET INLINE void NAME(move_tile)(const int how, REAL *tile, REAL *tensor, ptrd
         for (; group >= LANES && f + LANES <= count; f += LANES)
             NAME(move_rows)(how, tile + f, rows + f * group, group);
         for (; f < count; f++)
-            for (ptrdiff_t g = 0; g < group; g++) MOVE(how, tile[g * WIDTH + f], rows[f * group + g]);
+            for (ptrdiff_t g = 0; g < group; g++)
+                MOVE(how, tile[g * WIDTH + f], rows[f * group + g]);
     }
     while (f < count) {
         ptrdiff_t run = inner - (first + f) % inner;

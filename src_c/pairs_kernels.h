@@ -35,7 +35,8 @@ TARGET static void NAME(decay_cells)(Decay decay, const void *table, ptrdiff_t b
         value[i] = (REAL)((1 + s * (linear + s * square)) * fall); \
         slope[i] = (REAL)(rate * (slope_formula) * fall);         \
     }
-#define ROOT (SINGLE ? sqrtf((float)(rate * x[i] + decay.softening)) : sqrt(rate * x[i] + decay.softening))
+#define ROOT \
+    (SINGLE ? sqrtf((float)(rate * x[i] + decay.softening)) : sqrt(rate * x[i] + decay.softening))
     if (!decay.takes_root) {
         FOR_CELLS(rate * x[i], linear - 1 + s * (2 * square - linear - s * square))
     } else if (linear == 1) { /* smooth at 0: nothing divides by s */
@@ -74,7 +75,8 @@ TARGET static void NAME(pull_rows)(const Pairs *pairs, const void *by_matrix, co
                 }
             } else {
                 SIMD(reduction(+ : total))
-                for (ptrdiff_t j = 0; j < n; j++) total += pull[j] * others[j], sums[j] += pull[j] * own;
+                for (ptrdiff_t j = 0; j < n; j++)
+                    total += pull[j] * others[j], sums[j] += pull[j] * own;
             }
             ((REAL *)by_left)[i * n_dims + d] = total;
         }

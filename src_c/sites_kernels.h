@@ -64,7 +64,8 @@ TARGET static void NAME(write_cavities)(const Sites *sites, int posterior, ptrdi
         const REAL *w = (REAL *)sites->precision + at;
         NAME(cavities)(sites, row, column, n, mean, variance);
         for (int i = 0; i < n; i++)
-            ((REAL *)out_variance)[at + i] = (REAL)(variance[i] / (1 + posterior * w[i] * variance[i]));
+            ((REAL *)out_variance)[at + i] =
+                (REAL)(variance[i] / (1 + posterior * w[i] * variance[i]));
         for (int i = 0; out_mean && i < n; i++) ((REAL *)out_mean)[at + i] = (REAL)mean[i];
     }
 }
@@ -100,7 +101,8 @@ TARGET static double NAME(update_sites)(const Model *model, const Sites *sites, 
             double rest = 1 - b.curvature[i] * v;
             double precision = b.curvature[i] / (rest > 1e-9 ? rest : 1e-9);
             precision = precision > 1e-9 ? precision : 1e-9;
-            double natural = precision * (b.mean[i] - model->offset) + b.slope[i] * (1 + precision * v);
+            double natural =
+                precision * (b.mean[i] - model->offset) + b.slope[i] * (1 + precision * v);
             int is_observed = b.weight[i] > 0;
             total += is_observed ? evidence : 0;
             w[i] = (REAL)(is_observed ? old + damping * (precision - old) : 0);

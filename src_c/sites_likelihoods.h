@@ -40,7 +40,8 @@ TARGET static void NAME(poisson)(const Model *model, Block *b, int n, double *gr
     log_gamma(r, &gamma_r, &digamma_r);
     for (int i = 0; i < n; i++) {
         double y = b->y[i], gamma_sum = gamma_r, digamma_sum = digamma_r, factorial = 0, unused;
-        if (y > 0) log_gamma(y + r, &gamma_sum, &digamma_sum), log_gamma(y + 1, &factorial, &unused);
+        if (y > 0)
+            log_gamma(y + r, &gamma_sum, &digamma_sum), log_gamma(y + 1, &factorial, &unused);
         constant[i] = gamma_sum - gamma_r - factorial;
         by_r[i] = digamma_sum - digamma_r;
         is_sharp &= b->variance[i] == 0;

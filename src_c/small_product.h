@@ -13,7 +13,8 @@ typedef double NAME(strip);
         sum[i][v] = adds ? *(type *)(out + i * n + v * lanes) : zero;                          \
     for (ptrdiff_t k = 0; k < depth; k++)                                                      \
         UNROLL for (int i = 0; i < n_rows; i++) UNROLL for (int v = 0; v < n_strips; v++)      \
-            sum[i][v] += a[i * row_stride + k * depth_stride] * *(const type *)(b + k * n + v * lanes); \
+            sum[i][v] += a[i * row_stride + k * depth_stride]                                  \
+                         * *(const type *)(b + k * n + v * lanes);                             \
     UNROLL for (int i = 0; i < n_rows; i++) UNROLL for (int v = 0; v < n_strips; v++)          \
         *(type *)(out + i * n + v * lanes) = sum[i][v]
 
@@ -55,7 +56,8 @@ TARGET INLINE double NAME(dot)(const double *a, const double *b, ptrdiff_t n) {
     NAME(strip) sum = {0};
     double lanes[LANES], total = 0;
     ptrdiff_t j = 0;
-    for (; j + LANES <= n; j += LANES) sum += *(const NAME(strip) *)(a + j) * *(const NAME(strip) *)(b + j);
+    for (; j + LANES <= n; j += LANES)
+        sum += *(const NAME(strip) *)(a + j) * *(const NAME(strip) *)(b + j);
     memcpy(lanes, &sum, sizeof lanes);
     UNROLL for (int half = LANES / 2; half > 0; half /= 2)
         UNROLL for (int i = 0; i < half; i++) lanes[i] += lanes[i + half];

@@ -17,7 +17,7 @@ def by_lbfgs(
     tol: float,
     progress: Progress,
 ) -> Learned:
-    """For an exact objective. The Laplace prior costs ½ `l1` ‖U‖₁, which makes `l1` the paper's λ."""
+    """For an exact objective. The Laplace prior costs ½ `l1` ‖U‖₁: `l1` is the paper's λ."""
 
     def has_stalled(value: float) -> bool:
         progress.record(value)

@@ -122,7 +122,8 @@ def _checked_slices(
         raise ValueError("slices is a Dask dataframe: compute it, and pass its arrays to Entries")
     if fitted.engine == "grid" and (obstacle := grid_obstacle("map", fitted.noise, data, False)):
         raise ValueError(
-            f"{obstacle} is more than this model's grid engine can fold in: refit with engine='entries'"
+            f"{obstacle} is more than this model's grid engine can fold in: "
+            "refit with engine='entries'"
         )
     fitted.noise.check("slices", *data.cells)
     return data, labels

@@ -60,7 +60,8 @@ def generator(random_state: Any) -> np.random.Generator:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"random_state must be None, an integer from 0 up or a numpy Generator, not {random_state!r}"
+            f"random_state must be None, an integer from 0 up or a numpy Generator, "
+            f"not {random_state!r}"
         ) from error
 
 
@@ -175,7 +176,8 @@ def _choose_engine(
         raise ValueError(f"{obstacle} rules out inference='em': use 'variational' or 'map'")
     if obstacle and engine == "grid":
         raise ValueError(
-            f"{obstacle} rules out engine='grid' with the {noise.name} likelihood: use 'entries' or 'auto'"
+            f"{obstacle} rules out engine='grid' with the {noise.name} likelihood: "
+            "use 'entries' or 'auto'"
         )
     if obstacle or engine == "grid" or inference == "em":
         return "entries" if obstacle else "grid"

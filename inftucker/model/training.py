@@ -112,7 +112,8 @@ def _calibrate(noise: NoiseModel, data: Observations, source: Source | None) -> 
         values, weights = data.weighted_values()
     if not len(values):
         raise ValueError(
-            "every cell of the tensor is missing: a fit needs at least one (mask is True where observed)"
+            "every cell of the tensor is missing: a fit needs at least one "
+            "(mask is True where observed)"
         )
     noise.calibrate(values, weights)
 
@@ -160,8 +161,9 @@ def _learn_by_adam(
 def _draws(
     learned: Learned, modes: list[Mode], degrees: list[np.ndarray], rng: np.random.Generator
 ) -> Draws:
-    """An entity with no data could be anywhere that the others are, whatever the loop made of it."""
-    mean, spreads = dict(learned.parameters), {}
+    """Return the draws, with entities that have no data put where `place` says."""
+    mean = dict(learned.parameters)
+    spreads: Parameters = {}
     for mode, counts in zip(modes, degrees):
         key, known = ("factors", mode.number), counts > 0
         centre, spread = mean[key].copy(), learned.spreads.get(key, np.zeros_like(mean[key]))

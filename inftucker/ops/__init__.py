@@ -129,7 +129,7 @@ def truncated_normal_moments(
     """
     mean = _real("mean", mean)
     y = _real("y", y, mean.dtype)
-    mean, y = (np.require(a, requirements="CA") for a in np.broadcast_arrays(mean, y))
+    mean, y = (np.require(a, requirements=["C", "A"]) for a in np.broadcast_arrays(mean, y))
     first, second = np.empty_like(mean), np.empty_like(mean)
     if not truncated.moments(mean, y, first, second, _threads.resolve(n_threads)):
         cell = tuple(np.argwhere(~np.isfinite(mean) | ((y != 0) & (y != 1)))[0].tolist())
@@ -163,7 +163,8 @@ def _cells(name: str, data: ArrayLike, dtype: np.dtype | None = None) -> np.ndar
     array = _real(name, data, dtype)
     if array.size == 0 or not 1 <= array.ndim <= kronecker.MODE_LIMIT:
         raise ValueError(
-            f"{name} has shape {array.shape}: it needs 1 to {kronecker.MODE_LIMIT} modes, none empty"
+            f"{name} has shape {array.shape}: it needs 1 to {kronecker.MODE_LIMIT} modes, "
+            "none empty"
         )
     return np.ascontiguousarray(array)
 

@@ -31,7 +31,7 @@ class NewSlices(Objective):
         self.is_empty = self._engine.degrees[mode.number] + observations.zero_weight == 0
 
     def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
-        """Return an estimate of minus the bound and its gradient, for one draw of the other modes."""
+        """Estimate minus the bound and its gradient, from one draw of the other modes."""
         others = self._fitted[int(self._rng.integers(len(self._fitted)))]
         value, gradient = self._engine.evaluate(others | parameters)
         return value, {self._key: gradient[self._key]}

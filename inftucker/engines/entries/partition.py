@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-
 Result = TypeVar("Result")
 _MAX_SUMMARY = 4096  # values that stand for all of a partition's
 _UNIFORM_SHARE = 0.5
@@ -82,6 +81,8 @@ class Partition:
         count: int = 1,
     ) -> None:
         self.number, self.count = number, count
+        self.indices: np.ndarray
+        self.values: np.ndarray
         self.listed = _distinct(cell_keys(indices)) if has_zeros else np.zeros(0, np.uint64)
         measured = ~np.isnan(values)
         self.indices, self.values = (

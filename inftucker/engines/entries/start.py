@@ -42,7 +42,7 @@ def sketched_factors(
 def _sketch(
     partition: Partition, noise: NoiseModel, has_zeros: bool, mode: int, length: int, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Row sums of the unfolding, and its columns added at random, with random signs, into `width`."""
+    """The row sums of the unfolding, and its columns hashed, with random signs, into `width`."""
     values = noise.pilot(noise.encode(partition.values))
     if has_zeros:
         values = values - noise.pilot(noise.encode(np.zeros(1)))

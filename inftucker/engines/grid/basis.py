@@ -58,7 +58,7 @@ def decompose(
 
 
 def leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the `count` largest eigenvalues of a symmetric matrix, ascending, and their vectors."""
+    """Return the `count` largest eigenpairs of a symmetric matrix, in ascending order."""
     n = len(matrix)
     if n >= max(LANCZOS_LENGTH, 10 * count):
         try:

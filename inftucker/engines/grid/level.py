@@ -28,7 +28,7 @@ class Level:
         self._share = 1.0  # ω over the mean of W′
         self._log_discounts = np.zeros(0)
         observed, modes = precision > 0, range(precision.ndim)
-        filled = [observed.any(axis=k, keepdims=True) for k in modes]
+        filled = [np.asarray(observed.any(axis=k, keepdims=True)) for k in modes]
         lengths = [
             int(np.count_nonzero(filled[k - 1].any(axis=tuple(j for j in modes if j != k))))
             for k in modes
@@ -44,7 +44,7 @@ class Level:
         self._count = self._n_active * self._filled_share  # cells among which W′ is scattered
 
     def fit(self, eigenvalues: Sequence[np.ndarray], balances: Sequence[np.ndarray]) -> None:
-        """Set `value`, `mean` (of W′), `n_effective` and `spectrum` (L, times r where it applies)."""
+        """Set `value`, `mean` (of W′), `n_effective` and `spectrum` (L, times r if any)."""
         self._eigenvalues, self._balances = eigenvalues, balances
         self._unbalance = _inner.Spectrum(
             [np.divide(1, w, out=np.zeros_like(w), where=w > 0) for w in balances]

@@ -1,6 +1,5 @@
 """A Gaussian process with a Kronecker prior, given one Gaussian site per cell."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,7 +50,7 @@ class Solver:
         return decomposed_priors(self.modes, draws, balances, self.basis_sizes, self.dtype)
 
     def prepare(self, prior: Parameters | Prior, *, level: float | None = None) -> None:
-        """Take a new prior. Given a `level`, treat W as that on every cell instead of fitting it."""
+        """Take a new prior. Given a `level`, treat W as that on every cell."""
         if not isinstance(prior, Prior):
             (prior,) = self.priors([prior], balanced=level is None)
         self.amplitude, self.matrices, self._pull_backs, self.bases, balances = prior
