@@ -75,29 +75,43 @@ def fold_in(
     new_mode = replace(posterior.modes[k], features=fitted.scalings[k].apply(known))
     old = posterior.draws
     prior_variance = priors.relevance_variance(old.mean[key], old.spreads[key])
+    examples = old.mean[key], old.spreads[key], posterior.modes[k].features
+    members: list[tuple[on_grid.NewSlices | on_entries.NewSlices, Draws]] = []
     objective: on_grid.NewSlices | on_entries.NewSlices
+    # A grid is conditioned on one draw of the fitted factors at a time; a mirrored pair will do.
+    n_members = min(len(old), 2) if isinstance(posterior, GridPosterior) else 1
     with _threads.running_on(n_threads):
-        if isinstance(posterior, GridPosterior):
-            require_grid(data.shape, "fold in fewer slices at a time", 12)
-            objective = on_grid.NewSlices(posterior, fitted.noise, new_mode, data, rng)
-            start, pace = objective.nearest(posterior), adam.FOLDING_ON_GRID
-        else:
-            objective = on_entries.NewSlices(posterior, fitted.noise, new_mode, data, rng)
-            start, pace = np.zeros((data.shape[k], len(prior_variance))), adam.FOLDING_ON_BATCHES
-        learned = variational.learn(objective, {key: start}, pace, rng, Progress(), prior_variance)
-        mean, spread, empty = learned.parameters[key], learned.spreads[key], objective.is_empty
-        examples = old.mean[key], old.spreads[key], posterior.modes[k].features
-        mean[empty], spread[empty] = place(*examples, new_mode.features[empty])
-    draws = Draws.around({key: mean}, {key: spread}, _N_PAIRS, rng)
+        for draw in range(n_members):
+            if isinstance(posterior, GridPosterior):
+                require_grid(data.shape, "fold in fewer slices at a time", 24)
+                objective = on_grid.NewSlices(posterior, fitted.noise, new_mode, data, rng, draw)
+                start, pace = objective.nearest(posterior), adam.FOLDING_ON_GRID
+            else:
+                objective = on_entries.NewSlices(posterior, fitted.noise, new_mode, data, rng)
+                start, pace = (
+                    np.zeros((data.shape[k], len(prior_variance))),
+                    adam.FOLDING_ON_BATCHES,
+                )
+            learned = variational.learn(
+                objective, {key: start}, pace, rng, Progress(), prior_variance
+            )
+            mean, spread, empty = learned.parameters[key], learned.spreads[key], objective.is_empty
+            if empty.any():
+                mean[empty], spread[empty] = place(*examples, new_mode.features[empty])
+            members.append(
+                (objective, Draws.around({key: mean}, {key: spread}, _N_PAIRS // n_members, rng))
+            )
 
     def predict() -> tuple[Any, Any]:
         require_grid(data.shape, "fold in fewer slices at a time, or use only their factors")
         with _threads.running_on(n_threads):
-            centre, variance = objective.moments(draws)
-        expected, std = fitted.noise.moments(centre, fitted.widened(variance))
+            centres, variances = zip(*(member.moments(draws) for member, draws in members))
+        variance = np.mean(variances, axis=0) + np.var(centres, axis=0)
+        expected, std = fitted.noise.moments(np.mean(centres, axis=0), fitted.widened(variance))
         return labels.wrap(expected), labels.wrap(std)
 
-    return FoldIn(fitted.factors(k, mean), predict)
+    factors = np.mean([draws.mean[key] for _, draws in members], axis=0)
+    return FoldIn(fitted.factors(k, factors), predict)
 
 
 def _checked_slices(

@@ -14,13 +14,13 @@ from inftucker.modes import Mode
 from inftucker.ops import _inner
 from inftucker.parameters import Draws, Parameters
 
-_STEP_ACCURACY = (1e-3, 50)
-_FINAL_ACCURACY = (1e-4, 300)
-_MIN_ERROR_DRAWS = 32
+_STEP_ACCURACY = (1e-2, 50)
+_FINAL_ACCURACY = (1e-3, 300)
+_MIN_ERROR_DRAWS = 16
 
 
 class NewSlices(Objective):
-    """The objective of the new entities' latent vectors, with all else as fitted.
+    """The objective of the new entities' latent vectors, with all else as in one fitted `draw`.
 
     A new entity has features φ = Ψᵀ κ(U, u) in its mode's basis. In the other modes' bases, its
     slice then has independent coefficients, with mean A ×ₖ φ and variance κ(u,u) + δ − Γ ×ₖ φ².
@@ -34,9 +34,10 @@ class NewSlices(Objective):
         mode: Mode,
         observations: Observations,
         rng: np.random.Generator,
+        draw: int = 0,
     ) -> None:
         self.mode, self._rng, self._noise = mode, rng, noise
-        self._fitted, k = posterior.draws.mean, mode.number
+        self._fitted, k = posterior.draws[draw], mode.number
         solver = posterior.solver()
         solver.prepare(self._fitted)
         solver.solve(*MEAN_ACCURACY)
