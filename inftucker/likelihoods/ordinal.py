@@ -1,5 +1,7 @@
 """Ordered levels, of which binary data are the case of two."""
 
+import math
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -72,13 +74,15 @@ class Ordinal(NoiseModel):
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Moments about the median keep a nearly certain level's spread from cancelling.
         median = self.quantile(0.5, mean, variance)
+        # A power of two keeps the squares of 1e200 and 1e-200 in range, and rounds nothing.
+        unit = math.ldexp(0.5, math.frexp(np.abs(self.classes).max())[1])
         first, second = np.zeros_like(mean), np.zeros_like(mean)
         for level, value in enumerate(self.classes):
-            gap = value - median
+            gap = (value - median) / unit
             moment = gap * self._probability(level, mean, variance)
             first += moment
             second += gap * moment
-        return median + first, np.sqrt(np.maximum(second - first**2, 0))
+        return median + unit * first, unit * np.sqrt(np.maximum(second - first**2, 0))
 
     def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         reach = mean + self.offset + ndtri(share) * np.sqrt(1 + variance)

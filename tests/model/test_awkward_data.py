@@ -162,3 +162,13 @@ def test_repeated_binary_cells_hold_their_share_of_ones():
 def test_repeats_are_refused_by_name_where_they_cannot_count(options):
     with pytest.raises(ValueError, match=r"cell \(2, 3, 1\), which is listed twice"):
         toy.fit(listed_again("probit", (2, 3, 1), [1, 0]), **options)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_ordinal_levels_in_extreme_units(unit):
+    data = toy.case("ordinal").data
+    plain, scaled = (
+        toy.fit(levels, likelihood="ordinal").predict(return_std=True)
+        for levels in (data, unit * data)
+    )
+    assert_allclose(np.divide(scaled, unit), plain, rtol=1e-9)
