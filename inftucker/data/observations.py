@@ -36,6 +36,11 @@ class Observations:
         return self.entries.unlisted_weight
 
     @property
+    def n_zeros(self) -> int:
+        """The number of unlisted cells that are zeros."""
+        return self.size - int(np.sum(~self._repeats)) if self.zero_weight else 0
+
+    @property
     def n_listed(self) -> int:
         """The number of entries, or of an array's cells, that hold a measurement."""
         return int(np.count_nonzero(~np.isnan(self.cells[0])))
@@ -74,8 +79,7 @@ class Observations:
         values, _ = self.cells
         values = values[~np.isnan(values)]
         weights = np.ones(len(values))
-        n_zeros = self.size - int(np.sum(~self._repeats)) if self.zero_weight else 0
-        if n_zeros:
+        if n_zeros := self.n_zeros:
             return np.append(values, 0.0), np.append(weights, n_zeros * self.zero_weight)
         return values, weights
 

@@ -38,6 +38,18 @@ class NoiseModel:
     def check(self, name: str, values: np.ndarray, indices: np.ndarray | None = None) -> None:
         """Refuse values that this likelihood cannot produce. NaN passes."""
 
+    def check_unlisted(self, name: str, n_zeros: int) -> None:
+        """Refuse unlisted zeros if this likelihood cannot produce a zero."""
+        if not n_zeros:
+            return
+        try:
+            self.check(name, np.zeros(1))
+        except ValueError as error:
+            raise ValueError(
+                f'unlisted="zero" gives {name} {n_zeros:,} zeros, which the {self.name} '
+                'likelihood cannot produce: use unlisted="missing"'
+            ) from error
+
     def refuse(
         self,
         name: str,

@@ -140,4 +140,5 @@ def _checked_slices(
             "refit with engine='entries'"
         )
     fitted.noise.check("slices", *data.cells)
+    fitted.noise.check_unlisted("slices", data.n_zeros)
     return data, labels

@@ -104,12 +104,14 @@ def _calibrate(noise: NoiseModel, data: Observations, source: Source | None) -> 
     if source is not None and data.is_remote:
         source.map(_check_partition, noise)
         parts, counts, n_listed = zip(*source.map(Partition.summary))
+        n_zeros = data.size - sum(n_listed) if data.zero_weight else 0
         values = np.concatenate([*parts, [0.0]])
-        weights = np.concatenate([*counts, [(data.size - sum(n_listed)) * data.zero_weight]])
+        weights = np.concatenate([*counts, [n_zeros * data.zero_weight]])
         values, weights = values[weights > 0], weights[weights > 0]
     else:
         noise.check("the tensor", *data.cells)
-        values, weights = data.weighted_values()
+        n_zeros, (values, weights) = data.n_zeros, data.weighted_values()
+    noise.check_unlisted("the tensor", n_zeros)
     if not len(values):
         raise ValueError(
             "every cell of the tensor is missing: a fit needs at least one "

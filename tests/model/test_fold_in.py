@@ -8,6 +8,8 @@ import pytest
 import toy
 from numpy.testing import assert_allclose, assert_array_equal
 
+from inftucker import Entries
+
 CASE = toy.case()
 both_engines = pytest.mark.parametrize("engine", toy.ENGINES)
 
@@ -90,3 +92,10 @@ def test_the_result_pickles():
 def test_bad_slices(slices, options, message):
     with pytest.raises(ValueError, match=message):
         toy.model("ordinal").fold_in(slices, **options)
+
+
+@both_engines
+def test_unlisted_zeros_are_refused_where_zero_is_no_level(engine):
+    model = toy.fit(toy.case("ordinal").data, likelihood="ordinal", engine=engine)
+    with pytest.raises(ValueError, match=r'47 zeros.*ordinal.*unlisted="missing"'):
+        model.fold_in(Entries([[0, 1, 2]], [5], (1, 8, 6), unlisted="zero"))

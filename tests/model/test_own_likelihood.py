@@ -6,7 +6,7 @@ import toy
 from numpy.testing import assert_array_equal
 from scipy.special import gammaln
 
-from inftucker import Likelihood, load
+from inftucker import Entries, Likelihood, load
 
 
 class Logistic(Likelihood):
@@ -72,3 +72,13 @@ def test_a_saved_model_needs_its_likelihood_again(tmp_path):
     toy.model().save(path)
     with pytest.raises(ValueError, match="built-in gaussian likelihood"):
         load(path, likelihood=Counts())
+
+
+def test_unlisted_zeros_that_it_cannot_produce_are_refused():
+    class LogNormal(Likelihood):
+        def log_density(self, y, latent):
+            return -np.log(y * np.sqrt(2 * np.pi)) - (np.log(y) - latent) ** 2 / 2
+
+    data = Entries([[0, 0], [1, 2]], [0.5, 3], (2, 3), unlisted="zero")
+    with pytest.raises(ValueError, match=r'4 zeros.*unlisted="missing"'):
+        toy.fit(data, likelihood=LogNormal())
