@@ -13,9 +13,11 @@ from tqdm.auto import tqdm
 from inftucker.data import checks, folds
 from inftucker.data import labels as labelling
 from inftucker.data.entries import Entries
+from inftucker.data.features import by_mode_number
 from inftucker.data.labels import Labels
 from inftucker.data.observations import observe
 from inftucker.model import InfTucker
+from inftucker.model.options import generator
 from inftucker.scores import METRICS, CrossValidation, GroupedMean, Selection, square_root
 
 Grid = Mapping[str, Iterable[Any]]
@@ -71,8 +73,9 @@ def cross_validate(
     """
     known, labels = _unlabelled(data, mask, value)
     box = _box(known, labels, hide, mode, block_shape)
-    parts = folds.split(known, box, _fold_count(n_folds), _generator(random_state))
-    return _compare([model], parts, _by_number(features, labels), hide, n_folds, level, verbose)[0]
+    parts = folds.split(known, box, _fold_count(n_folds), generator(random_state))
+    numbered = by_mode_number(features, labels)
+    return _compare([model], parts, numbered, hide, n_folds, level, verbose)[0]
 
 
 def select(
@@ -118,8 +121,9 @@ def select(
     models = [_unfitted_copy(model).set_params(**options) for options in params]
     known, labels = _unlabelled(data, mask, value)
     box = _box(known, labels, hide, mode, block_shape)
-    parts = folds.split(known, box, _fold_count(n_folds), _generator(random_state))
-    results = _compare(models, parts, _by_number(features, labels), hide, n_folds, level, verbose)
+    parts = folds.split(known, box, _fold_count(n_folds), generator(random_state))
+    numbered = by_mode_number(features, labels)
+    results = _compare(models, parts, numbered, hide, n_folds, level, verbose)
     scores = np.array([getattr(result, metric).value for result in results])
     if not np.isfinite(scores).any():
         raise ValueError(f"no candidate has a finite {metric}: choose by another metric")
@@ -175,32 +179,14 @@ def _box(
     return folds.box_shape(known.shape, hide, number, block_shape)
 
 
-def _by_number(features: Mapping[Any, Any] | None, labels: Labels) -> dict[int, Any] | None:
-    """`features` for the folds, which have no labels to line them up with."""
-    if features is None:
-        return None
-    if not isinstance(features, Mapping):
-        raise ValueError("features must be a dictionary from a mode's number or name to an array")
-    numbers = [labels.mode_number(mode, "features' mode") for mode in features]
-    if len(set(numbers)) < len(numbers):
-        raise ValueError("features names one mode twice: join its arrays as columns")
-    return {k: labels.in_order(k, array) for k, array in zip(numbers, features.values())}
-
-
 def _fold_count(n_folds: int) -> int:
     return checks.whole("n_folds", n_folds, least=2)
-
-
-def _generator(random_state: int | np.random.Generator | None) -> np.random.Generator:
-    if random_state is not None and not isinstance(random_state, np.random.Generator):
-        checks.whole("random_state", random_state, least=0)
-    return np.random.default_rng(random_state)
 
 
 def _compare(
     models: list[InfTucker],
     parts: Iterable[folds.Fold],
-    features: dict[int, Any] | None,
+    features: dict[int, Any],
     hide: str,
     n_folds: int,
     level: float,

@@ -1,12 +1,13 @@
 """Known coordinates of a mode's entities."""
 
 import datetime
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from inftucker.data import checks
-from inftucker.data.labels import is_table
+from inftucker.data.labels import Labels, is_table
 
 _SECOND = np.timedelta64(1, "s")
 _TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -28,6 +29,18 @@ class Scaling(NamedTuple):
 
     def apply(self, features: np.ndarray) -> np.ndarray:
         return (features - self.centre) / self.unit
+
+
+def by_mode_number(features: Mapping[Any, Any] | None, labels: Labels) -> dict[int, Any]:
+    """Return the `features` argument by mode number, with labelled rows in their mode's order."""
+    if features is None:
+        return {}
+    if not isinstance(features, Mapping):
+        raise ValueError("features must be a dictionary from a mode's number or name to an array")
+    numbers = [labels.mode_number(mode, "features' mode") for mode in features]
+    if len(set(numbers)) < len(numbers):
+        raise ValueError("features names one mode twice: join its arrays as columns")
+    return {k: labels.in_order(k, array) for k, array in zip(numbers, features.values())}
 
 
 def checked_features(name: str, features: Any, length: int) -> np.ndarray:

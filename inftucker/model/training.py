@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data.features import Scaling, checked_features
+from inftucker.data.features import Scaling, by_mode_number, checked_features
 from inftucker.data.labels import Labels
 from inftucker.data.observations import Observations
 from inftucker.engines.entries.cluster import ClusterSource
@@ -80,17 +80,10 @@ def train(
 def _modes(
     shape: tuple[int, ...], labels: Labels, features: Mapping[Any, Any] | None, options: Options
 ) -> tuple[list[Mode], list[Scaling]]:
-    if features is not None and not isinstance(features, Mapping):
-        raise ValueError("features must be a dictionary from a mode's number or name to an array")
-    given = {
-        labels.mode_number(mode, "features' mode"): array
-        for mode, array in (features or {}).items()
-    }
-    if len(given) < len(features or {}):
-        raise ValueError("features names one mode twice: join its arrays as columns")
+    given = by_mode_number(features, labels)
     modes, scalings = [], []
     for k, length in enumerate(shape):
-        array = checked_features(f"features[{k}]", labels.in_order(k, given.get(k)), length)
+        array = checked_features(f"features[{k}]", given.get(k), length)
         if options.ranks[k] == 0 and array.shape[1] == 0:
             raise ValueError(
                 f"rank is 0 for mode {k}, which has no features: use a rank of 1 or more"
