@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -144,17 +145,16 @@ def _per_mode(name: str, value: Any, order: int, check: Callable[[Any], Item]) -
 def _checked_dtype(dtype: Any) -> np.dtype | None:
     if dtype is None:
         return None
-    for allowed in (np.dtype(np.float32), np.dtype(np.float64)):
-        if dtype in (allowed.name, allowed.type) or (
-            isinstance(dtype, np.dtype) and dtype == allowed
-        ):
-            return allowed
+    with suppress(TypeError, ValueError):
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype)
     raise ValueError(f"dtype={dtype!r} is unknown: use None, 'float32' or 'float64'")
 
 
 def grid_obstacle(
     inference: str, noise: NoiseModel, data: Observations, on_cluster: bool
 ) -> str | None:
+    """Return what rules out the grid engine, as the subject of a sentence, if anything does."""
     if on_cluster:
         return "a fit on a cluster"
     if data.zero_weight not in (0, 1):

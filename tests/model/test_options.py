@@ -186,3 +186,10 @@ def test_verbose_shows_a_bar_that_ends_full(engine, capsys):
     assert shown.out == ""
     assert "100%" in shown.err.split("\r")[-1] and "objective" in shown.err
     assert_array_equal(model.predict(), toy.fit(CASE.data, engine=engine).predict())
+
+
+@pytest.mark.parametrize("spelling", [float, "f8", np.float64, np.dtype("float64")])
+def test_dtype_is_spelled_as_in_numpy(spelling):
+    data = toy.case().data
+    expected = toy.fit(data, dtype="float64").predict()
+    assert_array_equal(toy.fit(data, dtype=spelling).predict(), expected)
