@@ -1,4 +1,4 @@
-"""The compiled operations as the package uses them: no conversions, on the current threads."""
+"""The compiled operations as the package uses them: few checks, on the current threads."""
 
 import math
 from collections.abc import Callable, Sequence
