@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from inftucker._core import cpu
@@ -25,9 +26,9 @@ _limiter: Any = None
 
 def resolve(n_threads: int | None) -> int:
     """The number of threads to use for a request; None or -1 asks for the default."""
-    if n_threads is None or n_threads == -1:
+    if n_threads is None or (isinstance(n_threads, int) and n_threads == -1):
         n_threads = _default()
-    elif not hasattr(n_threads, "__index__") or not 1 <= n_threads <= _MAX_THREADS:
+    elif not isinstance(n_threads, int | np.integer) or not 1 <= n_threads <= _MAX_THREADS:
         raise ValueError(
             f"n_threads must be None or an integer from 1 to {_MAX_THREADS}, not {n_threads!r}"
         )

@@ -36,9 +36,10 @@ def place(
             trials.append((error, scale, nugget, weights, precisions, gains, vectors))
     _, scale, nugget, weights, precisions, gains, vectors = min(trials, key=lambda trial: trial[0])
     between = _correlations(new_features, features, scale)
-    unexplained = np.maximum(1 - np.square(between @ vectors) @ gains, 0) + nugget
-    variance = np.outer(unexplained, np.mean(weights**2 / precisions[:, None], axis=0))
-    return centre + between @ weights, np.sqrt(np.minimum(variance, factors.var(axis=0)) + own)
+    unexplained, most = np.maximum(1 - np.square(between @ vectors) @ gains, 0), factors.var(axis=0)
+    variance = np.outer(unexplained + nugget, np.mean(weights**2 / precisions[:, None], axis=0))
+    variance = np.clip(variance, np.outer(unexplained, most), most)
+    return centre + between @ weights, np.sqrt(variance + own)
 
 
 def _correlations(left: np.ndarray, right: np.ndarray, scale: float) -> np.ndarray:

@@ -20,14 +20,21 @@ TARGET static int NAME(truncated_moments)(const void *means, const void *labels,
  * there is no condition. Returns the sum of the conditions' log probabilities. */
 TARGET static double NAME(expected_latent)(const void *means, const void *labels, double offset,
                                            void *out, ptrdiff_t begin, ptrdiff_t end) {
-    const REAL *__restrict mean = means, *__restrict y = labels;
-    REAL *__restrict expected = out;
-    double total = 0;
-    for (ptrdiff_t i = begin; i < end; i++) {
-        double sign = 2.0 * y[i] - 1, centre = mean[i];
-        Truncated part = positive_part(sign * (centre + offset));
-        expected[i] = (REAL)(sign == sign ? centre + sign * part.shift : centre);
-        total += sign == sign ? part.log_mass : 0.0;
+    enum { BLOCK = 256 };
+    double total = 0, log_mass[BLOCK]; /* a sum inside the first loop would keep it scalar */
+    for (ptrdiff_t at = begin; at < end; at += BLOCK) {
+        const REAL *mean = (const REAL *)means + at, *y = (const REAL *)labels + at;
+        REAL *expected = (REAL *)out + at;
+        int n = end - at < BLOCK ? (int)(end - at) : BLOCK;
+        for (int i = 0; i < n; i++) {
+            double label = y[i], centre = mean[i], is_seen = label == label ? 1 : 0;
+            double sign = label > 0 ? 1 : -1;
+            Truncated part = positive_part(sign * (centre + offset));
+            expected[i] = (REAL)(centre + is_seen * sign * part.shift);
+            log_mass[i] = is_seen * part.log_mass;
+        }
+        SIMD(reduction(+ : total))
+        for (int i = 0; i < n; i++) total += log_mass[i];
     }
     return total;
 }

@@ -46,8 +46,8 @@ class InfTucker(Attributes):
         The t process's degrees of freedom, above 2.
     kernel : str, or one per mode
         "rbf", "exponential", "matern32", "matern52", "linear", or several joined by "+".
-        "auto" is "rbf" on the entries engine; on the grid it is "matern32" for probit, and
-        otherwise "matern52+linear".
+        On the grid, "auto" is "matern32" for probit and otherwise "matern52+linear". On the
+        entries engine it is "rbf" for probit or sparse data, and otherwise "rbf+linear".
     gamma : float, or one per mode, optional
         How fast covariance falls with distance: γ in exp(−γ r²) for "rbf". The default is 0.5
         for probit on the grid, and otherwise 0.25.

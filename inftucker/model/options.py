@@ -17,10 +17,6 @@ from inftucker.likelihoods import BUILT_IN, Custom, Gaussian, Likelihood, NoiseM
 
 Item = TypeVar("Item")
 
-_ON_GRID = ("matern52+linear", 0.25)
-_FOR_PROBIT = ("matern32", 0.5)
-_ON_ENTRIES = ("rbf", 0.25)
-
 _GRID_COPIES = 20  # of the tensor in the working type, at the peak of a fit
 _MATRIX_COPIES = 14  # of each mode's covariance matrix
 _CHEAP_GRID = 2e8  # multiply-adds per product, at which a grid is quick however empty
@@ -72,7 +68,7 @@ def resolve(
     """Check the estimator's arguments against each other, the data and the machine."""
     order = len(data.shape)
     ranks = _per_mode("rank", given["rank"], order, lambda r: checks.whole("rank", r, 0))
-    gammas = _per_mode("gamma", given["gamma"], order, _optional("gamma", checks.positive))
+    gammas = _per_mode("gamma", given["gamma"], order, _optional("gamma", _checked_gamma))
     kernels = _per_mode("kernel", given["kernel"], order, lambda kernel: kernel)
     sizes = _per_mode(
         "basis_size", given["basis_size"], order, _optional("basis_size", checks.whole)
@@ -103,9 +99,13 @@ def resolve(
         needs_exact = inference == "em" or (inference == "map" and isinstance(noise, Gaussian))
         dtype = np.dtype(np.float64 if needs_exact else np.float32)
     _require_memory(engine, data, ranks, sizes, dtype)
+    usual_kernel, usual_gamma = _usual_covariance(noise, engine, data)
     return Options(
         ranks=ranks,
-        covariances=[_covariance(*pair, noise, engine) for pair in zip(kernels, gammas)],
+        covariances=[
+            Covariance(usual_kernel if kernel == "auto" else kernel, gamma or usual_gamma)
+            for kernel, gamma in zip(kernels, gammas)
+        ],
         basis_sizes=sizes,
         dof=dof if is_t else None,
         l1=l1,
@@ -117,16 +117,20 @@ def resolve(
     )
 
 
-def _covariance(kernel: Any, gamma: float | None, noise: NoiseModel, engine: str) -> Covariance:
-    """A few inducing points carry a smooth function best; binary data like a rough one."""
-    usual = (
-        _ON_ENTRIES
-        if engine == "entries"
-        else _FOR_PROBIT
-        if isinstance(noise, Probit)
-        else _ON_GRID
-    )
-    return Covariance(usual[0] if kernel == "auto" else kernel, gamma or usual[1])
+def _usual_covariance(noise: NoiseModel, engine: str, data: Observations) -> tuple[str, float]:
+    """The kernel and gamma that "auto" stands for. docs/model.md gives the reasons."""
+    if isinstance(noise, Probit):
+        return ("matern32", 0.5) if engine == "grid" else ("rbf", 0.25)
+    if engine == "grid":
+        return "matern52+linear", 0.25
+    is_sparse = data.is_remote or data.n_listed < _LEAST_FILL * data.size
+    return "rbf" if is_sparse else "rbf+linear", 0.25
+
+
+def _checked_gamma(name: str, value: Any) -> float:
+    if not 1e-8 <= checks.positive(name, value) <= 1e8:
+        raise ValueError(f"gamma must lie between 1e-8 and 1e8, not {value!r}")
+    return float(value)
 
 
 def _optional(name: str, check: Callable[[str, Any], Item]) -> Callable[[Any], Item | None]:

@@ -15,7 +15,7 @@ def test_the_two_engines_agree_on_a_small_tensor():
     gaps = np.isnan(tensor)
     grid, entries = (
         InfTucker(3, random_state=0, **options).fit(tensor).predict(np.argwhere(gaps), True)
-        for options in ({"engine": "grid"}, {"engine": "entries", "max_iter": 700})
+        for options in ({"engine": "grid"}, {"engine": "entries"})
     )
     assert np.sqrt(np.mean((grid[0] - entries[0]) ** 2)) < 0.1 * whole.std()
     assert np.mean(entries[1]) == pytest.approx(np.mean(grid[1]), rel=0.2)
