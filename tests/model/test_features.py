@@ -17,7 +17,7 @@ DATA[[4, 11]] = np.nan
 
 @cache
 def timed(engine):
-    return toy.learn(DATA, engine, rank=(0, 2, 2), features={0: TIMES})
+    return toy.learn(DATA, engine, rank=(0, 2, 2), features={0: TIMES}, max_iter=200)
 
 
 def error(predicted, truth):
