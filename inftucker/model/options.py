@@ -29,7 +29,8 @@ class Options:
     """Everything that a fit is told. None leaves a choice to the loop or the engine."""
 
     ranks: list[int]
-    covariances: list[Covariance]
+    kernels: list[str]  # "auto" is decided by `covariances`
+    gammas: list[float | None]
     basis_sizes: list[int | None]
     dof: float | None  # of the t process; None for the Gaussian process
     l1: float | None
@@ -38,6 +39,19 @@ class Options:
     max_iter: int | None
     tol: float | None
     dtype: np.dtype
+
+    def covariances(self, noise: NoiseModel, fill: float) -> list[Covariance]:
+        """Return each mode's, given the share of cells listed. docs/model.md has the reasons."""
+        if isinstance(noise, Probit):
+            usual = ("matern32", 0.5) if self.engine == "grid" else ("rbf", 0.25)
+        elif self.engine == "grid":
+            usual = "matern52+linear", 0.25
+        else:
+            usual = "rbf" if fill < _LEAST_FILL else "rbf+linear", 0.25
+        return [
+            Covariance(usual[0] if kernel == "auto" else kernel, gamma or usual[1])
+            for kernel, gamma in zip(self.kernels, self.gammas)
+        ]
 
 
 def noise_model(likelihood: Any) -> NoiseModel:
@@ -69,7 +83,7 @@ def resolve(
     order = len(data.shape)
     ranks = _per_mode("rank", given["rank"], order, lambda r: checks.whole("rank", r, 0))
     gammas = _per_mode("gamma", given["gamma"], order, _optional("gamma", _checked_gamma))
-    kernels = _per_mode("kernel", given["kernel"], order, lambda kernel: kernel)
+    kernels = _per_mode("kernel", given["kernel"], order, _checked_kernel)
     sizes = _per_mode(
         "basis_size", given["basis_size"], order, _optional("basis_size", checks.whole)
     )
@@ -99,13 +113,10 @@ def resolve(
         needs_exact = inference == "em" or (inference == "map" and isinstance(noise, Gaussian))
         dtype = np.dtype(np.float64 if needs_exact else np.float32)
     _require_memory(engine, data, ranks, sizes, dtype)
-    usual_kernel, usual_gamma = _usual_covariance(noise, engine, data)
     return Options(
         ranks=ranks,
-        covariances=[
-            Covariance(usual_kernel if kernel == "auto" else kernel, gamma or usual_gamma)
-            for kernel, gamma in zip(kernels, gammas)
-        ],
+        kernels=kernels,
+        gammas=gammas,
         basis_sizes=sizes,
         dof=dof if is_t else None,
         l1=l1,
@@ -117,14 +128,8 @@ def resolve(
     )
 
 
-def _usual_covariance(noise: NoiseModel, engine: str, data: Observations) -> tuple[str, float]:
-    """The kernel and gamma that "auto" stands for. docs/model.md gives the reasons."""
-    if isinstance(noise, Probit):
-        return ("matern32", 0.5) if engine == "grid" else ("rbf", 0.25)
-    if engine == "grid":
-        return "matern52+linear", 0.25
-    is_sparse = data.is_remote or data.n_listed < _LEAST_FILL * data.size
-    return "rbf" if is_sparse else "rbf+linear", 0.25
+def _checked_kernel(kernel: Any) -> str:
+    return kernel if kernel == "auto" else Covariance(kernel, 1.0).name
 
 
 def _checked_gamma(name: str, value: Any) -> float:

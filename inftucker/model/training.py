@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.covariance import Covariance
 from inftucker.data.features import Scaling, by_mode_number, checked_features
 from inftucker.data.labels import Labels
 from inftucker.data.observations import Observations
@@ -45,9 +46,9 @@ def train(
     # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
     # return each step's temporaries to the system and fault them in again.
     np.empty(30 * 2**20, np.uint8)
-    modes, scalings = _modes(data.shape, labels, features, options)
     source: Source | None = None if client is None else ClusterSource(client, data)
-    _calibrate(noise, data, source)
+    covariances = options.covariances(noise, _calibrate(noise, data, source) / data.size)
+    modes, scalings = _modes(data.shape, labels, features, options.ranks, covariances)
     posterior: GridPosterior | EntriesPosterior
     if options.engine == "grid":
         grid = GridEngine(data, noise, modes, options.basis_sizes, options.dtype)
@@ -78,22 +79,27 @@ def train(
 
 
 def _modes(
-    shape: tuple[int, ...], labels: Labels, features: Mapping[Any, Any] | None, options: Options
+    shape: tuple[int, ...],
+    labels: Labels,
+    features: Mapping[Any, Any] | None,
+    ranks: list[int],
+    covariances: list[Covariance],
 ) -> tuple[list[Mode], list[Scaling]]:
     given = by_mode_number(features, labels)
     modes, scalings = [], []
     for k, length in enumerate(shape):
         array = checked_features(f"features[{k}]", given.get(k), length)
-        if options.ranks[k] == 0 and array.shape[1] == 0:
+        if ranks[k] == 0 and array.shape[1] == 0:
             raise ValueError(
                 f"rank is 0 for mode {k}, which has no features: use a rank of 1 or more"
             )
         scalings.append(Scaling.of(array))
-        modes.append(Mode(k, options.covariances[k], scalings[k].apply(array)))
+        modes.append(Mode(k, covariances[k], scalings[k].apply(array)))
     return modes, scalings
 
 
-def _calibrate(noise: NoiseModel, data: Observations, source: Source | None) -> None:
+def _calibrate(noise: NoiseModel, data: Observations, source: Source | None) -> int:
+    """Set `noise` up for the data, and return how many measurements are listed."""
     if source is not None and data.is_remote:
         source.map(_check_partition, noise)
         parts, counts, n_listed = zip(*source.map(Partition.summary))
@@ -111,6 +117,7 @@ def _calibrate(noise: NoiseModel, data: Observations, source: Source | None) -> 
             "(mask is True where observed)"
         )
     noise.calibrate(values, weights)
+    return round(weights[: -1 if n_zeros else None].sum())
 
 
 def _check_partition(partition: Partition, noise: NoiseModel) -> None:
