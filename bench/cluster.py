@@ -66,7 +66,7 @@ def measure(
     data = observe(Entries(indices, rng.normal(size=N_ENTRIES), shape, unlisted="missing"))
     noise = Gaussian()
     noise.calibrate(*data.weighted_values())
-    modes = [Mode(k, Covariance(noise.kernel, 0.5), np.zeros((n, 0))) for k, n in enumerate(shape)]
+    modes = [Mode(k, Covariance("rbf", 0.25), np.zeros((n, 0))) for k, n in enumerate(shape)]
     source = Metered(ClusterSource(client, data))
     here, there = (
         entries_engine.EntriesEngine(place, 0.0, noise, modes, rng)
