@@ -147,9 +147,7 @@ class _Statistics:
         inverse, _ = _inverse(mode.matrix(own)[0])
         projected = vectors.T @ inverse @ vectors
         self.traces[k], self.diagonals[k] = np.vdot(inverse, old), np.diag(projected)
-        self.weighted = _inner.product(
-            self.weighted, [projected if j == k else None for j in range(len(self.traces))]
-        )
+        self.weighted = _inner.mode_product(self.weighted, projected, k)
         amplitude = solver.amplitude * max(np.vdot(inverse, scatter), 1e-300) / size
         return own | {AMPLITUDE: clipped(AMPLITUDE, math.log(amplitude))}
 

@@ -73,9 +73,8 @@ class Custom(NoiseModel):
         self.refuse(name, bad, values, indices, "correct the cell, or log_density and support")
 
     def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
-        order = np.argsort(values)
-        shares = np.cumsum(weights[order]) / weights.sum()
-        typical = values[order[np.searchsorted(shares, (np.arange(512) + 0.5) / 512)]]
+        shares = (np.arange(512) + 0.5) / 512
+        typical = np.quantile(values, shares, weights=weights, method="inverted_cdf")
         self.offset = float(
             self._best_latent(lambda f: self._log_density(typical, f[..., None]).sum(-1))[0]
         )

@@ -17,9 +17,8 @@ class StudentT(NoiseModel):
 
     def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
         # Quantiles, so that a few wild cells do not set the units.
-        order = np.argsort(values)
-        shares = np.cumsum(weights[order]) / weights.sum()
-        low, centre, high = values[order[np.searchsorted(shares, [0.1, 0.5, 0.9])]]
+        shares = [0.1, 0.5, 0.9]
+        low, centre, high = np.quantile(values, shares, weights=weights, method="inverted_cdf")
         self.centre = float(centre)
         self.unit = float((high - low) / 2.56 or np.abs(values - centre).max() or abs(centre) or 1)
         self.parameters = np.log([0.3])

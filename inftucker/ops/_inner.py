@@ -41,6 +41,13 @@ def product(
     return chain(tensor.shape, cast)(tensor, None, out)
 
 
+def mode_product(
+    tensor: np.ndarray, matrix: np.ndarray, mode: int, out: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the product of one mode with `matrix`, in the tensor's type."""
+    return product(tensor, [matrix if k == mode else None for k in range(tensor.ndim)], out)
+
+
 def mode_gram(left: np.ndarray, right: np.ndarray, mode: int) -> np.ndarray:
     """Return left₍mode₎ right₍mode₎ᵀ in float64."""
     return gram.mode_gram(left, right, mode, current())

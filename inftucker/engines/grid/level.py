@@ -124,4 +124,4 @@ class Level:
         own[k] = own[k] * np.exp(self._log_discounts)
         state = sites, partial, sites, sites, _inner.Spectrum(own).pair(self.value)
         _inner.posterior_variance(state, partial)
-        _inner.product(partial, [m if j == k else None for j, m in enumerate(squares)], out)
+        _inner.mode_product(partial, squares[k], k, out)

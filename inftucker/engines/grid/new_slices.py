@@ -80,9 +80,7 @@ class NewSlices(Objective):
         return self._fitted["factors", k][distances.argmin(axis=1)]
 
     def _along(self, tensor: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        return _inner.product(
-            tensor, [None if j in self._others else matrix for j in range(tensor.ndim)]
-        )
+        return _inner.mode_product(tensor, matrix, self.mode.number)
 
     def _condition(self, parameters: Parameters, accuracy: tuple[float, int]) -> np.ndarray:
         """Set the slices' prior for these latent vectors, and return their posterior mean."""

@@ -47,11 +47,11 @@ class GridPosterior:
             is_scattered = errors is None and not solver.has_empty_fibres
             solver.solve(*(_SCATTERED_ACCURACY if is_scattered else MEAN_ACCURACY))
             _inner.accumulate(mean, scatter, solver.mean, number + 1)
-            for _ in range(0 if errors is None else n_errors):
-                assert errors is not None
-                error = solver.draw_error(rng, *_ERROR_ACCURACY)
-                _inner.multiply(error, error, error)
-                _inner.combine(errors, 1.0, errors, 1 / (n_errors * len(draws)), error)
+            if errors is not None:
+                for _ in range(n_errors):
+                    error = solver.draw_error(rng, *_ERROR_ACCURACY)
+                    _inner.multiply(error, error, error)
+                    _inner.combine(errors, 1.0, errors, 1 / (n_errors * len(draws)), error)
             tick()
         if errors is not None:
             # The formula is the floor: a mean of few squares is too often far too small.

@@ -168,12 +168,10 @@ class Solver:
     def _rotation_gain(self, k: int) -> np.ndarray:
         """What the fit gains as the kept eigenvectors of mode k turn towards the dropped ones."""
         self.misfit()
-        basis, order = self.bases[k], len(self.bases)
+        basis = self.bases[k]
         others = [None if j == k else vectors.T for j, vectors in enumerate(self.vectors)]
         pull = _inner.product(self.pull, others)
-        fitted = _inner.product(
-            self.coefficients, [basis.duals if j == k else None for j in range(order)]
-        )
+        fitted = _inner.mode_product(self.coefficients, basis.duals, k)
         cross = _inner.mode_gram(pull, fitted, k) * self._share
         if basis.dropped is None:  # a long mode: take its dropped eigenvalues as 0
             cross -= basis.duals @ (basis.vectors.T @ cross)
