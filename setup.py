@@ -1,4 +1,4 @@
-"""Builds src_c/*.pyx into inftucker._core.
+"""Builds src_c/*/*.pyx into inftucker._core.
 
 INFTUCKER_OPENMP=0 builds without OpenMP, as does a compiler that lacks it.
 INFTUCKER_SANITIZE=1 builds with AddressSanitizer and UBSan.
@@ -17,6 +17,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 SOURCES = Path("src_c")
+SHARED = SOURCES / "shared"
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -68,7 +69,7 @@ def stage_declarations() -> str:
     root = Path("build", "declarations")
     package = root / "inftucker" / "_core"
     package.mkdir(parents=True, exist_ok=True)
-    for source in SOURCES.glob("*.pxd"):
+    for source in SOURCES.glob("*/*.pxd"):
         copy = package / source.name
         if not copy.exists() or copy.read_bytes() != source.read_bytes():
             copy.write_bytes(source.read_bytes())
@@ -78,9 +79,10 @@ def stage_declarations() -> str:
 def headers_of(source: Path, found: set[str]) -> set[str]:
     """Add the headers that `source` names, directly or not, to `found`."""
     for name in re.findall(r'"(\w+\.h)"', source.read_text(encoding="utf-8")):
-        if (SOURCES / name).as_posix() not in found:
-            found.add((SOURCES / name).as_posix())
-            headers_of(SOURCES / name, found)
+        header = source.parent / name if (source.parent / name).exists() else SHARED / name
+        if header.as_posix() not in found:
+            found.add(header.as_posix())
+            headers_of(header, found)
     return found
 
 
@@ -88,11 +90,11 @@ extensions = [
     Extension(
         f"inftucker._core.{source.stem}",
         [source.as_posix()],
-        include_dirs=[str(SOURCES), numpy.get_include()],
+        include_dirs=[str(source.parent), str(SHARED), numpy.get_include()],
         depends=sorted(headers_of(source, set())),
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
     )
-    for source in sorted(SOURCES.glob("*.pyx"))
+    for source in sorted(SOURCES.glob("*/*.pyx"))
 ]
 setup(
     cmdclass={"build_ext": BuildCore},

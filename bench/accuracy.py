@@ -7,14 +7,10 @@ import argparse
 from dataclasses import replace
 from typing import NamedTuple
 
-import cache
-import datasets
-import harness
-import metrics
 import numpy as np
-import peers
-from datasets import Split
-from harness import Report, Row, bar, bar_within
+from support import cache, datasets, harness, metrics, peers
+from support.datasets import Split
+from support.harness import Report, Row, bar, bar_within
 
 from inftucker import InfTucker
 

@@ -13,17 +13,18 @@ from dataclasses import replace
 from typing import Any
 
 import distributed
-import harness
 import numpy as np
+from support import harness
 
-from inftucker import Entries, _threads
-from inftucker.covariance import Covariance
+from inftucker import Entries
 from inftucker.data.observations import observe
 from inftucker.engines.entries import engine as entries_engine
 from inftucker.engines.entries.cluster import ClusterSource
 from inftucker.engines.entries.partition import LocalSource, Partition
 from inftucker.likelihoods import Gaussian
-from inftucker.modes import Mode
+from inftucker.ops import _threads
+from inftucker.prior.covariance import Covariance
+from inftucker.prior.modes import Mode
 
 SHAPES = [(300, 150, 3000), (3000, 150, 30000)]
 BATCHES = [2**12, 2**14, 2**16]

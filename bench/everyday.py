@@ -2,12 +2,10 @@
 
 from pathlib import Path
 
-import datasets
-import harness
-import metrics
 import numpy as np
-from datasets import Split
-from harness import Report, Row, bar
+from support import datasets, harness, metrics
+from support.datasets import Split
+from support.harness import Report, Row, bar
 
 from inftucker import InfTucker
 

@@ -6,14 +6,10 @@ from functools import partial
 from importlib import import_module
 from statistics import geometric_mean
 
-import cache
-import datasets
-import harness
-import metrics
 import numpy as np
-import peers
-from datasets import Split
-from harness import Report, Row, bar
+from support import cache, datasets, harness, metrics, peers
+from support.datasets import Split
+from support.harness import Report, Row, bar
 from threadpoolctl import threadpool_limits
 
 from inftucker import InfTucker

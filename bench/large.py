@@ -4,13 +4,10 @@ import argparse
 import math
 from pathlib import Path
 
-import datasets
-import entries_step
-import harness
-import metrics
 import numpy as np
-from datasets import Split
-from harness import Report, Row, bar, bar_within
+from support import datasets, entries_step, harness, metrics
+from support.datasets import Split
+from support.harness import Report, Row, bar, bar_within
 
 from inftucker import Entries, InfTucker
 

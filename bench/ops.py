@@ -4,11 +4,9 @@ import math
 from functools import partial
 from statistics import geometric_mean
 
-import harness
 import numpy as np
-import op_peers
-import peers
-from harness import Report, Row, bar
+from support import harness, op_peers, peers
+from support.harness import Report, Row, bar
 from threadpoolctl import threadpool_limits
 
 from inftucker import ops

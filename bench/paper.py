@@ -7,17 +7,11 @@ the output states what was run. With --cache an interrupted run resumes.
 import argparse
 from pathlib import Path
 
-import cache
-import datasets
-import harness
 import numpy as np
-import paper_fits
-import paper_networks
-import paper_real
-import peers
-from harness import Report, at_least_one
-from paper_fits import Fits
-from peers import Peer
+from support import cache, datasets, harness, paper_fits, paper_networks, paper_real, peers
+from support.harness import Report, at_least_one
+from support.paper_fits import Fits
+from support.peers import Peer
 
 BASELINES = (
     peers.FILLED_CP,

@@ -4,11 +4,9 @@ import os
 from collections.abc import Callable
 from functools import partial
 
-import datasets
-import harness
 import numpy as np
-import op_peers
-from harness import Report, Row
+from support import datasets, harness, op_peers
+from support.harness import Report, Row
 
 from inftucker import Entries, InfTucker, ops
 

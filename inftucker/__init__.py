@@ -5,10 +5,10 @@ from inftucker.data.entries import Entries
 from inftucker.data.example import load_il2
 from inftucker.data.files import read_tensor
 from inftucker.data.tensor_data import TensorData
+from inftucker.evaluation.selection import cross_validate, select
 from inftucker.likelihoods import Likelihood
 from inftucker.model import ConvergenceWarning, FoldIn, InfTucker, NotFittedError
-from inftucker.selection import cross_validate, select
-from inftucker.storage import load
+from inftucker.model.loading import load
 
 __version__ = "0.1.0"
 __all__ = [

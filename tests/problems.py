@@ -3,14 +3,14 @@
 import dense
 import numpy as np
 
-from inftucker.covariance import Covariance
 from inftucker.data.observations import observe
 from inftucker.engines.entries.engine import EntriesEngine
 from inftucker.engines.entries.partition import LocalSource
 from inftucker.engines.grid.engine import GridEngine
 from inftucker.likelihoods import BUILT_IN
-from inftucker.modes import Mode
-from inftucker.parameters import AMPLITUDE, CORE, NOISE
+from inftucker.prior.covariance import Covariance
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import AMPLITUDE, CORE, NOISE
 
 KERNEL, GAMMA, RANK = "matern52+linear", 0.4, 2
 

@@ -1,4 +1,4 @@
-"""Compiled modules, built from src_c/. Only inftucker.ops and inftucker._threads import them."""
+"""Compiled modules, built from src_c/. Only inftucker.ops imports them."""
 
 from importlib.util import find_spec
 

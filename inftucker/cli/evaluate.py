@@ -4,7 +4,7 @@ import argparse
 
 from inftucker.cli import options
 from inftucker.data.tensor_data import TensorData
-from inftucker.selection import cross_validate
+from inftucker.evaluation.selection import cross_validate
 
 SUMMARY = "measure how well a tensor's cells can be predicted"
 DESCRIPTION = """\

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from inftucker import _memory
+from inftucker.ops import _memory
 
 MAX_MODES = 32
 _REAL_TYPES = (numbers.Real, np.bool_, Decimal, type(None))  # None is a gap

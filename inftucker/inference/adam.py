@@ -7,7 +7,7 @@ import numpy as np
 
 from inftucker.inference.progress import Progress
 from inftucker.ops import _inner
-from inftucker.parameters import Layout, Parameters
+from inftucker.prior.parameters import Layout, Parameters
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
-from inftucker.parameters import Layout, Parameters
+from inftucker.prior.parameters import Layout, Parameters
 
 
 def penalty(parameters: Parameters, weight: float) -> float:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from inftucker.engines.base import Objective
 from inftucker.inference import lbfgs
 from inftucker.inference.adam import Adam, Pace, Schedule
+from inftucker.inference.objective import Objective
 from inftucker.inference.progress import Learned, Progress
-from inftucker.parameters import Parameters
+from inftucker.prior.parameters import Parameters
 
 
 def by_lbfgs(

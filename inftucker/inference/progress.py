@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tqdm.auto import tqdm
 
-from inftucker.parameters import Parameters
+from inftucker.prior.parameters import Parameters
 
 
 class Learned(NamedTuple):

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from inftucker import priors
-from inftucker.engines.base import Objective
 from inftucker.inference.adam import Adam, Pace, Schedule
+from inftucker.inference.objective import Objective
 from inftucker.inference.progress import Learned, Progress
-from inftucker.parameters import Key, Parameters
+from inftucker.prior import priors
+from inftucker.prior.parameters import Key, Parameters
 
 _START_SPREAD = 0.1
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from inftucker import _threads
+from inftucker.fitted.record import Fitted, NotFittedError
 from inftucker.likelihoods import Ordinal, StudentT
-from inftucker.model.fitted import Fitted, NotFittedError
+from inftucker.ops import _threads
 
 if TYPE_CHECKING:
-    from inftucker.scores import Selection
+    from inftucker.evaluation.scores import Selection
 
 
 class Attributes:

@@ -9,19 +9,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from inftucker import _threads
 from inftucker.data import checks
 from inftucker.data import labels as labelling
 from inftucker.data.atomic import atomic_write
 from inftucker.data.observations import observe
+from inftucker.fitted.record import require_grid
 from inftucker.inference.progress import Progress
 from inftucker.likelihoods import Likelihood, Ordinal
-from inftucker.model import archive, options
+from inftucker.model import options
 from inftucker.model.attributes import Attributes
-from inftucker.model.fitted import require_grid
 from inftucker.model.fold_in import FoldIn, fold_in
 from inftucker.model.query import Query
 from inftucker.model.training import train
+from inftucker.ops import _threads
+from inftucker.storage import archive
 
 
 class ConvergenceWarning(UserWarning):

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from inftucker import _threads, priors
 from inftucker.data import checks
 from inftucker.data import labels as labelling
 from inftucker.data.entries import Entries, is_sparse
@@ -16,12 +15,14 @@ from inftucker.data.observations import Observations, observe
 from inftucker.engines.entries import new_slices as on_entries
 from inftucker.engines.grid import new_slices as on_grid
 from inftucker.engines.grid.posterior import GridPosterior
+from inftucker.fitted.record import Fitted, require_grid
 from inftucker.inference import adam, variational
 from inftucker.inference.progress import Progress
-from inftucker.model.fitted import Fitted, require_grid
 from inftucker.model.options import grid_obstacle
-from inftucker.parameters import Draws
-from inftucker.placement import place
+from inftucker.ops import _threads
+from inftucker.prior import priors
+from inftucker.prior.parameters import Draws
+from inftucker.prior.placement import place
 
 _N_PAIRS = 16
 

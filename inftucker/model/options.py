@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from inftucker import _memory
-from inftucker.covariance import Covariance
 from inftucker.data import checks
 from inftucker.data.observations import Observations
 from inftucker.engines.entries.engine import inducing_counts
 from inftucker.likelihoods import BUILT_IN, Custom, Gaussian, Likelihood, NoiseModel, Probit
+from inftucker.ops import _memory
+from inftucker.prior.covariance import Covariance
 
 Item = TypeVar("Item")
 

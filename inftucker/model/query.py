@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from inftucker._extras import require
 from inftucker.data import checks
+from inftucker.data.extras import require
 from inftucker.data.labels import is_table
-from inftucker.model.fitted import Fitted
+from inftucker.fitted.record import Fitted
 
 
 class Query:

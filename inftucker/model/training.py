@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.covariance import Covariance
 from inftucker.data.features import Scaling, by_mode_number, checked_features
 from inftucker.data.labels import Labels
 from inftucker.data.observations import Observations
@@ -14,17 +13,19 @@ from inftucker.engines.entries.cluster import ClusterSource
 from inftucker.engines.entries.engine import EntriesEngine
 from inftucker.engines.entries.partition import LocalSource, Partition, Source
 from inftucker.engines.entries.posterior import EntriesPosterior
+from inftucker.engines.grid import em
 from inftucker.engines.grid.engine import GridEngine
 from inftucker.engines.grid.posterior import GridPosterior
-from inftucker.inference import adam, em, map, variational
+from inftucker.fitted.record import Fitted
+from inftucker.inference import adam, map, variational
 from inftucker.inference.progress import Learned, Progress
 from inftucker.likelihoods import Gaussian, NoiseModel
-from inftucker.model.fitted import Fitted
 from inftucker.model.options import Options
-from inftucker.modes import Mode
-from inftucker.parameters import NOISE, Draws, Parameters
-from inftucker.placement import place
-from inftucker.priors import TensorScale
+from inftucker.prior.covariance import Covariance
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import NOISE, Draws, Parameters
+from inftucker.prior.placement import place
+from inftucker.prior.priors import TensorScale
 
 N_PAIRS = 8  # of mirrored draws of the factors that predictions average
 _EXACT_MAX_ITER = 500

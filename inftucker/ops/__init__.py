@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inftucker import _threads
 from inftucker._core import cpu, kronecker, truncated
+from inftucker.ops import _threads
 
 __all__ = [
     "build_info",

@@ -19,7 +19,7 @@ from inftucker._core import (
     vectors,
     whitening,
 )
-from inftucker._threads import current
+from inftucker.ops._threads import current
 
 Chain = kronecker.Chain
 CompiledNoise = tuple[str, np.ndarray, float]

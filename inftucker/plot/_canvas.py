@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inftucker._extras import require
+from inftucker.data.extras import require
 from inftucker.data.labels import Labels
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inftucker import _threads
 from inftucker.data import checks
 from inftucker.likelihoods import NoiseModel, Ordinal
 from inftucker.model import InfTucker
 from inftucker.model.query import Query
+from inftucker.ops import _threads
 from inftucker.plot import _canvas
 
 if TYPE_CHECKING:

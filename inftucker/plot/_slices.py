@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inftucker._extras import require
 from inftucker.data import checks
+from inftucker.data.extras import require
+from inftucker.fitted.record import Fitted
 from inftucker.model import InfTucker
-from inftucker.model.fitted import Fitted
 from inftucker.plot import _canvas
 
 if TYPE_CHECKING:

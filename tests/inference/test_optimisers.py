@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from inftucker.engines.base import Objective
 from inftucker.inference import adam, map, variational
+from inftucker.inference.objective import Objective
 from inftucker.inference.progress import Progress
 
 KEY = ("factors", 0)

@@ -12,7 +12,8 @@ import toy
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from inftucker import ConvergenceWarning, Entries, InfTucker, _memory
+from inftucker import ConvergenceWarning, Entries, InfTucker
+from inftucker.ops import _memory
 
 CASE = toy.case()
 

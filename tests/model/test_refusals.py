@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import toy
 
-from inftucker import Entries, InfTucker, Likelihood, NotFittedError, _memory
+from inftucker import Entries, InfTucker, Likelihood, NotFittedError
+from inftucker.ops import _memory
 
 ONES = np.ones((4, 3, 2))
 

@@ -4,8 +4,7 @@ import dense
 import numpy as np
 import pytest
 
-from inftucker import _threads
-from inftucker.ops import _inner
+from inftucker.ops import _inner, _threads
 
 MOMENTUM, MEMORY = 0.8, 0.99
 

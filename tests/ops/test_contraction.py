@@ -4,8 +4,7 @@ import dense
 import numpy as np
 import pytest
 
-from inftucker import _threads
-from inftucker.ops import _inner
+from inftucker.ops import _inner, _threads
 
 # Columns go in strips of 16, 8, 4 and 1.
 WIDTHS = [(1,), (17,), (3, 3), (2, 4), (5, 15), (2, 16), (3, 29), (1, 7, 1), (3, 2, 4, 5)]

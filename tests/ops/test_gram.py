@@ -4,8 +4,7 @@ import dense
 import numpy as np
 import pytest
 
-from inftucker import _threads
-from inftucker.ops import _inner
+from inftucker.ops import _inner, _threads
 
 # Fibres go to BLAS in blocks of 256.
 SHAPES = [(1,), (1, 7, 1), (5, 255), (256, 5), (3, 257), (3, 5, 171), (2, 3, 4, 5), (41, 37, 43)]

@@ -4,8 +4,7 @@ import dense
 import numpy as np
 import pytest
 
-from inftucker import _threads
-from inftucker.ops import _inner
+from inftucker.ops import _inner, _threads
 
 CASES = [((1, 1), 1), ((7, 1, 3), 1), ((3, 5, 2, 7, 3), 2), ((127, 129), 2), ((129, 129), 2)]
 CASES += [((31, 29, 37), 3), ((2, 13001), 3), ((13001, 2), 3)]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from inftucker import _threads, ops
-from inftucker.ops import _inner
+from inftucker import ops
+from inftucker.ops import _inner, _threads
 
 pytestmark = pytest.mark.usefixtures("isa")
 

@@ -13,7 +13,7 @@ import toy
 import xarray as xr
 
 from inftucker import Entries
-from inftucker.model.archive import VERSION
+from inftucker.storage.archive import VERSION
 
 SHAPE = (6, 5, 4)
 SITES = ["007", "$a$", "b", "c", "d", "é"]

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from inftucker._extras import require
 from inftucker.data.checks import MAX_MODES
+from inftucker.data.extras import require
 from inftucker.data.files import arrays, limits
 from inftucker.data.files.candidates import Variable, choose
 from inftucker.data.files.messages import parsing, quoted

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from inftucker._extras import require
 from inftucker.data import checks
+from inftucker.data.extras import require
 from inftucker.data.labels.record import Entities, Labels
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from inftucker._extras import require
+from inftucker.data.extras import require
 
 Container = Literal["array", "xarray", "table"]
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from inftucker.engines.entries.projection import Projection
-from inftucker.modes import Mode
 from inftucker.ops import _inner
-from inftucker.parameters import AMPLITUDE, CORE, Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import AMPLITUDE, CORE, Parameters
 
 _SIGNS = np.array([1.0, 1.0, -1.0])  # of the three products of norms in a variance
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from inftucker import _threads
-from inftucker._extras import require
 from inftucker.data import checks
 from inftucker.data.entries import Entries
+from inftucker.data.extras import require
 from inftucker.data.observations import Observations
 from inftucker.engines.entries.partition import Partition, Result, Sampling, cell_keys, owners
-from inftucker.modes import Mode
+from inftucker.ops import _threads
+from inftucker.prior.modes import Mode
 
 Piece = tuple[np.ndarray, np.ndarray]
 Arguments = dict[int, Any]  # by position

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inftucker.engines.base import Objective
 from inftucker.engines.entries.cells import Cells
 from inftucker.engines.entries.partition import Partition, Sampling, Source
 from inftucker.engines.entries.projection import core_root
 from inftucker.engines.entries.start import inducing_points, sketched_factors
+from inftucker.inference.objective import Objective
 from inftucker.likelihoods import NoiseModel
-from inftucker.modes import Mode
-from inftucker.parameters import AMPLITUDE, CORE, NOISE, Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import AMPLITUDE, CORE, NOISE, Parameters
 
 BATCH_SIZE = 4096
 _MAX_BATCH_SIZE = 65536  # per partition

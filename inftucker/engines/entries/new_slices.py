@@ -3,13 +3,13 @@
 import numpy as np
 
 from inftucker.data.observations import Observations
-from inftucker.engines.base import Objective
 from inftucker.engines.entries.engine import EntriesEngine
 from inftucker.engines.entries.partition import LocalSource
 from inftucker.engines.entries.posterior import EntriesPosterior
+from inftucker.inference.objective import Objective
 from inftucker.likelihoods import NoiseModel
-from inftucker.modes import Mode
-from inftucker.parameters import Draws, Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import Draws, Parameters
 
 
 class NewSlices(Objective):

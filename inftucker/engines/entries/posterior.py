@@ -9,9 +9,9 @@ import numpy as np
 
 from inftucker.engines.entries.cells import Cells
 from inftucker.engines.entries.projection import Projection, core_root
-from inftucker.modes import Mode
 from inftucker.ops import _inner
-from inftucker.parameters import AMPLITUDE, CORE, Draws, Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import AMPLITUDE, CORE, Draws, Parameters
 
 BLOCK = 2**16  # listed cells worked on at once
 

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.linalg
 
-from inftucker.modes import Mode
 from inftucker.ops import _inner
-from inftucker.parameters import Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import Parameters
 
 JITTER = 1e-4  # on the inducing points' variances: they may coincide, or outnumber a linear rank
 

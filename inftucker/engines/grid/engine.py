@@ -6,13 +6,13 @@ import numpy as np
 
 from inftucker.data.observations import Observations
 from inftucker.engines import start
-from inftucker.engines.base import Objective
 from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.sites import sites_for
 from inftucker.engines.grid.solver import Solver
+from inftucker.inference.objective import Objective
 from inftucker.likelihoods import NoiseModel
-from inftucker.modes import Mode
-from inftucker.parameters import AMPLITUDE, NOISE, Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import AMPLITUDE, NOISE, Parameters
 
 _START_NUGGET = 0.01
 

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from inftucker.data.observations import Observations
-from inftucker.engines.base import Objective
 from inftucker.engines.grid.posterior import MEAN_ACCURACY, GridPosterior
 from inftucker.engines.grid.sites import sites_for
+from inftucker.inference.objective import Objective
 from inftucker.likelihoods import Gaussian, NoiseModel
 from inftucker.likelihoods.base import DAMPING
-from inftucker.modes import Mode
 from inftucker.ops import _inner
-from inftucker.parameters import Draws, Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import Draws, Parameters
 
 _STEP_ACCURACY = (1e-2, 50)
 _FINAL_ACCURACY = (1e-3, 300)

@@ -7,9 +7,9 @@ import numpy as np
 
 from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.solver import Solver
-from inftucker.modes import Mode
 from inftucker.ops import _inner
-from inftucker.parameters import Draws
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import Draws
 
 MEAN_ACCURACY = (1e-5, 300)
 _SCATTERED_ACCURACY = (1e-3, 300)  # enough for the mean where the gaps are scattered

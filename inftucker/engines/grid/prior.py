@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from inftucker.engines.grid.basis import Basis, decompose
-from inftucker.modes import Mode
-from inftucker.parameters import AMPLITUDE, Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import AMPLITUDE, Parameters
 
 _MIN_SINGLE_LENGTH = 48  # shorter modes gain nothing from float32
 _SINGLE_HEADROOM = 2e-6  # the least nugget per entity that float32 eigenvalues resolve

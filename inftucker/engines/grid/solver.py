@@ -6,9 +6,9 @@ import numpy as np
 
 from inftucker.engines.grid.level import Level
 from inftucker.engines.grid.prior import Prior, decomposed_priors
-from inftucker.modes import Mode
 from inftucker.ops import _inner
-from inftucker.parameters import AMPLITUDE, Parameters
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import AMPLITUDE, Parameters
 
 _LEAST_BALANCE = 1e-4
 _LEAST_GAP = 0.02  # relative; at a tie the truncated objective has no gradient

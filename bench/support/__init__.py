@@ -1,0 +1,1 @@
+"""What the benchmark scripts share: data, peers, timing and reports."""

@@ -1,0 +1,1 @@
+"""Judging models on hidden cells, and choosing among them."""

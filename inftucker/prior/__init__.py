@@ -1,0 +1,1 @@
+"""The prior: covariance functions, modes, their parameters, and placing new entities."""

@@ -1,0 +1,110 @@
+"""Reading a model file, and refusing a damaged one."""
+
+import json
+import math
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from inftucker.fitted.record import Fitted
+from inftucker.ops import _memory, _threads
+from inftucker.storage import archive
+
+# What zipfile, NumPy, json and the model's own parts raise when given the wrong bytes.
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+@contextmanager
+def _explained(problem: str, remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{problem} ({cause}): {remedy}") from error
+
+
+def damage_to(path: str) -> AbstractContextManager[None]:
+    return _explained(f"{path} is a damaged model file", "copy or save it again")
+
+
+def read(path: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    with open(path, "rb") as stream:
+        with _explained(
+            f"{path} is not an inftucker model, or is cut short or damaged",
+            "load opens what InfTucker.save wrote, and read_tensor opens data",
+        ):
+            bundle = zipfile.ZipFile(stream)
+            size = sum(member.file_size for member in bundle.infolist())
+            _memory.require(size, f"unpacking {path}", "open it on a larger one")
+            header = json.loads(_member(bundle, "header").item())
+            if header["format"] != archive.FORMAT:
+                raise ValueError("it has another program's header")
+            is_newer = header["version"] > archive.VERSION
+        if is_newer:
+            raise ValueError(
+                f"{path} has format version {header['version']}, and this inftucker reads up to "
+                f"{archive.VERSION}: upgrade inftucker"
+            )
+        with damage_to(path):
+            return header, {name: _member(bundle, name) for name in header["arrays"]}
+
+
+def _member(bundle: zipfile.ZipFile, name: str) -> np.ndarray:
+    if name + ".npy" not in bundle.namelist():
+        raise KeyError(name)
+    with bundle.open(name + ".npy") as stream:
+        # Nothing is allocated on the word of the array's own header, and reading to the very
+        # end is what makes zipfile verify the checksum.
+        npy_format.read_magic(stream)
+        shape, _, dtype = npy_format.read_array_header_1_0(stream)
+        if dtype.hasobject:
+            raise ValueError(f"{name} holds pickled objects, which are never loaded")
+        size = stream.tell() + math.prod(shape) * dtype.itemsize
+        if size != bundle.getinfo(name + ".npy").file_size:
+            raise ValueError(f"{name} is not of the size that it states")
+        stream.seek(0)
+        array = npy_format.read_array(stream, allow_pickle=False)
+    return np.asarray(array, array.dtype.newbyteorder("="), order="C")
+
+
+def check_whole(fitted: Fitted) -> None:
+    """Refuse parts that do not fit together now, and not at some later prediction."""
+    shape, draws, labels = fitted.shape, fitted.posterior.draws, fitted.labels
+    grids = [*fitted.posterior.arrays().values()]
+    numbers = [*grids, *draws.mean.values(), *draws.spreads.values(), *draws.deviates.values()]
+    numbers += [mode.features for mode in fitted.posterior.modes]
+    if not all(np.isfinite(array).all() for array in numbers):
+        raise ValueError("it holds numbers that are not finite")
+    if fitted.data is not None and fitted.data.dense is not None:
+        grids.append(fitted.data.dense)
+    factors = [fitted.factors(k) for k in range(len(shape))]
+    if (
+        any(grid.shape != shape for grid in grids)
+        or tuple(map(len, factors)) != shape
+        or not len(labels.mode_names) == len(labels.time_zones) == len(shape)
+        or any(e is not None and e.shape != (n,) for e, n in zip(labels.entities, shape))
+    ):
+        raise ValueError("its arrays differ in shape")
+    with _threads.running_on(1):
+        moments = fitted.noise.moments(*fitted.latent(np.zeros((1, len(shape)), np.int64)))
+    if np.isnan(moments).any():
+        raise ValueError("its predictions are not numbers")
