@@ -1,6 +1,6 @@
 """Adam, and the schedule of its rate, for objectives that are noisy or that move."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ class Pace:
     max_iter: int
     tol: float  # see Schedule
     least_variance: float = 1e-8  # of a latent dimension's learned prior
+    settling: int = 0  # steps of the cooling that are left after `before_cooling`; 0 for no call
 
     def rate_of(self, kind: str) -> float:
         return self.log_rate if kind.startswith("log_") or kind == "noise" else self.rate
@@ -72,11 +73,18 @@ class Schedule:
 
     Progress has stalled when a window gains less than `tol` nats per observed cell. Where the
     whole objective is below one nat per cell, as for rare events, `tol` is a share of it instead.
+    `before_cooling` is called once, when `pace.settling` steps of the cooling are left.
     """
 
-    def __init__(self, pace: Pace, n_observed: float, progress: Progress) -> None:
+    def __init__(
+        self,
+        pace: Pace,
+        n_observed: float,
+        progress: Progress,
+        before_cooling: Callable[[], None] | None = None,
+    ) -> None:
         self.pace, self.n_observed, self.progress = pace, n_observed, progress
-        self.converged = False
+        self.converged, self._before_cooling = False, before_cooling
 
     def __iter__(self) -> Iterator[float]:
         pace = self.pace
@@ -92,8 +100,12 @@ class Schedule:
                 self.converged = True
                 break
         self.progress.expect(cooling)
-        for step in range(cooling):
-            yield 1 - step / cooling
+        shares = [1 - step / cooling for step in range(cooling)]
+        pause = max(cooling - pace.settling, 0)
+        yield from shares[:pause]
+        if pace.settling and self._before_cooling is not None:
+            self._before_cooling()
+        yield from shares[pause:]
 
     def _has_stalled(self) -> bool:
         before, after = np.reshape(self.progress.history[-2 * self.pace.window :], (2, -1)).mean(

@@ -1,5 +1,7 @@
 """The single most probable latent vectors, with the latent tensor integrated out."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from inftucker.inference import lbfgs
@@ -31,13 +33,26 @@ def by_lbfgs(
 
 
 def by_adam(
-    objective: Objective, start: Parameters, l1: float | None, pace: Pace, progress: Progress
+    objective: Objective,
+    start: Parameters,
+    l1: float | None,
+    pace: Pace,
+    progress: Progress,
+    before_cooling: Callable[[Learned], None] | None = None,
 ) -> Learned:
-    """For an objective that is noisy or moves. Without `l1` the prior is a unit Gaussian."""
+    """For an objective that is noisy or moves. Without `l1` the prior is a unit Gaussian.
+
+    `before_cooling` gets a copy of the state when `Schedule` says, and may change the objective.
+    """
     adam = Adam(start, pace)
     layout, current = adam.layout, adam.parameters
     is_factor = layout.spread(kind == "factors" for kind, _ in start)
-    schedule = Schedule(pace, objective.n_observed, progress)
+
+    def state() -> Learned:
+        return Learned(layout.unpack(adam.position.copy()), {}, schedule.converged)
+
+    pause = None if before_cooling is None else lambda: before_cooling(state())
+    schedule: Schedule = Schedule(pace, objective.n_observed, progress, pause)
     for share in schedule:
         value, by_parameters = objective.evaluate(current)
         gradient, factors = layout.pack(by_parameters), adam.position[is_factor]
@@ -49,4 +64,4 @@ def by_adam(
             progress.record(value + lbfgs.penalty(current, l1 / 2))
             shrink = adam.step(gradient, share)[is_factor] * l1 / 2  # a proximal step
             adam.position[is_factor] -= np.clip(adam.position[is_factor], -shrink, shrink)
-    return Learned(current, {}, schedule.converged)
+    return state()

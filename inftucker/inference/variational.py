@@ -1,6 +1,6 @@
 """A Gaussian posterior over the latent vectors, fitted by stochastic gradients."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,10 +20,12 @@ def learn(
     rng: np.random.Generator,
     progress: Progress,
     prior_variance: np.ndarray | None = None,
+    before_cooling: Callable[[Learned], None] | None = None,
 ) -> Learned:
     """Maximise the evidence bound over q(U) and every other parameter.
 
     Each step draws one U. The prior variance of each mode's dimensions is learned, unless given.
+    `before_cooling` gets a copy of the state when `Schedule` says, and may change the objective.
     """
     logs: dict[Key, Key] = {key: ("log_spreads", key[1]) for key in start if key[0] == "factors"}
     start = start | {
@@ -31,7 +33,14 @@ def learn(
     }
     adam = Adam(start, pace)
     layout, current, rates = adam.layout, adam.parameters, adam.rates
-    schedule = Schedule(pace, objective.n_observed, progress)
+
+    def state() -> Learned:
+        means = {key: array.copy() for key, array in current.items()}
+        spreads = {key: np.exp(means.pop(log)) for key, log in logs.items()}
+        return Learned(means, spreads, schedule.converged)
+
+    pause = None if before_cooling is None else lambda: before_cooling(state())
+    schedule: Schedule = Schedule(pace, objective.n_observed, progress, pause)
     for share, (shifts, value, gradient) in zip(
         schedule, _mirrored_draws(objective, current, logs, rng)
     ):
@@ -54,8 +63,7 @@ def learn(
             rates[layout.spans[key]] = np.minimum(pace.rate, pace.spread_share * spread).ravel()
         progress.record(value)
         adam.step(layout.pack(gradient), share)
-    spreads = {key: np.exp(current.pop(log)) for key, log in logs.items()}
-    return Learned(current, spreads, schedule.converged)
+    return state()
 
 
 def _mirrored_draws(

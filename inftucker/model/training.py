@@ -9,8 +9,8 @@ import numpy as np
 from inftucker.data.features import Scaling, by_mode_number, checked_features
 from inftucker.data.labels import Labels
 from inftucker.data.observations import Observations
+from inftucker.engines.entries import fitting
 from inftucker.engines.entries.cluster import ClusterSource
-from inftucker.engines.entries.engine import EntriesEngine
 from inftucker.engines.entries.partition import LocalSource, Partition, Source
 from inftucker.engines.entries.posterior import EntriesPosterior
 from inftucker.engines.grid import em
@@ -60,10 +60,20 @@ def train(
         posterior = GridPosterior.of(grid.solver, draws, rng, progress.tick)
     else:
         source = source or LocalSource(*data.listed(), data.zero_weight > 0)
-        engine = EntriesEngine(source, data.zero_weight, noise, modes, rng)
-        start = engine.start(options.ranks, options.basis_sizes, rng)
-        learned = _learn_by_adam(engine, start, adam.ON_BATCHES, options, rng, progress)
-        degrees = [degrees + data.zero_weight for degrees in engine.degrees]
+        learned, degrees = fitting.fit(
+            source,
+            data.zero_weight,
+            noise,
+            modes,
+            options.ranks,
+            options.basis_sizes,
+            rng,
+            progress,
+            inference=options.inference,
+            max_iter=options.max_iter,
+            tol=options.tol,
+            l1=options.l1,
+        )
         posterior = EntriesPosterior(modes, _draws(learned, modes, degrees, rng))
     return Fitted(
         posterior=posterior,
@@ -144,7 +154,7 @@ def _learn_on_grid(
 
 
 def _learn_by_adam(
-    engine: GridEngine | EntriesEngine,
+    engine: GridEngine,
     start: Parameters,
     pace: adam.Pace,
     options: Options,

@@ -41,3 +41,23 @@ def test_variational_inference_finds_a_gaussian_posterior():
     spread = (PRECISION + 2) ** -0.5
     assert np.abs(learned.parameters[KEY] / spread - PRECISION * CENTRE * spread).max() < 0.2
     np.testing.assert_allclose(learned.spreads[KEY], spread, rtol=0.2)
+
+
+@pytest.mark.parametrize("method", ["variational", "map"])
+@pytest.mark.parametrize(
+    ("max_iter", "settling", "calls"), [(20, 3, [17]), (20, 50, [10]), (1, 3, [1]), (20, 0, [])]
+)
+def test_the_state_is_shown_once_before_the_last_steps(method, max_iter, settling, calls):
+    pace, progress, seen = replace(PACE, max_iter=max_iter, settling=settling), Progress(), []
+
+    def look(state):
+        seen.append(len(progress.history))
+        state.parameters[KEY][:] = np.nan  # a copy, so the fit goes on
+
+    if method == "map":
+        learned = map.by_adam(Quadratic(), START, None, pace, progress, look)
+    else:
+        rng = np.random.default_rng(0)
+        learned = variational.learn(Quadratic(), START, pace, rng, progress, None, look)
+    assert seen == calls and len(progress.history) == max_iter
+    assert np.isfinite(learned.parameters[KEY]).all()
