@@ -114,6 +114,16 @@ def observed_cells(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
     return flags == 1
 
 
+def spread(name: str, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a new array of `shape`, from one number or from an array that broadcasts to it."""
+    try:
+        return np.broadcast_to(array, shape).copy()
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {array.shape}: give one number, or one per value, in shape {shape}"
+        ) from None
+
+
 def no_infinity(name: str, values: np.ndarray, indices: np.ndarray | None = None) -> None:
     """Refuse infinite values."""
     infinite = np.isinf(values)

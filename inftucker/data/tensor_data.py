@@ -27,12 +27,22 @@ class TensorData(Generic[Data_co]):
         counts as the format does: from 0 for NumPy, from 1 for MATLAB and FROSTT.
     name : str
         The variable or column that held the values.
+    sigma : ndarray, optional
+        The known standard error of each value: of the array's shape, or one per entry.
+    censored : ndarray of int8, optional
+        Aligned likewise: -1 where the truth is at most the value, 1 where it is at least the
+        value, and 0 elsewhere.
+    classes : tuple of str, optional
+        If the values are classes, their names. `data` then holds positions among them.
     """
 
     data: Data_co
     modes: tuple[str, ...]
     labels: tuple[Labels, ...]
     name: str
+    sigma: np.ndarray | None = None
+    censored: np.ndarray | None = None
+    classes: tuple[str, ...] | None = None
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{mode}: {n}" for mode, n in zip(self.modes, self.data.shape))

@@ -62,13 +62,13 @@ def test_a_stacked_dimension():
 
 def test_a_labelled_mask_is_lined_up():
     full = ARRAY.copy(data=CASE.full)
-    mask = ARRAY.notnull().transpose("probe", "site", "day")
+    mask = ARRAY.notnull().transpose("probe", "site", "day").sortby("site")
     xr.testing.assert_identical(toy.fit(full, mask=mask).predict(), model().predict())
     assert_array_equal(
         toy.fit(full, mask=full.site != "c").predict(),
         toy.fit(full.where(full.site != "c")).predict(),
     )
-    for wrong in (mask.sortby("site"), mask.expand_dims("other")):
+    for wrong in (mask.isel(site=slice(1, None)), mask.expand_dims("other")):
         with pytest.raises(ValueError, match=r"mask, over .* other dimensions or labels"):
             toy.fit(full, mask=wrong)
 

@@ -8,7 +8,7 @@ import numpy as np
 from inftucker.data import checks
 from inftucker.data.entries import Entries
 from inftucker.data.files import limits
-from inftucker.data.files.messages import ask_unlisted, option
+from inftucker.data.tables.messages import ask_unlisted, option
 
 
 def dense(what: str, array: np.ndarray, unlisted: str | None) -> np.ndarray:

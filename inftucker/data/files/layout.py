@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple, TextIO
 
-from inftucker.data.files.messages import listing, quoted
-from inftucker.data.files.numerals import is_value
+from inftucker.data.tables.messages import listing, quoted
+from inftucker.data.tables.numerals import is_value
 
 _DELIMITERS = "\t;|,"  # rarest in labels first, to settle ties
 _SAMPLE_LINES = 200

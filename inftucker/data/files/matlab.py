@@ -15,7 +15,7 @@ from inftucker.data.checks import MAX_MODES
 from inftucker.data.extras import require
 from inftucker.data.files import arrays, limits
 from inftucker.data.files.candidates import Variable, choose
-from inftucker.data.files.messages import parsing, quoted
+from inftucker.data.tables.messages import parsing, quoted
 from inftucker.data.tensor_data import TensorData, numbered
 
 _KIND = "a MATLAB file"

@@ -11,7 +11,7 @@ from numpy.lib import format as npy_format
 
 from inftucker.data.files import arrays, limits
 from inftucker.data.files.candidates import Variable, choose
-from inftucker.data.files.messages import parsing, quoted
+from inftucker.data.tables.messages import parsing, quoted
 from inftucker.data.tensor_data import TensorData, numbered
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from inftucker.data import checks
 from inftucker.data.files.formats import format_of, suffix_of
 from inftucker.data.files.matlab import read_mat
-from inftucker.data.files.messages import option
 from inftucker.data.files.npy import load_npy, read_npy, read_npz
 from inftucker.data.files.table import read_table, read_table_cells
 from inftucker.data.files.tns import read_tns, read_tns_cells
+from inftucker.data.tables.messages import option
 from inftucker.data.tensor_data import TensorData
 
 _READERS: dict[str, tuple[Callable[..., TensorData], set[str]]] = {

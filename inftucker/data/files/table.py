@@ -9,9 +9,9 @@ import numpy as np
 
 from inftucker.data.files import arrays, limits
 from inftucker.data.files.layout import Row, find_layout
-from inftucker.data.files.messages import ask_unlisted, listing, option, quoted
-from inftucker.data.files.numerals import parse_values
 from inftucker.data.files.text import open_text
+from inftucker.data.tables.messages import ask_unlisted, listing, option, quoted
+from inftucker.data.tables.numerals import parse_values
 from inftucker.data.tensor_data import TensorData
 
 # A column with this share of distinct labels, in this many rows or more, is hardly a mode.

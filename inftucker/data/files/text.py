@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from inftucker.data.files import limits
-from inftucker.data.files.messages import option, parsing, quoted
+from inftucker.data.tables.messages import option, parsing, quoted
 
 _CHUNK = 2**20
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16

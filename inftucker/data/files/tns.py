@@ -8,8 +8,8 @@ import numpy as np
 
 from inftucker.data import checks
 from inftucker.data.files import arrays, limits
-from inftucker.data.files.messages import option, quoted
 from inftucker.data.files.text import open_text
+from inftucker.data.tables.messages import option, quoted
 from inftucker.data.tensor_data import TensorData, numbered
 
 _BATCH = 2**16

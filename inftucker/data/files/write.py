@@ -14,7 +14,7 @@ import scipy.io
 
 from inftucker.data.atomic import atomic_write
 from inftucker.data.files.formats import format_of, suffix_of
-from inftucker.data.files.numerals import is_numeral
+from inftucker.data.tables.numerals import is_numeral
 from inftucker.data.tensor_data import Labels, TensorData
 
 _BATCH = 2**16

@@ -57,13 +57,23 @@ def _labelled_like(array: Any, mask: Any) -> Any:
     """Return a plain or a labelled `mask` with the dimensions and the labels of `array`."""
     if not is_data_array(mask):
         return array.copy(data=checks.observed_cells(mask, array.shape), deep=False)
+    return lined_up(array, mask, "mask")
+
+
+def lined_up(array: Any, other: Any, name: str) -> Any:
+    """Return the labelled array `other` with the dimensions and the order of labels of `array`."""
     try:
-        aligned, _ = require("xarray", "xarray").align(mask, array, join="exact")
+        for dim, index in other.indexes.items():
+            wanted = array.indexes.get(dim, index) if dim in other.dims else index
+            if not wanted.equals(index) and index.is_unique and wanted.isin(index).all():
+                other = other.isel({dim: index.get_indexer(wanted)})
+        aligned, _ = require("xarray", "xarray").align(other, array, join="exact")
         return aligned.broadcast_like(array).transpose(*array.dims)
     except ValueError as error:
+        fill = ", fill_value=False" if name == "mask" else ""
         raise ValueError(
-            f"mask, over {dict(mask.sizes)}, has other dimensions or labels than the data, over "
-            f"{dict(array.sizes)}: use mask.reindex_like(data, fill_value=False)"
+            f"{name}, over {dict(other.sizes)}, has other dimensions or labels than the data, over "
+            f"{dict(array.sizes)}: use {name}.reindex_like(data{fill})"
         ) from error
 
 

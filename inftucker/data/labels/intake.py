@@ -6,16 +6,31 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.data import checks
+from inftucker.data.entries import Entries
 from inftucker.data.labels import data_arrays, tables
 from inftucker.data.labels.record import Entities, Labels
 from inftucker.data.tensor_data import TensorData
 
 
-def split(data: Any, mask: Any = None, value: Any = None) -> tuple[Any, Any, Labels | None]:
-    """Return the plain data and mask, and the labels that they came with, if any."""
+def split(
+    data: Any,
+    mask: Any = None,
+    value: Any = None,
+    *,
+    aside: Sequence[Any] = (),
+    shared: Sequence[int | str] | None = None,
+    categorical: bool = False,
+) -> tuple[Any, Any, Labels | None]:
+    """Return the plain data and mask, and the labels that they came with, if any.
+
+    The keywords concern tables. `aside` holds what was passed for `per_cell`: the columns that it
+    names are neither modes nor values. The `shared` modes get one set of entities. With
+    `categorical`, the values may be text, and become positions among the labels' `classes`.
+    """
     if tables.is_table(data):
         _refuse_mask(mask)
-        entries, labels = tables.split(data, value)
+        entries, labels = tables.split(data, value, aside, shared, categorical)
         return entries, None, labels
     if value is not None:
         raise ValueError("value names a column of a pandas table, and the data are not one")
@@ -23,8 +38,35 @@ def split(data: Any, mask: Any = None, value: Any = None) -> tuple[Any, Any, Lab
         return data_arrays.split(data, mask)
     if isinstance(data, TensorData):
         modes = [Entities(None if isinstance(e, range) else np.array(e)) for e in data.labels]
-        return data.data, mask, Labels.of(data.modes, modes, "array", data.name)
+        labels = Labels.of(data.modes, modes, "array", data.name)
+        return data.data, mask, replace(labels, classes=data.classes)
     return data, mask, None
+
+
+def per_cell(tensor: Any, given: Any, name: str) -> np.ndarray | None:
+    """Return the argument `name` as floats, aligned with the plain data that `split` returns.
+
+    That is the array's shape, or one number per entry. `given` may be one number for all cells.
+    If it is None, a `TensorData` supplies its own field of that name, and anything else None.
+    """
+    if isinstance(tensor, TensorData):
+        given, tensor = getattr(tensor, name) if given is None else given, tensor.data
+    if given is None:
+        return None
+    if tables.is_table(tensor):
+        return tables.per_cell(tensor, given, name)
+    if isinstance(given, str):
+        raise ValueError(f"{name}={given!r} names a column, and the data are not a table")
+    if data_arrays.is_data_array(tensor) and data_arrays.is_data_array(given):
+        given = data_arrays.lined_up(tensor, given, name)
+    array = checks.real_array(name, given.data if isinstance(given, TensorData) else given)
+    if not isinstance(tensor, Entries):
+        return checks.spread(name, array, np.shape(tensor))
+    if tensor._is_remote:
+        raise ValueError(f"{name} does not apply to entries on a Dask cluster: compute them")
+    if array.shape == tensor.shape:
+        return array[tuple(tensor.indices.T)]
+    return checks.spread(name, array, tensor.values.shape)
 
 
 def split_new(

@@ -48,6 +48,7 @@ class Labels:
     time_zones: tuple[str | None, ...]
     container: Container = "array"
     value_name: str | None = None
+    classes: tuple[Any, ...] | None = None  # what the values 0, 1, ... stand for
 
     @classmethod
     def of(

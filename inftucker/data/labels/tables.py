@@ -19,9 +19,15 @@ def is_table(data: Any) -> bool:
     )
 
 
-def split(table: Any, value: Any = None) -> tuple[Entries, Labels]:
+def split(
+    table: Any,
+    value: Any = None,
+    aside: Sequence[Any] = (),
+    shared: Sequence[int | str] | None = None,
+    categorical: bool = False,
+) -> tuple[Entries, Labels]:
     """Return the rows as entries, and the labels. `value` is a column; by default the last."""
-    columns = list(table.columns)
+    columns = [c for c in table.columns if c not in [a for a in aside if isinstance(a, str)]]
     if len(columns) < 3 or len(set(map(str, columns))) < len(columns):
         raise ValueError(
             f"the table has the columns {columns}: it needs one per mode and one of values, all "
@@ -41,6 +47,15 @@ def split(table: Any, value: Any = None) -> tuple[Entries, Labels]:
     codes, modes, shape = zip(*(_numbered(table[name]) for name in names))
     entries = Entries(np.column_stack(codes), _values(table[value]), shape, unlisted="missing")
     return entries, Labels.of(names, modes, "table", value)
+
+
+def per_cell(table: Any, given: Any, name: str) -> np.ndarray:
+    """Return a number per entry, from a column's name, a number, or a number per row."""
+    if isinstance(given, str):
+        if given not in table.columns:
+            raise ValueError(f"{name}={given!r} is not one of the columns {list(table.columns)}")
+        return _values(table[given])
+    return checks.spread(name, checks.real_array(name, given), (len(table),))
 
 
 def split_new(

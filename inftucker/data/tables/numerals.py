@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inftucker.data.files.messages import option, quoted
+from inftucker.data.tables.messages import option, quoted
 
 _GAPS = ("", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null", "none")
 _WORDS = dict.fromkeys(_GAPS, math.nan) | {"true": 1.0, "false": 0.0}
@@ -28,6 +28,14 @@ _TO_PYTHON = {
 def is_numeral(text: str) -> bool:
     """Whether `text` is a number, with either decimal mark."""
     return any(pattern.fullmatch(text) for pattern in _NUMERAL.values())
+
+
+def spelled_numbers(texts: Sequence[str]) -> np.ndarray | None:
+    """Return the numbers that all of `texts` spell with one decimal mark, the point if both do."""
+    for mark, pattern in _NUMERAL.items():
+        if all(map(pattern.fullmatch, texts)):
+            return np.array([float(text.translate(_TO_PYTHON[mark])) for text in texts])
+    return None
 
 
 def is_value(text: str) -> bool:
