@@ -3,10 +3,9 @@
 cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from cython.parallel cimport prange
 
-from inftucker._core.arrays cimport count_parts, is_single, part_start, real_data, real_type
-from inftucker._core.cpu cimport isa
+from inftucker._core.arrays cimport is_single, real_data, real_type
+from inftucker._core.cpu cimport MAX_PARTS, Part, isa, parts_for, share
 
 cnp.import_array()
 
@@ -42,7 +41,8 @@ cdef extern from "kronecker.h" nogil:
 cdef enum:
     MAX_MODES = 32
     MAX_GROUP = 160  # cells per fibre; two tiles of more would overflow the nearest caches
-    GRAIN = 250000  # multiply-adds that pay for waking a thread
+    GRAIN = 150000  # multiply-adds
+    PACKING_GRAIN = 30000  # bytes
     CACHED_BYTES = 1 << 20  # a smaller tensor stays in the cache between passes
     MAX_SLAB_BYTES = 400000
     MAX_SPARE = 1 << 23  # bytes
@@ -97,9 +97,12 @@ cdef class Chain:
     cdef Py_ssize_t lengths[MAX_MODES]  # of the tensor, at the point that planning has reached
     cdef Py_ssize_t rows[MAX_MODES]  # of each matrix; 0 where there is none
     cdef Py_ssize_t columns[MAX_MODES]
+    cdef char *given[MAX_MODES]  # each matrix where the caller has it, until it is packed
+    cdef Py_ssize_t strides[2][MAX_MODES]
     cdef char *packed[2][MAX_MODES]  # each matrix, and its transpose
     cdef Memory memory[2]  # of the packed matrices, and of the threads' scratch
     cdef char *scratch
+    cdef const Pass *running
     cdef int order, n_steps, n_passes, n_threads, isa
     cdef int nest_first, nest_stop  # the passes that each slab goes through while in the cache
     cdef Py_ssize_t n_slabs, slab_bytes
@@ -115,7 +118,7 @@ cdef class Chain:
             raise ValueError(f"expected one matrix for each of 1 to {MAX_MODES} modes")
         for k in range(self.order):
             self.lengths[k] = shape[k]
-        self.weighted, self.n_threads, self.isa = weighted, n_threads, isa()
+        self.weighted, self.n_threads, self.isa = weighted, min(n_threads, <int>MAX_PARTS), isa()
         self.size_in = self.span(0, self.order)
         self.pack(matrices)
         self.width = tile_width(self.isa, self.single)
@@ -124,7 +127,7 @@ cdef class Chain:
         self.size_out = self.span(0, self.order)
         for k in range(self.order):
             self.shape_out[k] = self.lengths[k]
-        self.scratch = borrow(self.memory, 1, n_threads * self.scratch_size)
+        self.scratch = borrow(self.memory, 1, self.n_threads * self.scratch_size)
         self.work = [None] * self.n_passes
 
     def __dealloc__(self):
@@ -140,8 +143,6 @@ cdef class Chain:
 
     cdef int pack(self, matrices) except -1:
         cdef cnp.ndarray matrix
-        cdef char *data[MAX_MODES]
-        cdef Py_ssize_t strides[2][MAX_MODES]
         cdef Py_ssize_t total = 0
         cdef int k, flip, n_copies = 1 + self.weighted, n_parts
         cdef char *place
@@ -163,8 +164,8 @@ cdef class Chain:
             ):
                 raise ValueError(f"the matrix of mode {k} has the wrong type or shape")
             self.rows[k], self.columns[k] = matrix.shape[0], matrix.shape[1]
-            data[k] = <char *>cnp.PyArray_DATA(matrix)
-            strides[0][k], strides[1][k] = matrix.strides[0], matrix.strides[1]
+            self.given[k] = <char *>cnp.PyArray_DATA(matrix)
+            self.strides[0][k], self.strides[1][k] = matrix.strides[0], matrix.strides[1]
             total += round_up(self.rows[k] * self.columns[k] * 8, LINE)
         if total == 0 or self.size_in <= 0:
             raise ValueError("expected at least one matrix and one cell")
@@ -173,32 +174,26 @@ cdef class Chain:
             for k in range(self.order):
                 self.packed[flip][k] = place
                 place += round_up(self.rows[k] * self.columns[k] * 8, LINE)
-        n_parts = count_parts(total, 30000, min(n_copies, self.n_threads))
-        if n_parts == 1:
-            for flip in range(n_copies):
-                self.pack_all(flip, data, strides[flip], strides[1 - flip])
-            return 0
-        for flip in prange(n_copies, nogil=True, num_threads=n_parts, schedule="static"):
-            self.pack_all(flip, data, strides[flip], strides[1 - flip])
+        n_parts = min(n_copies, parts_for(total, PACKING_GRAIN))
+        share(pack_part, <void *>self, n_copies, n_parts, self.n_threads)
         return 0
 
-    cdef void pack_all(
-        self, bint flip, char **data, Py_ssize_t *row_strides, Py_ssize_t *column_strides
-    ) noexcept nogil:
+    cdef void pack_all(self, bint flip) noexcept nogil:
         cdef Py_ssize_t *n_out = &self.columns[0] if flip else &self.rows[0]
         cdef Py_ssize_t *n_in = &self.rows[0] if flip else &self.columns[0]
         cdef int k
         for k in range(self.order):
             if self.rows[k]:
                 pack_matrix(
-                    self.isa, self.single, data[k], n_out[k], n_in[k], row_strides[k],
-                    column_strides[k], self.packed[flip][k],
+                    self.isa, self.single, self.given[k], n_out[k], n_in[k], self.strides[flip][k],
+                    self.strides[1 - flip][k], self.packed[flip][k],
                 )
 
     cdef double group_cost(self, int first, int stop) noexcept:
-        # The time of one pass over modes [first, stop), or -1 if they cannot share one.
-        cdef double cells = 1, per_cell = MOVE_COST, n_tiles
-        cdef int k, n_parts
+        # The time of one pass over modes [first, stop), or -1 if they cannot share one. It leaves
+        # the threads out, since the groups decide the rounding.
+        cdef double cells = 1, per_cell = MOVE_COST
+        cdef int k
         for k in range(first, stop):
             if not self.rows[k]:
                 return 0 if stop - first == 1 else -1
@@ -206,9 +201,8 @@ cdef class Chain:
             per_cell += min(self.rows[k], self.columns[k])
         if cells > MAX_GROUP and stop - first > 1:
             return -1
-        n_tiles = round_up(self.span(0, first) * self.span(stop, self.order), self.width)
-        n_parts = count_parts(n_tiles * cells * per_cell, GRAIN, self.n_threads)
-        return round_up(<Py_ssize_t>n_tiles // self.width, n_parts) // n_parts * cells * per_cell
+        cells *= round_up(self.span(0, first) * self.span(stop, self.order), self.width)
+        return cells * per_cell
 
     cdef void plan(self) noexcept:
         # Split the modes into the groups of least total cost, by dynamic programming.
@@ -303,13 +297,14 @@ cdef class Chain:
                     self.passes[q].fetches_cells = False
                 return
 
-    cdef void run_slabs(self, Py_ssize_t begin, Py_ssize_t end, char *scratch) noexcept nogil:
+    cdef void run_slabs(self, Part part) noexcept nogil:
         # Each pass takes the whole tiles among the slabs that the one before has finished.
         cdef Py_ssize_t done[2 * MAX_MODES]
-        cdef Py_ssize_t started = begin, ready, per_slab, stop
+        cdef Py_ssize_t started = part.begin, end = part.end, ready, per_slab, stop
+        cdef char *scratch = self.scratch + part.thread * self.scratch_size
         cdef int p
         for p in range(self.nest_first, self.nest_stop):
-            done[p] = begin * (self.passes[p].n_fibres // self.n_slabs)
+            done[p] = part.begin * (self.passes[p].n_fibres // self.n_slabs)
         while started < end:
             ready = started = min(started + 1 + MAX_SLAB_BYTES // 8 // self.slab_bytes, end)
             for p in range(self.nest_first, self.nest_stop):
@@ -323,33 +318,29 @@ cdef class Chain:
                 done[p], ready = stop, stop // per_slab
 
     cdef void run_nest(self) noexcept nogil:
-        cdef int part, n_parts = self.n_threads
-        for part in prange(n_parts, num_threads=n_parts, schedule="static"):
-            self.run_slabs(
-                part_start(self.n_slabs, part, n_parts),
-                part_start(self.n_slabs, part + 1, n_parts),
-                self.scratch + part * self.scratch_size,
-            )
+        # A part ends in half-empty tiles, so there are few.
+        cdef Py_ssize_t n_parts = 1 if self.n_threads == 1 else 8 * self.n_threads
+        share(nest_part, <void *>self, self.n_slabs, min(n_parts, self.n_slabs), self.n_threads)
 
     cdef void run_pass(self, const Pass *current) noexcept nogil:
         cdef Py_ssize_t n_tiles = round_up(current.n_fibres, self.width) // self.width
-        cdef Py_ssize_t end = current.n_fibres
         cdef double work = MOVE_COST * current.group_in
         cdef const Step *step
-        cdef int part, n_parts
-        for part in range(current.n_steps):
-            step = &current.steps[part]
+        cdef int s, n_parts
+        for s in range(current.n_steps):
+            step = &current.steps[s]
             work += <double>step.outer * step.n_in * step.n_out * step.inner
-        n_parts = count_parts(work * current.n_fibres, GRAIN, min(self.n_threads, n_tiles))
-        if n_parts == 1:
-            run_tiles(self.isa, self.single, current, 0, end, end, self.scratch)
-            return
-        for part in prange(n_parts, num_threads=n_parts, schedule="static"):
-            end = min(part_start(n_tiles, part + 1, n_parts) * self.width, current.n_fibres)
-            run_tiles(
-                self.isa, self.single, current, part_start(n_tiles, part, n_parts) * self.width,
-                end, end, self.scratch + part * self.scratch_size,
-            )
+        n_parts = 1 if self.n_threads == 1 else parts_for(work * current.n_fibres, GRAIN)
+        self.running = current
+        share(pass_part, <void *>self, n_tiles, min(n_parts, n_tiles), self.n_threads)
+
+    cdef void run_some_tiles(self, Part part) noexcept nogil:
+        cdef Py_ssize_t n_fibres = self.running.n_fibres
+        run_tiles(
+            self.isa, self.single, self.running, part.begin * self.width,
+            min(part.end * self.width, n_fibres), n_fibres,
+            self.scratch + part.thread * self.scratch_size,
+        )
 
     def __call__(self, cnp.ndarray tensor, cnp.ndarray weights=None, cnp.ndarray out=None):
         """Return the product, in `out` if given. `out` may be `tensor`."""
@@ -387,6 +378,23 @@ cdef class Chain:
                 elif p == self.nest_first:
                     self.run_nest()
         return out
+
+
+cdef double pack_part(void *chain, Part part) noexcept nogil:
+    cdef Py_ssize_t flip
+    for flip in range(part.begin, part.end):
+        (<Chain>chain).pack_all(flip)
+    return 0
+
+
+cdef double pass_part(void *chain, Part part) noexcept nogil:
+    (<Chain>chain).run_some_tiles(part)
+    return 0
+
+
+cdef double nest_part(void *chain, Part part) noexcept nogil:
+    (<Chain>chain).run_slabs(part)
+    return 0
 
 
 def weighted_if_ready(tensor, bases, weights, int n_threads):

@@ -1,12 +1,9 @@
 """Cell-by-cell updates of whole tensors. An output may be one of the inputs."""
 
 cimport numpy as cnp
-from cython.parallel cimport prange
 
-from inftucker._core.arrays cimport count_parts, is_single, part_start, real_data
-from inftucker._core.cpu cimport isa
-
-import numpy as np
+from inftucker._core.arrays cimport is_single, real_data
+from inftucker._core.cpu cimport Part, isa, parts_for, share
 
 cnp.import_array()
 
@@ -20,26 +17,30 @@ cdef extern from "vectors.h" nogil:
     )
 
 cdef enum:
-    GRAIN = 16384
+    GRAIN = 6000
+
+ctypedef struct Job:
+    int update
+    bint single
+    double first, second
+    char *arrays[5]
+
+
+cdef double update_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    return update_cells(
+        isa(), job.single, job.update, job.first, job.second, job.arrays, part.begin, part.end
+    )
 
 
 cdef double run(int update, double first, double second, tuple tensors, int n_threads) except? -1:
-    cdef bint single = is_single(tensors[0])
-    cdef Py_ssize_t size = tensors[0].size
-    cdef char *arrays[5]
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    cdef double total = 0
-    cdef double[::1] totals = np.empty(n_parts)
-    for part in range(5):
-        arrays[part] = real_data(tensors[part], single, size) if part < len(tensors) else NULL
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        totals[part] = update_cells(
-            isa(), single, update, first, second, arrays, part_start(size, part, n_parts),
-            part_start(size, part + 1, n_parts),
-        )
-    for part in range(n_parts):
-        total += totals[part]
-    return total
+    cdef Job job
+    cdef Py_ssize_t k, size = tensors[0].size
+    job.update, job.single, job.first, job.second = update, is_single(tensors[0]), first, second
+    for k in range(5):
+        job.arrays[k] = real_data(tensors[k], job.single, size) if k < len(tensors) else NULL
+    with nogil:
+        return share(update_part, &job, size, parts_for(size, GRAIN), n_threads)
 
 
 def combine(out, double a, x, double b, y, int n_threads):
