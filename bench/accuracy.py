@@ -34,9 +34,9 @@ STANDARDISED = (
     Case("covid_serology", 0.8, 0.245),
 )
 TRAFFIC = (
-    Case("birmingham", "test_rm40", 13, "25.2 (BATF)"),
-    Case("birmingham", "test_nm40", 70, "74.3 (BGCP)", least_coverage=0.8),
-    Case("hangzhou", "test_rm40", 26.5, "33.7 (BGCP)"),
+    Case("birmingham", "test_rm40", 13, "18.19 (BTMF)"),
+    Case("birmingham", "test_nm40", 70, "69.53 (BTMF)", least_coverage=0.8),
+    Case("hangzhou", "test_rm40", 26.5, "30.03 (BTMF)"),
     Case("hangzhou", "test_nm40", 55, "40.5 (BATF)", least_coverage=0.8),
 )
 # The least AUC and average precision, and the most calibration error.
