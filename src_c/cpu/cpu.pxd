@@ -7,7 +7,7 @@
 #     cdef double add_up(void *job, Part part) noexcept nogil:
 #         return kernel((<Job *>job).cells, part.begin, part.end)
 #
-#     with nogil:
+#     with nogil:  # or call `run`, which lets go of the GIL itself
 #         total = share(add_up, &job, size, parts_for(size, GRAIN), n_threads)
 #
 # `share` cuts range(size) into n_parts even parts, at most MAX_PARTS and perhaps empty, and runs
@@ -34,6 +34,12 @@ cdef extern from "part.h" nogil:
 
 cdef int isa() noexcept nogil
 cdef double share(Task task, void *job, Py_ssize_t size, int n_parts, int n_threads) noexcept nogil
+
+
+cdef inline double run(Task task, void *job, Py_ssize_t size, int n_parts, int n_threads) noexcept:
+    # `share`, for a caller that holds the GIL.
+    with nogil:
+        return share(task, job, size, n_parts, n_threads)
 
 
 cdef inline int parts_for(double work, double grain) noexcept nogil:

@@ -1,11 +1,11 @@
 """Eigendecompositions of the modes' covariance matrices, side by side."""
 
 cimport numpy as cnp
-from cython.parallel cimport prange
 from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_lapack cimport dsyevd, ssyevd
 
-from inftucker._core.arrays cimport count_parts, is_single, real_data
+from inftucker._core.arrays cimport is_single, real_data
+from inftucker._core.cpu cimport Part, run
 
 import numpy as np
 
@@ -23,7 +23,8 @@ ctypedef struct Job:
     bint single
 
 
-cdef void run(Job *job) noexcept nogil:
+cdef double solve(void *jobs, Part part) noexcept nogil:
+    cdef Job *job = <Job *>jobs + part.index
     cdef int n = job.n, n_reals = 2 * n * n + 70 * n + 1, n_integers = 5 * n + 3
     cdef void *reals = malloc(n_reals * sizeof(double))
     cdef int *integers = <int *>malloc(n_integers * sizeof(int))
@@ -41,12 +42,13 @@ cdef void run(Job *job) noexcept nogil:
         )
     free(reals)
     free(integers)
+    return 0
 
 
 def decompose(matrices, int n_threads):
     """Return each matrix's ascending eigenvalues, and overwrite its rows with the eigenvectors."""
     cdef Job jobs[MAX_JOBS]
-    cdef int i, n_parts, n_jobs = len(matrices)
+    cdef int i, n_jobs = len(matrices)
     cdef bint single
     if n_jobs > MAX_JOBS or not all([0 < len(matrix) <= MAX_LENGTH for matrix in matrices]):
         raise ValueError(f"expected at most {MAX_JOBS} matrices of 1 to {MAX_LENGTH} rows")
@@ -58,9 +60,8 @@ def decompose(matrices, int n_threads):
         jobs[i] = Job(
             real_data(matrices[k], single, n * n), real_data(values[k], single, n), n, 0, single
         )
-    n_parts = count_parts(sum([n >= 16 for n in lengths]), 1, n_threads)
-    for i in prange(n_jobs, nogil=True, num_threads=n_parts, schedule="dynamic"):
-        run(&jobs[i])
+    n_threads = min(n_threads, sum([n >= 16 for n in lengths]))
+    run(solve, jobs, n_jobs, n_jobs, n_threads)
     for i in range(n_jobs):
         if jobs[i].info == NO_MEMORY:
             raise MemoryError(f"no memory to decompose a mode of {jobs[i].n} entities")

@@ -1,11 +1,11 @@
 """Gram matrices of a tensor's unfoldings. This is the only file that calls BLAS."""
 
 cimport numpy as cnp
-from cython.parallel cimport prange
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, sgemm, ssyrk
 
-from inftucker._core.arrays cimport count_parts, is_single, part_start, real_data
+from inftucker._core.arrays cimport double_data, is_single, real_data
+from inftucker._core.cpu cimport Part, parts_for, share
 
 import numpy as np
 
@@ -13,7 +13,16 @@ cnp.import_array()
 
 cdef enum:
     BLOCK = 256  # fibres per BLAS call, which also keeps every size within 32 bits
-    GRAIN = 500000
+    GRAIN = 150000
+    MOST_SUMS = 16
+
+ctypedef struct Job:
+    bint single
+    char *left
+    char *right
+    char *blocks  # two for each thread
+    char *sums  # one for each part
+    Py_ssize_t n, inner
 
 
 cdef void add_product(
@@ -61,20 +70,41 @@ cdef char *fibres(
     return block
 
 
-cdef void add_fibres(
-    bint single, char *left, char *right, Py_ssize_t n, Py_ssize_t inner, Py_ssize_t begin,
-    Py_ssize_t end, char *blocks, char *out,
-) noexcept nogil:
-    cdef Py_ssize_t item = 4 if single else 8, count
+cdef double add_fibres(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    cdef Py_ssize_t item = 4 if job.single else 8, n = job.n, at = part.begin, count
+    cdef char *blocks = job.blocks + part.thread * 2 * n * BLOCK * item
+    cdef char *out = job.sums + part.index * n * n * item
     cdef char *first
     cdef char *second
-    while begin < end:
-        count = min(<Py_ssize_t>BLOCK, end - begin)
-        first = second = fibres(left, n, inner, item, begin, count, blocks)
-        if right != left:
-            second = fibres(right, n, inner, item, begin, count, blocks + n * BLOCK * item)
-        add_product(single, inner == 1, <int>n, <int>count, first, second, out)
-        begin += count
+    memset(out, 0, n * n * item)
+    while at < part.end:
+        count = min(<Py_ssize_t>BLOCK, part.end - at)
+        first = second = fibres(job.left, n, job.inner, item, at, count, blocks)
+        if job.right != job.left:
+            second = fibres(job.right, n, job.inner, item, at, count, blocks + n * BLOCK * item)
+        add_product(job.single, job.inner == 1, <int>n, <int>count, first, second, out)
+        at += count
+    return 0
+
+
+cdef void add_up(const Job *job, int n_parts, double *total) noexcept nogil:
+    # Where both tensors are one, each sum holds only its upper triangle.
+    cdef Py_ssize_t n = job.n, i, j, at, first
+    cdef bint is_symmetric = job.left == job.right
+    cdef int part
+    for i in range(n):
+        first = i if is_symmetric else 0
+        for part in range(n_parts):
+            at = (part * n + i) * n
+            if job.single:
+                for j in range(first, n):
+                    total[i * n + j] += (<float *>job.sums)[at + j]
+            else:
+                for j in range(first, n):
+                    total[i * n + j] += (<double *>job.sums)[at + j]
+        for j in range(first):
+            total[i * n + j] = total[j * n + i]
 
 
 def mode_gram(left, right, int mode, int n_threads):
@@ -82,27 +112,22 @@ def mode_gram(left, right, int mode, int n_threads):
     if left.shape != right.shape or not 0 <= mode < left.ndim or left.size == 0:
         raise ValueError("expected two tensors of one shape, and one of their modes")
     cdef bint single = is_single(left)
-    cdef Py_ssize_t size = left.size, n = left.shape[mode], inner = 1, item = left.itemsize
+    cdef Py_ssize_t size = left.size, n = left.shape[mode], inner = 1
     for length in left.shape[mode + 1:]:
         inner *= length
-    cdef char *first = real_data(left, single, size)
-    cdef char *second = real_data(right, single, size)
     # A part with few fibres would spend longer on its own n × n sum than it saves.
-    cdef int part, n_parts = count_parts(
-        <double>size * n, GRAIN, count_parts(size // n, 64, n_threads)
+    cdef int n_parts = min(
+        parts_for(<double>size * n, GRAIN), parts_for(size // n, max(128, n // 2)), MOST_SUMS
     )
-    sums = np.zeros((n_parts, n, n), left.dtype)
-    buffers = np.empty((n_parts, 2, n, BLOCK), left.dtype)
-    cdef char *out = real_data(sums, single, sums.size)
-    cdef char *blocks = real_data(buffers, single, buffers.size)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        add_fibres(
-            single, first, second, n, inner, part_start(size // n, part, n_parts),
-            part_start(size // n, part + 1, n_parts), blocks + part * 2 * n * BLOCK * item,
-            out + part * n * n * item,
-        )
-    total = sums.sum(axis=0, dtype=np.float64)
-    if first == second:
-        total = total + total.T
-        total.flat[::n + 1] /= 2
-    return total
+    sums = np.empty(n_parts * n * n, left.dtype)
+    blocks = np.empty(max(1, min(n_threads, n_parts)) * 2 * n * BLOCK, left.dtype)
+    result = np.zeros((n, n))
+    cdef double *total = double_data(result, n * n)
+    cdef Job job = Job(
+        single, real_data(left, single, size), real_data(right, single, size),
+        real_data(blocks, single, blocks.size), real_data(sums, single, sums.size), n, inner,
+    )
+    with nogil:
+        share(add_fibres, &job, size // n, n_parts, n_threads)
+        add_up(&job, n_parts, total)
+    return result

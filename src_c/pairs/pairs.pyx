@@ -1,10 +1,9 @@
 """Tables over all pairs of two sets of points, for covariance functions."""
 
 cimport numpy as cnp
-from cython.parallel cimport prange
 
-from inftucker._core.arrays cimport count_parts, is_single, part_start, real_data
-from inftucker._core.cpu cimport isa
+from inftucker._core.arrays cimport is_single, real_data
+from inftucker._core.cpu cimport Part, isa, parts_for, run
 
 import numpy as np
 
@@ -34,69 +33,89 @@ cdef extern from "pairs.h" nogil:
     )
 
 cdef enum:
-    GRAIN = 4096
-    PADDING = 32  # cells between the threads' sums, so that they share no cache line
+    GRAIN = 2048
+    MOST_SUMS = 8
+    PADDING = 32  # cells between the parts' sums, so that they share no cache line
+
+ctypedef struct Job:
+    bint single
+    Pairs pairs
+    Decay formula
+    char *given
+    char *slopes
+    char *out
+    char *sums  # for each part: those by the right points, then a spare row
+    Py_ssize_t stride
 
 
-cdef Pairs as_pairs(left, columns, bint is_radial) except *:
-    cdef bint single = is_single(left)
+cdef Job as_job(left, columns, bint is_radial) except *:
+    cdef Job job
     cdef Py_ssize_t n_dims = columns.shape[0], n_right = columns.shape[1]
-    return Pairs(
-        real_data(left, single, len(left) * n_dims), real_data(columns, single, n_right * n_dims),
-        n_right, n_dims, is_radial,
+    job.single = is_single(left)
+    job.pairs = Pairs(
+        real_data(left, job.single, len(left) * n_dims),
+        real_data(columns, job.single, n_right * n_dims), n_right, n_dims, is_radial,
     )
+    return job
+
+
+cdef double table_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    table_rows(isa(), job.single, &job.pairs, part.begin, part.end, job.out)
+    return 0
+
+
+cdef double decay_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    decay_cells(
+        isa(), job.single, job.formula, job.given, part.begin, part.end, job.out, job.slopes
+    )
+    return 0
+
+
+cdef double pull_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    cdef Py_ssize_t item = 4 if job.single else 8
+    cdef char *sums = job.sums + part.index * job.stride * item
+    pull_rows(
+        isa(), job.single, &job.pairs, job.given, job.slopes, part.begin, part.end,
+        sums + job.pairs.n_dims * job.pairs.n_right * item, job.out, sums,
+    )
+    return 0
 
 
 def table(left, columns, bint is_radial, int n_threads):
     """Return |u - v|², or u·v + 1, for each row u of `left` and each column v of `columns`."""
-    cdef Pairs pairs = as_pairs(left, columns, is_radial)
-    cdef bint single = is_single(left)
-    cdef Py_ssize_t n_left = len(left)
-    result = np.empty((n_left, pairs.n_right), left.dtype)
-    cdef char *out = real_data(result, single, result.size)
-    cdef int part, n_parts = count_parts(result.size, GRAIN, n_threads)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        table_rows(
-            isa(), single, &pairs, part_start(n_left, part, n_parts),
-            part_start(n_left, part + 1, n_parts), out,
-        )
+    cdef Job job = as_job(left, columns, is_radial)
+    cdef Py_ssize_t n_left = len(left), size = n_left * job.pairs.n_right
+    result = np.empty((n_left, job.pairs.n_right), left.dtype)
+    job.out = real_data(result, job.single, size)
+    run(table_part, &job, n_left, parts_for(size, GRAIN), n_threads)
     return result
 
 
 def decay(x, tuple shape, int n_threads):
     """Return the values and slopes at `x` of a Decay, whose fields are in `shape`."""
-    cdef Decay formula = Decay(shape[0], shape[1], shape[2], shape[3], shape[4])
-    cdef bint single = is_single(x)
+    cdef Job job
     cdef Py_ssize_t size = x.size
+    job.single, job.formula = is_single(x), Decay(shape[0], shape[1], shape[2], shape[3], shape[4])
     values, slopes = np.empty_like(x), np.empty_like(x)
-    cdef char *cells = real_data(x, single, size)
-    cdef char *first = real_data(values, single, size)
-    cdef char *second = real_data(slopes, single, size)
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        decay_cells(
-            isa(), single, formula, cells, part_start(size, part, n_parts),
-            part_start(size, part + 1, n_parts), first, second,
-        )
+    job.given = real_data(x, job.single, size)
+    job.out, job.slopes = real_data(values, job.single, size), real_data(slopes, job.single, size)
+    run(decay_part, &job, size, parts_for(size, GRAIN), n_threads)
     return values, slopes
 
 
 def pull_back(left, columns, bint is_radial, by_matrix, slopes, int n_threads):
     """Turn the gradient by a function of the table into those by the two sets' points, as rows."""
-    cdef Pairs pairs = as_pairs(left, columns, is_radial)
-    cdef bint single = is_single(left)
-    cdef Py_ssize_t n_left = len(left), size = n_left * pairs.n_right, item = left.itemsize
-    cdef Py_ssize_t n_sums = columns.size, stride = n_sums + pairs.n_right + PADDING
-    cdef char *pull = real_data(by_matrix, single, size)
-    cdef char *scales = NULL if slopes is None else real_data(slopes, single, size)
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    by_left, partial = np.empty_like(left), np.zeros((n_parts, stride), left.dtype)
-    cdef char *out = real_data(by_left, single, left.size)
-    cdef char *sums = real_data(partial, single, partial.size)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        pull_rows(
-            isa(), single, &pairs, pull, scales, part_start(n_left, part, n_parts),
-            part_start(n_left, part + 1, n_parts), sums + (part * stride + n_sums) * item, out,
-            sums + part * stride * item,
-        )
-    return by_left, partial[:, :n_sums].sum(axis=0).reshape(columns.shape).T
+    cdef Job job = as_job(left, columns, is_radial)
+    cdef Py_ssize_t n_left = len(left), size = n_left * job.pairs.n_right, n_sums = columns.size
+    cdef int n_parts = min(parts_for(size, GRAIN), MOST_SUMS)
+    job.stride = n_sums + job.pairs.n_right + PADDING
+    job.given = real_data(by_matrix, job.single, size)
+    job.slopes = NULL if slopes is None else real_data(slopes, job.single, size)
+    by_left, partial = np.empty_like(left), np.zeros((n_parts, job.stride), left.dtype)
+    job.out = real_data(by_left, job.single, n_left * job.pairs.n_dims)
+    job.sums = real_data(partial, job.single, n_parts * job.stride)
+    run(pull_part, &job, n_left, n_parts, n_threads)
+    return by_left, np.add.reduce(partial)[:n_sums].reshape(columns.shape).T

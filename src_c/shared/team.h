@@ -30,8 +30,8 @@ static void run_part(const Work *work, int index, int thread) {
 
 #define MAX_TEAMS 8   /* callers that can have help at one time */
 #define WATCH 1e-3    /* seconds that an idle helper looks for parts before it sleeps */
-#define PATIENCE 3e-5 /* seconds of waiting after which a thread offers its CPU to others */
-#define CREDIT 4e-3   /* the most seconds of past gains that may excuse a loss */
+#define TRUST 0.1     /* the weight of a gain, as a crowded machine has costs that go unseen */
+#define CREDIT 6e-3   /* the most seconds of past gains that may excuse a loss */
 #define DEBT 3e-4     /* the net loss, in seconds, at which the caller goes on alone... */
 #define REST 24       /* ...for this many times that loss... */
 #define MAX_REST 0.25 /* ...or this many seconds */
@@ -83,9 +83,10 @@ typedef struct {
     Shared is_taken;
     int n_helpers;
     double loss, rests_until;
-    char apart[128];
     Work work; /* stands still while any of its parts is taken and not done */
     Shared n_helped;
+    char apart[128]; /* what idle helpers watch, from what every call writes */
+    Shared caller_cpu;
     char apart_again[128];
     Lane lanes[MAX_PARTS];
 } Team;
@@ -117,21 +118,40 @@ static int drain(Team *team, int thread, int n_threads) {
 }
 
 /* One turn of a wait that began at `start`. Returns its length so far. */
-static double linger(double start) {
-    double waited = omp_get_wtime() - start;
-    if (waited > PATIENCE) offer_cpu();
+static double linger(double start, int may_be_in_the_way) {
+    if (may_be_in_the_way) offer_cpu();
     else relax();
-    return waited;
+    return omp_get_wtime() - start;
 }
+
+#ifdef __linux__
+#define this_cpu() sched_getcpu()
+
+/* Linux often wakes a thread on its waker's CPU, where it could only take turns with the caller.
+ * A helper keeps off the last CPU on which it met the caller. */
+static void step_aside(int cpu, int *shunned) {
+    cpu_set_t allowed;
+    if (cpu < 0 || sched_getaffinity(0, sizeof allowed, &allowed)) return;
+    if (*shunned >= 0) CPU_SET(*shunned, &allowed);
+    CPU_CLR(cpu, &allowed);
+    if (CPU_COUNT(&allowed) && !sched_setaffinity(0, sizeof allowed, &allowed)) *shunned = cpu;
+}
+#else
+#define this_cpu() 0
+#define step_aside(cpu, shunned) ((void)(shunned))
+#endif
 
 static void help(Team *team, int thread) {
     Lane *lane = &team->lanes[thread];
+    int shunned = -1;
     for (double idle_since = omp_get_wtime();;) {
+        int cpu = this_cpu(), may_share_cpu = cpu == peek(&team->caller_cpu);
+        if (may_share_cpu) step_aside(cpu, &shunned);
         long parts = peek(&lane->parts);
         if (FRONT(parts) < BACK(parts)) {
             drain(team, thread, N_THREADS(parts));
             idle_since = omp_get_wtime();
-        } else if (linger(idle_since) > WATCH) {
+        } else if (linger(idle_since, may_share_cpu) > WATCH) {
             /* Parts that come just now go without this helper, which is always allowed. */
             exchange(&lane->is_asleep, 1);
             PyThread_acquire_lock(lane->alarm, WAIT_LOCK);
@@ -193,6 +213,7 @@ static int lead(Team *team, const Work *work, int n_threads) {
     double start = omp_get_wtime();
     int n_parts = work->n_parts;
     if (start < team->rests_until) return 0;
+    if (peek(&team->caller_cpu) != this_cpu()) exchange(&team->caller_cpu, this_cpu());
     if (n_threads - 1 > team->n_helpers) recruit(team, n_threads - 1), start = omp_get_wtime();
     team->work = *work, team->n_helped = 0;
     for (int thread = 0; thread < n_threads; thread++) {
@@ -205,10 +226,11 @@ static int lead(Team *team, const Work *work, int n_threads) {
     double begun = omp_get_wtime();
     int n_own = drain(team, 0, n_threads);
     double drained = omp_get_wtime(), waited = 0;
-    while (peek(&team->n_helped) < n_parts - n_own) waited = linger(drained);
+    while (peek(&team->n_helped) < n_parts - n_own) waited = linger(drained, waited > WATCH);
 
     double saved = n_own ? (drained - begun) * (n_parts - n_own) / n_own : begun - start + waited;
-    team->loss += begun - start + waited - saved;
+    double loss = begun - start + waited - saved;
+    team->loss += loss > 0 ? loss : TRUST * loss;
     if (team->loss < -CREDIT) team->loss = -CREDIT;
     if (team->loss > DEBT) {
         double rest = REST * team->loss;

@@ -6,12 +6,9 @@ sites had the Kronecker precision `reference`, and the sites.
 """
 
 cimport numpy as cnp
-from cython.parallel cimport prange
 
-from inftucker._core.arrays cimport (
-    Outer, as_outer, count_parts, double_data, is_single, part_start, real_data
-)
-from inftucker._core.cpu cimport isa
+from inftucker._core.arrays cimport Outer, as_outer, double_data, is_single, real_data
+from inftucker._core.cpu cimport Part, isa, parts_for, run
 
 import numpy as np
 
@@ -51,8 +48,18 @@ cdef extern from "sites.h" nogil:
     )
 
 cdef enum:
-    GRAIN = 1024
-    PADDING = 16  # doubles between the threads' sums, so that they share no cache line
+    GRAIN = 512
+    PADDING = 16  # doubles between the parts' sums, so that they share no cache line
+
+ctypedef struct Job:
+    Model model
+    Sites sites
+    bint single, variant
+    char *means
+    char *variances
+    double *cells[4]
+    double *terms[3]
+    double *gradients  # for each part
 
 KINDS = {
     "probit": PROBIT, "ordinal": ORDINAL, "poisson": POISSON, "student_t": STUDENT_T, "given": GIVEN
@@ -75,61 +82,79 @@ cdef Sites as_sites(tuple state) except *:
     )
 
 
+cdef zero_gradients(Job *job, int n_parts):
+    gradients = np.zeros((n_parts, job.model.n_parameters + PADDING))
+    job.gradients = double_data(gradients, gradients.size)
+    return gradients[:, :job.model.n_parameters]
+
+
+cdef inline double *gradient_of(Job *job, Part part) noexcept nogil:
+    return job.gradients + part.index * (job.model.n_parameters + PADDING)
+
+
+cdef double update_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    return update_sites(
+        isa(), job.single, &job.model, &job.sites, part.begin, part.end, gradient_of(job, part)
+    )
+
+
+cdef double marginal_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    write_cavities(
+        isa(), job.single, &job.sites, job.variant, part.begin, part.end, job.means, job.variances
+    )
+    return 0
+
+
+cdef double integral_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    integrate_cells(
+        isa(), &job.model, job.cells, job.variant, part.begin, part.end, job.terms,
+        gradient_of(job, part),
+    )
+    return 0
+
+
 def update(tuple model, y, tuple state, given, double damping, int n_threads):
     """Update the sites in place. Return their share of the log evidence, and its gradient."""
-    cdef Model likelihood = as_model(model)
-    cdef Sites sites = as_sites(state)
-    cdef bint single = is_single(state[0])
-    cdef Py_ssize_t n_rows = sites.reference.n_rows, size = n_rows * sites.reference.n_columns
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    sites.y, sites.damping = real_data(y, single, size), damping
-    if likelihood.kind == GIVEN:
-        sites.given = double_data(given, 3 * size)
-    partial = np.zeros((n_parts, 1 + likelihood.n_parameters + PADDING))
-    cdef double[:, ::1] sums = partial
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        sums[part, 0] = update_sites(
-            isa(), single, &likelihood, &sites, part_start(n_rows, part, n_parts),
-            part_start(n_rows, part + 1, n_parts), &sums[part, 1],
-        )
-    totals = partial.sum(axis=0)
-    return totals[0], totals[1:1 + likelihood.n_parameters]
+    cdef Job job
+    job.model, job.sites, job.single = as_model(model), as_sites(state), is_single(state[0])
+    cdef Py_ssize_t n_rows = job.sites.reference.n_rows
+    cdef Py_ssize_t size = n_rows * job.sites.reference.n_columns
+    cdef int n_parts = min(parts_for(size, GRAIN), parts_for(n_rows, 1))
+    job.sites.y, job.sites.damping = real_data(y, job.single, size), damping
+    if job.model.kind == GIVEN:
+        job.sites.given = double_data(given, 3 * size)
+    gradients = zero_gradients(&job, n_parts)
+    evidence = run(update_part, &job, n_rows, n_parts, n_threads)
+    return evidence, np.add.reduce(gradients)
 
 
 def marginals(tuple state, bint posterior, out_mean, out_variance, int n_threads):
     """Write the cavity variances, or the posterior ones; and the cavity means unless None."""
-    cdef Sites sites = as_sites(state)
-    cdef bint single = is_single(state[0])
-    cdef Py_ssize_t n_rows = sites.reference.n_rows, size = n_rows * sites.reference.n_columns
-    cdef char *means = NULL if out_mean is None else real_data(out_mean, single, size)
-    cdef char *variances = real_data(out_variance, single, size)
-    cdef int part, n_parts = count_parts(size, 8 * GRAIN, n_threads)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        write_cavities(
-            isa(), single, &sites, posterior, part_start(n_rows, part, n_parts),
-            part_start(n_rows, part + 1, n_parts), means, variances,
-        )
+    cdef Job job
+    job.sites, job.single, job.variant = as_sites(state), is_single(state[0]), posterior
+    cdef Py_ssize_t n_rows = job.sites.reference.n_rows
+    cdef Py_ssize_t size = n_rows * job.sites.reference.n_columns
+    job.means = NULL if out_mean is None else real_data(out_mean, job.single, size)
+    job.variances = real_data(out_variance, job.single, size)
+    run(marginal_part, &job, n_rows, parts_for(size, 8 * GRAIN), n_threads)
 
 
 def integrate(tuple model, y, mean, variance, weights, bint of_log, int n_threads):
     """Return (3, n) terms as integrate_cells has them, and the weighted parameter gradient."""
-    cdef Model likelihood = as_model(model)
+    cdef Job job
     cdef Py_ssize_t size = y.size
-    cdef double *cells[4]
-    cdef double *out[3]
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    if likelihood.kind == GIVEN:
+    cdef int k, n_parts = parts_for(size, GRAIN)
+    job.model, job.variant = as_model(model), of_log
+    if job.model.kind == GIVEN:
         raise ValueError("expected a built-in likelihood")
-    for part, array in enumerate((y, mean, variance, weights)):
-        cells[part] = double_data(array, size)
+    for k, array in enumerate((y, mean, variance, weights)):
+        job.cells[k] = double_data(array, size)
     terms = np.empty((3, size))
-    for part in range(3):
-        out[part] = double_data(terms, 3 * size) + part * size
-    partial = np.zeros((n_parts, likelihood.n_parameters + PADDING))
-    cdef double[:, ::1] sums = partial
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        integrate_cells(
-            isa(), &likelihood, cells, of_log, part_start(size, part, n_parts),
-            part_start(size, part + 1, n_parts), out, &sums[part, 0],
-        )
-    return terms, partial.sum(axis=0)[:likelihood.n_parameters]
+    for k in range(3):
+        job.terms[k] = double_data(terms, 3 * size) + k * size
+    gradients = zero_gradients(&job, n_parts)
+    run(integral_part, &job, size, n_parts, n_threads)
+    return terms, np.add.reduce(gradients)

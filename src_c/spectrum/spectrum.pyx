@@ -1,10 +1,9 @@
 """Sums over a Kronecker spectrum, given as a pair (rows, columns) whose outer product it is."""
 
 cimport numpy as cnp
-from cython.parallel cimport prange
 
-from inftucker._core.arrays cimport Outer, as_outer, count_parts, is_single, part_start, real_data
-from inftucker._core.cpu cimport isa
+from inftucker._core.arrays cimport Outer, as_outer, double_data, is_single, real_data
+from inftucker._core.cpu cimport MAX_PARTS, Part, isa, parts_for, run
 
 import numpy as np
 
@@ -29,67 +28,93 @@ cdef extern from "spectrum.h" nogil:
     )
 
 cdef enum:
-    GRAIN = 8192
+    GRAIN = 4096
+    MOST_SUMS = 32
+
+ctypedef struct Job:
+    Outer x
+    bint single, variant
+    char *scales
+    char *out
+    double constant, slope
+    double *row_sums
+    double *sums  # for each part
+    int n_parts
+
+
+cdef Job as_job(tuple pair, scales, out) except *:
+    cdef Job job
+    job.x = as_outer(pair)
+    cdef Py_ssize_t size = job.x.n_rows * job.x.n_columns
+    typed = out if scales is None else scales
+    job.single = typed is not None and is_single(typed)
+    job.scales = NULL if scales is None else real_data(scales, job.single, size)
+    job.out = NULL if out is None else real_data(out, job.single, size)
+    job.n_parts = min(parts_for(size, GRAIN), parts_for(job.x.n_rows, 1))
+    return job
+
+
+cdef double shrinkage_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    cdef double sums[2]
+    shrinkage_rows(isa(), job.single, job.x, job.scales, job.variant, part.begin, part.end, sums)
+    job.sums[part.index] = sums[1]
+    return sums[0]
+
+
+cdef double margin_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    margin_rows(
+        isa(), job.single, job.x, job.scales, job.variant, part.begin, part.end, job.row_sums,
+        job.sums + part.index * job.x.n_columns,
+    )
+    return 0
+
+
+cdef double filter_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    filter_rows(isa(), job.single, job.x, job.constant, job.slope, part.begin, part.end, job.out)
+    return 0
+
+
+cdef double add_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    add_scaled_rows(isa(), job.single, job.x, job.scales, part.begin, part.end, job.out)
+    return 0
 
 
 def shrinkage(tuple pair, scales, bint want_log, int n_threads):
     """With x = spectrum * scales: the sums of x/(1+x) and x/(1+x)², or of log(1+x) and 0."""
-    cdef Outer x = as_outer(pair)
-    cdef Py_ssize_t size = x.n_rows * x.n_columns
-    cdef bint single = scales is not None and is_single(scales)
-    cdef char *cells = NULL if scales is None else real_data(scales, single, size)
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    cdef double[:, ::1] sums = np.empty((n_parts, 2))
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        shrinkage_rows(
-            isa(), single, x, cells, want_log, part_start(x.n_rows, part, n_parts),
-            part_start(x.n_rows, part + 1, n_parts), &sums[part, 0],
-        )
-    return sum(sums[:, 0]), sum(sums[:, 1])
+    cdef Job job = as_job(pair, scales, None)
+    cdef double seconds[MAX_PARTS]
+    cdef double first, second = 0
+    cdef int part
+    job.variant, job.sums = want_log, seconds
+    first = run(shrinkage_part, &job, job.x.n_rows, job.n_parts, n_threads)
+    for part in range(job.n_parts):
+        second += seconds[part]
+    return first, second
 
 
 def margins(tuple pair, scales, bint shrunk, int n_threads):
     """With x = spectrum * scales: the row sums and column sums of x, or of x/(1+x)."""
-    cdef Outer x = as_outer(pair)
-    cdef Py_ssize_t size = x.n_rows * x.n_columns
-    cdef bint single = scales is not None and is_single(scales)
-    cdef char *cells = NULL if scales is None else real_data(scales, single, size)
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    rows, columns = np.empty(x.n_rows), np.zeros((n_parts, x.n_columns))
-    cdef double[::1] row_sums = rows
-    cdef double[:, ::1] column_sums = columns
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        margin_rows(
-            isa(), single, x, cells, shrunk, part_start(x.n_rows, part, n_parts),
-            part_start(x.n_rows, part + 1, n_parts), &row_sums[0], &column_sums[part, 0],
-        )
-    return rows, columns.sum(axis=0)
+    cdef Job job = as_job(pair, scales, None)
+    cdef int n_parts = min(job.n_parts, parts_for(job.x.n_rows, 2), MOST_SUMS)
+    rows, columns = np.empty(job.x.n_rows), np.zeros((n_parts, job.x.n_columns))
+    job.variant, job.row_sums = shrunk, double_data(rows, job.x.n_rows)
+    job.sums = double_data(columns, n_parts * job.x.n_columns)
+    run(margin_part, &job, job.x.n_rows, n_parts, n_threads)
+    return rows, np.add.reduce(columns)
 
 
-def fill_filter(tuple pair, double constant, double slope, out, int n_threads):
+def fill_filter(tuple pair, double constant, double slope, out not None, int n_threads):
     """Write (constant + slope x)/(1 + x) for every x of the spectrum."""
-    cdef Outer x = as_outer(pair)
-    cdef Py_ssize_t size = x.n_rows * x.n_columns
-    cdef bint single = is_single(out)
-    cdef char *cells = real_data(out, single, size)
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        filter_rows(
-            isa(), single, x, constant, slope, part_start(x.n_rows, part, n_parts),
-            part_start(x.n_rows, part + 1, n_parts), cells,
-        )
+    cdef Job job = as_job(pair, None, out)
+    job.constant, job.slope = constant, slope
+    run(filter_part, &job, job.x.n_rows, job.n_parts, n_threads)
 
 
-def add_scaled(out, tuple pair, scales, int n_threads):
+def add_scaled(out not None, tuple pair, scales not None, int n_threads):
     """Add spectrum * scales to `out`."""
-    cdef Outer x = as_outer(pair)
-    cdef Py_ssize_t size = x.n_rows * x.n_columns
-    cdef bint single = is_single(out)
-    cdef char *cells = real_data(scales, single, size)
-    cdef char *sums = real_data(out, single, size)
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        add_scaled_rows(
-            isa(), single, x, cells, part_start(x.n_rows, part, n_parts),
-            part_start(x.n_rows, part + 1, n_parts), sums,
-        )
+    cdef Job job = as_job(pair, scales, out)
+    run(add_part, &job, job.x.n_rows, job.n_parts, n_threads)

@@ -1,12 +1,9 @@
 """Moments of truncated normal distributions."""
 
 cimport numpy as cnp
-from cython.parallel cimport prange
 
-from inftucker._core.arrays cimport count_parts, is_single, part_start, real_data
-from inftucker._core.cpu cimport isa
-
-import numpy as np
+from inftucker._core.arrays cimport is_single, real_data
+from inftucker._core.cpu cimport Part, isa, parts_for, run
 
 cnp.import_array()
 
@@ -21,38 +18,47 @@ cdef extern from "truncated.h" nogil:
     )
 
 cdef enum:
-    GRAIN = 4096
+    GRAIN = 1024
+
+ctypedef struct Job:
+    bint single
+    char *mean
+    char *y
+    char *first
+    char *second
+    double offset
+
+
+cdef Job as_job(mean, y, first, second, double offset) except *:
+    cdef bint single = is_single(mean)
+    cdef Py_ssize_t size = mean.size
+    return Job(
+        single, real_data(mean, single, size), real_data(y, single, size),
+        real_data(first, single, size), real_data(second, single, size), offset,
+    )
+
+
+cdef double moments_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    return truncated_moments(
+        isa(), job.single, job.mean, job.y, job.first, job.second, part.begin, part.end
+    )
+
+
+cdef double expectation_part(void *shared, Part part) noexcept nogil:
+    cdef Job *job = <Job *>shared
+    return expected_latent(
+        isa(), job.single, job.mean, job.y, job.offset, job.first, part.begin, part.end
+    )
 
 
 def moments(mean, y, out_mean, out_variance, int n_threads):
     """Write the moments of N(mean, 1) given (2y - 1) z > 0. Return whether the input was valid."""
-    cdef bint single = is_single(mean)
-    cdef Py_ssize_t size = mean.size
-    cdef char *centres = real_data(mean, single, size)
-    cdef char *labels = real_data(y, single, size)
-    cdef char *first = real_data(out_mean, single, size)
-    cdef char *second = real_data(out_variance, single, size)
-    cdef int part, n_invalid = 0, n_parts = count_parts(size, GRAIN, n_threads)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        n_invalid += truncated_moments(
-            isa(), single, centres, labels, first, second, part_start(size, part, n_parts),
-            part_start(size, part + 1, n_parts),
-        )
-    return n_invalid == 0
+    cdef Job job = as_job(mean, y, out_mean, out_variance, 0)
+    return run(moments_part, &job, mean.size, parts_for(mean.size, GRAIN), n_threads) == 0
 
 
 def probit_expectation(mean, y, double offset, out, int n_threads):
     """Write E[z] - offset for z ~ N(mean + offset, 1) given y. Return the sum of log P(y)."""
-    cdef bint single = is_single(mean)
-    cdef Py_ssize_t size = mean.size
-    cdef char *centres = real_data(mean, single, size)
-    cdef char *labels = real_data(y, single, size)
-    cdef char *expected = real_data(out, single, size)
-    cdef int part, n_parts = count_parts(size, GRAIN, n_threads)
-    cdef double[::1] totals = np.empty(n_parts)
-    for part in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-        totals[part] = expected_latent(
-            isa(), single, centres, labels, offset, expected, part_start(size, part, n_parts),
-            part_start(size, part + 1, n_parts),
-        )
-    return sum(totals)
+    cdef Job job = as_job(mean, y, out, out, offset)
+    return run(expectation_part, &job, mean.size, parts_for(mean.size, GRAIN), n_threads)

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 
 from inftucker._core.arrays cimport is_single, real_data
-from inftucker._core.cpu cimport Part, isa, parts_for, share
+from inftucker._core.cpu cimport Part, isa, parts_for, run
 
 cnp.import_array()
 
@@ -33,46 +33,46 @@ cdef double update_part(void *shared, Part part) noexcept nogil:
     )
 
 
-cdef double run(int update, double first, double second, tuple tensors, int n_threads) except? -1:
+cdef double apply(int update, double first, double second, tuple tensors, int n_threads) except? -1:
     cdef Job job
     cdef Py_ssize_t k, size = tensors[0].size
     job.update, job.single, job.first, job.second = update, is_single(tensors[0]), first, second
     for k in range(5):
         job.arrays[k] = real_data(tensors[k], job.single, size) if k < len(tensors) else NULL
-    with nogil:
-        return share(update_part, &job, size, parts_for(size, GRAIN), n_threads)
+    return run(update_part, &job, size, parts_for(size, GRAIN), n_threads)
 
 
 def combine(out, double a, x, double b, y, int n_threads):
     """out = a x + b y. Return the sum of out²."""
-    return run(COMBINE, a, b, (out, x, y), n_threads)
+    return apply(COMBINE, a, b, (out, x, y), n_threads)
 
 
 def multiply(out, x, weights, int n_threads):
     """out = weights x. Return the sum of weights x²."""
-    return run(MULTIPLY, 0, 0, (out, x, weights), n_threads)
+    return apply(MULTIPLY, 0, 0, (out, x, weights), n_threads)
 
 
 def residual(out, precision, natural_mean, mean, int n_threads):
     """out = natural_mean - precision mean. Return the sum of out²/precision."""
-    return run(RESIDUAL, 0, 0, (out, precision, natural_mean, mean), n_threads)
+    return apply(RESIDUAL, 0, 0, (out, precision, natural_mean, mean), n_threads)
 
 
 def accumulate(mean, squares, draw, int count, int n_threads):
     """Welford's update of a running mean and sum of squared deviations by draw number `count`."""
-    run(ACCUMULATE, 1.0 / count, 0, (mean, squares, draw), n_threads)
+    apply(ACCUMULATE, 1.0 / count, 0, (mean, squares, draw), n_threads)
 
 
 def curvature(image, direction, int n_threads):
     """image += direction. Return their dot product."""
-    return run(CURVATURE, 0, 0, (image, direction), n_threads)
+    return apply(CURVATURE, 0, 0, (image, direction), n_threads)
 
 
 def advance(solution, remainder, double step, direction, image, preconditioner, int n_threads):
     """solution += step direction; remainder -= step image. Return Σ preconditioner remainder²."""
-    return run(ADVANCE, step, 0, (solution, remainder, direction, image, preconditioner), n_threads)
+    tensors = solution, remainder, direction, image, preconditioner
+    return apply(ADVANCE, step, 0, tensors, n_threads)
 
 
 def redirect(direction, double memory, remainder, preconditioner, int n_threads):
     """direction = preconditioner remainder + memory direction."""
-    run(REDIRECT, memory, 0, (direction, remainder, preconditioner), n_threads)
+    apply(REDIRECT, memory, 0, (direction, remainder, preconditioner), n_threads)
