@@ -37,7 +37,8 @@ def mode_product(
     mode : int
         Negative values count from the end.
     n_threads : int, optional
-        Default: ``OMP_NUM_THREADS``, or the CPUs this process may use.
+        Default: ``OMP_NUM_THREADS``, or the CPUs this process may use, within any
+        ``threadpoolctl.threadpool_limits``. The result is the same for every count.
 
     Returns
     -------

@@ -3,22 +3,21 @@
 import ctypes
 import os
 import sys
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
+
+from inftucker.ops import _limits
 
 _ASSUMED = 16 * 2**30  # where the system does not say
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def capacity() -> int:
+    """The bytes of memory that this process may have."""
+    return int(min(_granted(), _limits.address_space()))
 
 
 @cache
-def capacity() -> int:
-    """The bytes of memory that this machine, or its container, has."""
-    limits = [_physical()]
-    for name in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # no container, or "max"
-            limits.append(int(Path(name).read_text()))
-    return min(limits)
+def _granted() -> float:
+    return min(_physical(), _limits.memory())
 
 
 def _physical() -> int:
@@ -35,8 +34,9 @@ def _physical() -> int:
 
 def require(n_bytes: float, request: str, remedy: str) -> None:
     """Raise MemoryError if `request` needs more than there is."""
-    if n_bytes > capacity():
+    if n_bytes > (most := capacity()):
+        holder = "this machine has" if most == _physical() else "this process's limits allow"
         raise MemoryError(
-            f"{request} needs about {n_bytes / 1e9:,.1f} GB, and this machine has "
-            f"{capacity() / 1e9:.1f} GB: {remedy}"
+            f"{request} needs about {n_bytes / 1e9:,.1f} GB, and {holder} {most / 1e9:.1f} GB: "
+            f"{remedy}"
         )

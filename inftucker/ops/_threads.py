@@ -3,6 +3,7 @@
 Pools that take turns spin against each other, which can slow a fit thirty times over.
 """
 
+import math
 import os
 import threading
 from collections.abc import Iterator
@@ -15,8 +16,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from inftucker._core import cpu
+from inftucker.ops import _limits
 
 _MAX_THREADS = 1024
+_ROOM_PER_THREAD = 2**28  # address space for a stack, a malloc arena and BLAS buffers, twice over
 _current: ContextVar[int] = ContextVar("n_threads", default=1)
 _is_serial = not cpu.has_openmp()
 _lock = threading.Lock()
@@ -27,7 +30,7 @@ _limiter: Any = None
 def resolve(n_threads: int | None) -> int:
     """The number of threads to use for a request; None or -1 asks for the default."""
     if n_threads is None or (isinstance(n_threads, int) and n_threads == -1):
-        n_threads = _default()
+        n_threads = min(_default(), cpu.thread_limit())
     elif not isinstance(n_threads, int | np.integer) or not 1 <= n_threads <= _MAX_THREADS:
         raise ValueError(
             f"n_threads must be None or an integer from 1 to {_MAX_THREADS}, not {n_threads!r}"
@@ -71,13 +74,14 @@ def _default() -> int:
     requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if requested.isdecimal() and int(requested) > 0:
         return min(int(requested), _MAX_THREADS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    n_cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # A quota is rounded to the nearest CPU: beyond it, the system stops every thread at once.
+    room = _limits.address_space() / _ROOM_PER_THREAD
+    return max(1, math.floor(min(n_cpus or 1, _limits.cpus() + 0.5, room, _MAX_THREADS)))
 
 
 def _after_fork() -> None:
-    # libgomp's threads do not survive a fork, and a parallel region would wait for them forever.
+    # The helper threads do not survive a fork, and forked workers have the CPUs among them.
     global _is_serial, _lock, _n_holders
     _is_serial, _lock = True, threading.Lock()
     if _n_holders:

@@ -5,7 +5,6 @@ import pytest
 import toy
 
 from inftucker import Entries, InfTucker, Likelihood, NotFittedError
-from inftucker.ops import _memory
 
 ONES = np.ones((4, 3, 2))
 
@@ -174,11 +173,3 @@ def test_too_many_draws():
     for indices in (None, [[0, 0, 0]]):
         with pytest.raises(MemoryError, match=r"GB.*draw fewer"):
             toy.model().sample(10**14, indices)
-
-
-@pytest.mark.parametrize(("limit", "applies"), [("1000000\n", True), ("max\n", False)])
-def test_a_container_limits_the_memory(limit, applies, tmp_path, monkeypatch):
-    (tmp_path / "limit").write_text(limit)
-    monkeypatch.setattr(_memory, "_CONTAINER_LIMITS", (tmp_path / "limit", tmp_path / "absent"))
-    found = _memory.capacity.__wrapped__()
-    assert found == 10**6 if applies else found > 10**8
