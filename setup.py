@@ -4,6 +4,7 @@ INFTUCKER_OPENMP=0 builds without OpenMP, as does a compiler that lacks it.
 INFTUCKER_SANITIZE=1 builds with AddressSanitizer and UBSan.
 """
 
+import multiprocessing
 import os
 import re
 import sys
@@ -18,6 +19,7 @@ from setuptools.errors import CompileError, LinkError
 
 SOURCES = Path("src_c")
 SHARED = SOURCES / "shared"
+N_JOBS = min(8, os.cpu_count() or 1)
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -26,7 +28,7 @@ class BuildCore(build_ext):
 
     def finalize_options(self) -> None:
         super().finalize_options()
-        self.parallel = self.parallel or min(4, os.cpu_count() or 1)
+        self.parallel = self.parallel or N_JOBS
 
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
@@ -37,7 +39,7 @@ class BuildCore(build_ext):
             compiling = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
             compiling += ["-ffp-contract=fast", "-fopenmp-simd"]
             linking = []
-            openmp = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
+            openmp = [(["-fopenmp"], ["-fopenmp"]), *with_libomp()]
         if os.environ.get("INFTUCKER_SANITIZE") == "1":
             sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
             compiling += ["-O1", "-g1", "-fno-wrapv", *sanitize]
@@ -50,6 +52,8 @@ class BuildCore(build_ext):
                 print("warning: no OpenMP, so inftucker will use one thread", file=sys.stderr)
         for extension in self.extensions:
             extension.extra_compile_args, extension.extra_link_args = compiling, linking
+        # Longest first, so that no core is left to finish alone. Kernels take most of the time.
+        self.extensions.sort(key=lambda e: sum(map(os.path.getsize, e.depends)), reverse=True)
         super().build_extensions()
 
     def can_build(self, compiling: list[str], linking: list[str]) -> bool:
@@ -62,6 +66,17 @@ class BuildCore(build_ext):
             except (CompileError, LinkError):
                 return False
         return True
+
+
+def with_libomp() -> list[tuple[list[str], list[str]]]:
+    """Flags for Apple's compiler, with libomp on its own search path or where Homebrew puts it."""
+    compiling, linking = ["-Xpreprocessor", "-fopenmp"], ["-lomp"]
+    prefixes = filter(None, [os.environ.get("HOMEBREW_PREFIX"), "/opt/homebrew", "/usr/local"])
+    homes = [home for prefix in prefixes if (home := Path(prefix, "opt", "libomp")).is_dir()]
+    return [(compiling, linking)] + [
+        ([*compiling, f"-I{home}/include"], [f"-L{home}/lib", f"-Wl,-rpath,{home}/lib", *linking])
+        for home in homes
+    ]
 
 
 def stage_declarations() -> str:
@@ -101,6 +116,8 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build/generated",
+        # Workers that are not forked would run this file again.
+        nthreads=N_JOBS if multiprocessing.get_start_method() == "fork" else 0,
         include_path=[stage_declarations()],
         compiler_directives={
             "language_level": 3,
@@ -109,6 +126,7 @@ setup(
             "cdivision": True,
             "initializedcheck": False,
             "auto_pickle": False,
+            "binding": False,  # or every module compiles a function type of its own
         },
     ),
 )

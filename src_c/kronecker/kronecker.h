@@ -6,6 +6,10 @@
  * the same register-blocked kernel, whatever the mode's length or stride. */
 #include "isa.h"
 
+#ifdef HAS_X86_VARIANTS
+#include <immintrin.h> /* takes a second to compile, so isa.h leaves it out */
+#endif
+
 #define MAX_STEPS 128
 #define TILE_VECTORS 3
 #define LINE 64

@@ -30,7 +30,6 @@ enum { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HAS_X86_VARIANTS 1
-#include <immintrin.h>
 #define PICK_ISA(name, isa, type)               \
     ((isa) == ISA_AVX512 ? name##_avx512_##type \
      : (isa) == ISA_AVX2 ? name##_avx2_##type   \
