@@ -13,10 +13,13 @@ cdef extern from "kronecker.h" nogil:
     enum:
         MAX_STEPS
         LINE
+        ROW_UNIT
+        TILE_VECTORS
+        GATHER, SCALE, SCATTER
 
     ctypedef struct Step:
         const void *matrix
-        Py_ssize_t outer, n_in, n_out, inner
+        Py_ssize_t outer, n_in, n_out, inner, row_stride, column_stride
 
     ctypedef struct Pass:
         const void *source
@@ -25,7 +28,7 @@ cdef extern from "kronecker.h" nogil:
         const Step *steps
         int n_steps
         Py_ssize_t n_fibres, inner, group_in, group_out, group_max
-        bint fetches_cells, fetches_weights
+        bint fetches_cells, fetches_weights, is_long
 
     Py_ssize_t scratch_bytes(Py_ssize_t group_max)
     Py_ssize_t tile_width(int isa, bint single)
@@ -37,6 +40,14 @@ cdef extern from "kronecker.h" nogil:
         int isa, bint single, const Pass *work, Py_ssize_t begin, Py_ssize_t end,
         Py_ssize_t horizon, char *scratch,
     )
+    void move_tiles(
+        int isa, bint single, const Pass *work, int how, Py_ssize_t group, Py_ssize_t begin,
+        Py_ssize_t end, void *tiles, Py_ssize_t pitch,
+    )
+    void multiply_rows(
+        int isa, bint single, const Step *step, Py_ssize_t n_fibres, Py_ssize_t begin,
+        Py_ssize_t end, const void *tiles, void *results, Py_ssize_t pitch,
+    )
 
 cdef enum:
     MAX_MODES = 32
@@ -44,9 +55,13 @@ cdef enum:
     GRAIN = 150000  # multiply-adds
     PACKING_GRAIN = 30000  # bytes
     CACHED_BYTES = 1 << 20  # a smaller tensor stays in the cache between passes
+    FOLLOWED_STREAMS = 6  # the processor fetches ahead by itself in so few rows
     MAX_SLAB_BYTES = 400000
     MAX_SPARE = 1 << 23  # bytes
     MOVE_COST = 24  # of moving a cell into a tile and out again, in multiply-adds
+    FIBRE_COST = 150  # each fibre's share of setting a tile up
+    LONG_MODE = 100  # a mode is long from this length...
+    FEW_FIBRES = 240  # ...if it has at most this many fibres
 
 MODE_LIMIT = MAX_MODES
 
@@ -82,14 +97,45 @@ cdef void give_back(Memory *memory, int slot) noexcept:
     PyMem_Free(memory[slot].start)
 
 
+ctypedef struct Packing:
+    Step *step
+    const char *matrix
+
+
+# One stage of a long pass.
+ctypedef struct Stage:
+    int isa, how
+    bint single
+    const Pass *work
+    const Step *step
+    Py_ssize_t group, pitch
+    char *tiles
+    char *results
+
+
+cdef double move_part(void *shared, Part part) noexcept nogil:
+    cdef Stage *s = <Stage *>shared
+    move_tiles(s.isa, s.single, s.work, s.how, s.group, part.begin, part.end, s.tiles, s.pitch)
+    return 0
+
+
+cdef double rows_part(void *shared, Part part) noexcept nogil:
+    cdef Stage *s = <Stage *>shared
+    multiply_rows(
+        s.isa, s.single, s.step, s.work.n_fibres, part.begin * ROW_UNIT, part.end * ROW_UNIT,
+        s.tiles, s.results, s.pitch,
+    )
+    return 0
+
+
 @cython.final
 cdef class Chain:
     """A planned product of tensors of one shape with one matrix per mode.
 
     Chain(shape, matrices, weighted, n_threads) multiplies mode k by matrices[k], or leaves it
     alone if that is None. If `weighted`, it multiplies by the transposes, then cell by cell by
-    the weights, then by the matrices. The matrices are copied. Work arrays are kept between
-    calls, so one chain serves one caller at a time.
+    the weights, then by the matrices. The matrices must not change while the chain is in use.
+    Work arrays are kept between calls, so one chain serves one caller at a time.
     """
 
     cdef Step steps[MAX_STEPS]
@@ -97,19 +143,21 @@ cdef class Chain:
     cdef Py_ssize_t lengths[MAX_MODES]  # of the tensor, at the point that planning has reached
     cdef Py_ssize_t rows[MAX_MODES]  # of each matrix; 0 where there is none
     cdef Py_ssize_t columns[MAX_MODES]
-    cdef char *given[MAX_MODES]  # each matrix where the caller has it, until it is packed
+    cdef char *given[MAX_MODES]  # each matrix where the caller has it
     cdef Py_ssize_t strides[2][MAX_MODES]
-    cdef char *packed[2][MAX_MODES]  # each matrix, and its transpose
     cdef Memory memory[2]  # of the packed matrices, and of the threads' scratch
     cdef char *scratch
+    cdef Packing packings[2 * MAX_MODES]
+    cdef int n_packings
     cdef const Pass *running
     cdef int order, n_steps, n_passes, n_threads, isa
     cdef int nest_first, nest_stop  # the passes that each slab goes through while in the cache
     cdef Py_ssize_t n_slabs, slab_bytes
     cdef bint single, weighted
-    cdef Py_ssize_t width, size_in, size_weights, size_out, scratch_size
+    cdef Py_ssize_t width, size_in, size_weights, size_out, scratch_size, long_size
     cdef cnp.npy_intp shape_out[MAX_MODES]
     cdef list work
+    cdef tuple matrices
 
     def __cinit__(self, shape, matrices, bint weighted, int n_threads):
         cdef int k
@@ -120,14 +168,18 @@ cdef class Chain:
             self.lengths[k] = shape[k]
         self.weighted, self.n_threads, self.isa = weighted, min(n_threads, <int>MAX_PARTS), isa()
         self.size_in = self.span(0, self.order)
-        self.pack(matrices)
+        self.matrices = tuple(matrices)
+        self.inspect()
         self.width = tile_width(self.isa, self.single)
         self.plan()
         self.plan_nest()
+        self.pack()
         self.size_out = self.span(0, self.order)
         for k in range(self.order):
             self.shape_out[k] = self.lengths[k]
-        self.scratch = borrow(self.memory, 1, self.n_threads * self.scratch_size)
+        self.scratch = borrow(
+            self.memory, 1, max(self.n_threads * self.scratch_size, self.long_size)
+        )
         self.work = [None] * self.n_passes
 
     def __dealloc__(self):
@@ -141,16 +193,14 @@ cdef class Chain:
             size *= self.lengths[k]
         return size
 
-    cdef int pack(self, matrices) except -1:
+    cdef int inspect(self) except -1:
         cdef cnp.ndarray matrix
-        cdef Py_ssize_t total = 0
-        cdef int k, flip, n_copies = 1 + self.weighted, n_parts
-        cdef char *place
+        cdef int k, n_matrices = 0
         for k in range(self.order):
-            matrix = matrices[k]
+            matrix = self.matrices[k]
             if matrix is None and not self.weighted:
                 continue
-            if matrix is not None and total == 0:
+            if matrix is not None and n_matrices == 0:
                 self.single = is_single(matrix)
             if (
                 matrix is None
@@ -166,43 +216,52 @@ cdef class Chain:
             self.rows[k], self.columns[k] = matrix.shape[0], matrix.shape[1]
             self.given[k] = <char *>cnp.PyArray_DATA(matrix)
             self.strides[0][k], self.strides[1][k] = matrix.strides[0], matrix.strides[1]
-            total += round_up(self.rows[k] * self.columns[k] * 8, LINE)
-        if total == 0 or self.size_in <= 0:
+            n_matrices += 1
+        if n_matrices == 0 or self.size_in <= 0:
             raise ValueError("expected at least one matrix and one cell")
-        place = borrow(self.memory, 0, n_copies * total)
-        for flip in range(n_copies):
-            for k in range(self.order):
-                self.packed[flip][k] = place
-                place += round_up(self.rows[k] * self.columns[k] * 8, LINE)
-        n_parts = min(n_copies, parts_for(total, PACKING_GRAIN))
-        share(pack_part, <void *>self, n_copies, n_parts, self.n_threads)
         return 0
 
-    cdef void pack_all(self, bint flip) noexcept nogil:
-        cdef Py_ssize_t *n_out = &self.columns[0] if flip else &self.rows[0]
-        cdef Py_ssize_t *n_in = &self.rows[0] if flip else &self.columns[0]
-        cdef int k
-        for k in range(self.order):
-            if self.rows[k]:
-                pack_matrix(
-                    self.isa, self.single, self.given[k], n_out[k], n_in[k], self.strides[flip][k],
-                    self.strides[1 - flip][k], self.packed[flip][k],
-                )
+    cdef int pack(self) except -1:
+        cdef Py_ssize_t starts[2 * MAX_MODES + 1]
+        cdef Step *step
+        cdef int p, n = self.n_packings
+        starts[0] = 0
+        for p in range(n):
+            step = self.packings[p].step
+            starts[p + 1] = starts[p] + round_up(step.n_in * step.n_out * 8, LINE)
+        cdef char *place = borrow(self.memory, 0, starts[n])
+        for p in range(n):
+            self.packings[p].step.matrix = place + starts[p]
+        share(pack_part, <void *>self, n, parts_for(starts[n], PACKING_GRAIN), self.n_threads)
+        return 0
+
+    cdef void pack_one(self, const Packing *packing) noexcept nogil:
+        cdef Step *step = packing.step
+        pack_matrix(
+            self.isa, self.single, packing.matrix, step.n_out, step.n_in, step.row_stride,
+            step.column_stride, <void *>step.matrix,
+        )
 
     cdef double group_cost(self, int first, int stop) noexcept:
-        # The time of one pass over modes [first, stop), or -1 if they cannot share one. It leaves
-        # the threads out, since the groups decide the rounding.
-        cdef double cells = 1, per_cell = MOVE_COST
+        # The time of one pass over modes [first, stop), or -1 if they cannot share one. Modes
+        # without a matrix may ride along. Threads are left out, as the groups decide the rounding.
+        cdef Py_ssize_t inner = self.span(stop, self.order), lanes = self.width // TILE_VECTORS
+        cdef double cells = 1, products = 0, move = MOVE_COST
         cdef int k
         for k in range(first, stop):
-            if not self.rows[k]:
-                return 0 if stop - first == 1 else -1
-            cells *= max(self.rows[k], self.columns[k])
-            per_cell += min(self.rows[k], self.columns[k])
+            cells *= max(self.rows[k], self.columns[k], self.lengths[k])
+            products += min(self.rows[k], self.columns[k])
         if cells > MAX_GROUP and stop - first > 1:
             return -1
-        cells *= round_up(self.span(0, first) * self.span(stop, self.order), self.width)
-        return cells * per_cell
+        if products == 0:
+            return 0
+        if inner == 1 and cells < lanes:  # too short to transpose as vectors
+            move *= 3
+        elif 1 < inner < self.width:  # in runs that leave vectors part empty
+            move *= 1 + <double>lanes / inner
+        return round_up(self.span(0, first) * inner, self.width) * (
+            FIBRE_COST + cells * (move + products)
+        )
 
     cdef void plan(self) noexcept:
         # Split the modes into the groups of least total cost, by dynamic programming.
@@ -221,7 +280,7 @@ cdef class Chain:
                     best[first], stops[first] = cost + best[stop], stop
         first = 0
         while first < self.order:
-            if self.rows[first]:
+            if self.group_cost(first, stops[first]) > 0:
                 firsts[n_groups] = first
                 n_groups += 1
             first = stops[first]
@@ -232,7 +291,7 @@ cdef class Chain:
             return
         # The last group goes there, through the weights and back without leaving its tile.
         self.size_weights = self.span(0, self.order)
-        self.add_step(NULL, 1, self.passes[self.n_passes - 1].group_out, 0, 1)
+        self.add_step(Step(NULL, 1, self.passes[self.n_passes - 1].group_out, 0, 1, 0, 0))
         for g in range(n_groups - 1, -1, -1):
             if g < n_groups - 1:
                 self.open_pass(firsts[g], stops[firsts[g]])
@@ -245,29 +304,42 @@ cdef class Chain:
         opened.inner = self.span(stop, self.order)
         opened.n_fibres = self.span(0, first) * opened.inner
         opened.group_in = opened.group_max = self.span(first, stop)
+        opened.is_long = (
+            stop - first == 1 and opened.group_in >= LONG_MODE and opened.n_fibres <= FEW_FIBRES
+        )
 
     cdef void add_products(self, int first, int stop, bint flip) noexcept:
         cdef Pass *current = &self.passes[self.n_passes - 1]
         cdef Py_ssize_t n_out
         cdef int k
         for k in range(first, stop):
+            if not self.rows[k]:
+                continue
             n_out = self.columns[k] if flip else self.rows[k]
-            self.add_step(
-                self.packed[flip][k], self.span(first, k), self.lengths[k], n_out,
-                self.span(k + 1, stop),
-            )
+            if not current.is_long:
+                self.packings[self.n_packings] = Packing(&self.steps[self.n_steps], self.given[k])
+                self.n_packings += 1
+            self.add_step(Step(
+                self.given[k], self.span(first, k), self.lengths[k], n_out, self.span(k + 1, stop),
+                self.strides[flip][k], self.strides[1 - flip][k],
+            ))
             self.lengths[k] = n_out
             current.group_out = self.span(first, stop)
             current.group_max = max(current.group_max, current.group_out)
-        self.scratch_size = max(self.scratch_size, scratch_bytes(current.group_max))
+        if current.is_long:
+            self.long_size = max(self.long_size, 2 * self.all_tiles(current))
+        else:
+            self.scratch_size = max(self.scratch_size, scratch_bytes(current.group_max))
 
-    cdef void add_step(
-        self, const char *matrix, Py_ssize_t outer, Py_ssize_t n_in, Py_ssize_t n_out,
-        Py_ssize_t inner,
-    ) noexcept:
-        self.steps[self.n_steps] = Step(matrix, outer, n_in, n_out, inner)
+    cdef void add_step(self, Step step) noexcept:
+        self.steps[self.n_steps] = step
         self.n_steps += 1
         self.passes[self.n_passes - 1].n_steps += 1
+
+    cdef Py_ssize_t all_tiles(self, const Pass *current) noexcept nogil:
+        # The bytes that hold every tile of a long pass.
+        cdef Py_ssize_t item = 4 if self.single else 8
+        return round_up(current.n_fibres, self.width) * round_up(current.group_max, ROW_UNIT) * item
 
     cdef void plan_nest(self) noexcept:
         # The passes over the last modes leave the first ones alone. Where those cut the tensor
@@ -275,19 +347,26 @@ cdef class Chain:
         cdef Py_ssize_t item = 4 if self.single else 8, n_slabs, largest
         cdef Pass *current
         cdef int p, q, stop
+        cdef bint has_long
         for p in range(self.n_passes):
             current = &self.passes[p]
-            current.fetches_cells = current.n_fibres * current.group_max * item >= CACHED_BYTES
+            current.fetches_cells = (
+                current.n_fibres * current.group_max * item >= CACHED_BYTES
+                and current.group_max > FOLLOWED_STREAMS
+            )
             current.fetches_weights = current.fetches_cells
         for p in range(self.n_passes):
             stop = self.n_passes - p if self.weighted else self.n_passes
             if stop - p < 2:
                 return
             n_slabs, largest = self.passes[p].n_fibres // self.passes[p].inner, 0
+            has_long = False
             for q in range(p, stop):
                 largest = max(largest, self.passes[q].n_fibres * self.passes[q].group_max * item)
+                has_long |= self.passes[q].is_long
             if (
-                largest >= CACHED_BYTES
+                not has_long
+                and largest >= CACHED_BYTES
                 and largest // n_slabs <= MAX_SLAB_BYTES
                 and (n_slabs >= 16 * self.n_threads or n_slabs % self.n_threads == 0)
             ):
@@ -321,6 +400,35 @@ cdef class Chain:
         # A part ends in half-empty tiles, so there are few.
         cdef Py_ssize_t n_parts = 1 if self.n_threads == 1 else 8 * self.n_threads
         share(nest_part, <void *>self, self.n_slabs, min(n_parts, self.n_slabs), self.n_threads)
+
+    cdef void run_long(self, const Pass *current) noexcept nogil:
+        cdef Py_ssize_t n_fibres = round_up(current.n_fibres, self.width), n_blocks
+        cdef Stage stage = Stage(
+            self.isa, GATHER, self.single, current, NULL, 0, round_up(current.group_max, ROW_UNIT),
+            self.scratch, self.scratch + self.all_tiles(current),
+        )
+        cdef int s, n_parts
+        self.move_all(&stage, GATHER, current.group_in)
+        for s in range(current.n_steps):
+            stage.step = &current.steps[s]
+            if not stage.step.matrix:
+                self.move_all(&stage, SCALE, stage.step.n_in)
+                continue
+            n_blocks = round_up(stage.step.n_out, ROW_UNIT) // ROW_UNIT
+            n_parts = min(
+                parts_for(<double>n_fibres * stage.step.n_in * stage.step.n_out, GRAIN),
+                parts_for(n_blocks, 2),
+                1 if self.n_threads == 1 else 4 * self.n_threads,
+            )
+            share(rows_part, &stage, n_blocks, n_parts, self.n_threads)
+            stage.tiles, stage.results = stage.results, stage.tiles
+        self.move_all(&stage, SCATTER, current.group_out)
+
+    cdef void move_all(self, Stage *stage, int how, Py_ssize_t group) noexcept nogil:
+        cdef Py_ssize_t n_tiles = round_up(stage.work.n_fibres, self.width) // self.width
+        cdef int n_parts = parts_for(<double>MOVE_COST * stage.work.n_fibres * group, GRAIN)
+        stage.how, stage.group = how, group
+        share(move_part, stage, n_tiles, min(n_parts, n_tiles), self.n_threads)
 
     cdef void run_pass(self, const Pass *current) noexcept nogil:
         cdef Py_ssize_t n_tiles = round_up(current.n_fibres, self.width) // self.width
@@ -373,7 +481,9 @@ cdef class Chain:
             current.target = source
         with nogil:
             for p in range(self.n_passes):
-                if not self.nest_first <= p < self.nest_stop:
+                if self.passes[p].is_long:
+                    self.run_long(&self.passes[p])
+                elif not self.nest_first <= p < self.nest_stop:
                     self.run_pass(&self.passes[p])
                 elif p == self.nest_first:
                     self.run_nest()
@@ -381,9 +491,9 @@ cdef class Chain:
 
 
 cdef double pack_part(void *chain, Part part) noexcept nogil:
-    cdef Py_ssize_t flip
-    for flip in range(part.begin, part.end):
-        (<Chain>chain).pack_all(flip)
+    cdef Py_ssize_t p
+    for p in range(part.begin, part.end):
+        (<Chain>chain).pack_one(&(<Chain>chain).packings[p])
     return 0
 
 

@@ -11,6 +11,7 @@ typedef REAL vec;
 #define MAX_ROWS (VECTOR_BYTES == 64 ? 8 : 4) /* what the register file holds */
 
 #include "kronecker_tiles.h"
+#include "kronecker_long.h"
 
 static ptrdiff_t NAME(tile_width)(void) { return WIDTH; }
 
@@ -137,8 +138,7 @@ TARGET static void NAME(run_tiles)(const Pass *pass, ptrdiff_t begin, ptrdiff_t 
     for (ptrdiff_t first = begin; first < end; first += WIDTH) {
         ptrdiff_t count = end - first < WIDTH ? end - first : WIDTH;
         REAL *tile = (REAL *)scratch, *spare = tile + tile_size;
-        if (count < WIDTH) memset(tile, 0, pass->group_in * WIDTH * sizeof(REAL));
-        NAME(move_tile)(GATHER, tile, (REAL *)pass->source, first, count, pass->group_in, inner);
+        NAME(move)(pass, GATHER, tile, first, count, pass->group_in);
 
         Lookahead ahead = {lines, lines, 0};
         if (first + 2 * WIDTH <= horizon) {
@@ -149,16 +149,15 @@ TARGET static void NAME(run_tiles)(const Pass *pass, ptrdiff_t begin, ptrdiff_t 
                 ahead.end = NAME(list_lines)(ahead.end, pass->source, next, pass->group_in, inner);
             if (pass->fetches_weights && weighted_group)
                 ahead.end = NAME(list_lines)(ahead.end, pass->weights, next, weighted_group, inner);
-            if (ahead.end > lines) ahead.per_call = (ahead.end - lines) / n_calls + 1;
+            if (ahead.end > lines) ahead.per_call = quotient(ahead.end - lines, n_calls) + 1;
         }
 
         /* Fibres that are adjacent in the target are written by the last product itself. */
-        int is_direct = count == WIDTH && first % inner + WIDTH <= inner;
+        int is_direct = count == WIDTH && modulo(first, inner) + WIDTH <= inner;
         for (int s = 0; s < pass->n_steps; s++) {
             const Step *step = pass->steps + s;
             if (!step->matrix) {
-                NAME(move_tile)(SCALE, tile, (REAL *)pass->weights, first, count,
-                    step->n_in, inner);
+                NAME(move)(pass, SCALE, tile, first, count, step->n_in);
             } else if (is_direct && s == pass->n_steps - 1) {
                 REAL *target = (REAL *)pass->target + NAME(offset)(first, pass->group_out, inner);
                 NAME(multiply_tile)(step, tile, target, inner, &ahead);
@@ -168,8 +167,7 @@ TARGET static void NAME(run_tiles)(const Pass *pass, ptrdiff_t begin, ptrdiff_t 
                 spare = tile, tile = result;
             }
         }
-        if (!is_direct)
-            NAME(move_tile)(SCATTER, tile, pass->target, first, count, pass->group_out, inner);
+        if (!is_direct) NAME(move)(pass, SCATTER, tile, first, count, pass->group_out);
     }
 }
 

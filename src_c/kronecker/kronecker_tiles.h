@@ -1,8 +1,4 @@
 /* Moves fibres between a tensor and a tile. Part of kronecker_kernels.h. */
-#ifndef INFTUCKER_TILE_MOVES
-#define INFTUCKER_TILE_MOVES
-enum { GATHER, SCALE, SCATTER }; /* tile = tensor, tile *= tensor, tensor = tile */
-#endif
 
 #if LANES == 2
 #define ZIP_LOW 0, 2
@@ -44,7 +40,7 @@ TARGET INLINE void NAME(transpose)(vec *square) {
 
 /* Where a fibre starts in a tensor. */
 INLINE ptrdiff_t NAME(offset)(ptrdiff_t fibre, ptrdiff_t group, ptrdiff_t inner) {
-    return fibre / inner * group * inner + fibre % inner;
+    return fibre + quotient(fibre, inner) * (group - 1) * inner;
 }
 
 #define MOVE(how, in_tile, in_tensor)                   \
@@ -112,12 +108,25 @@ TARGET INLINE void NAME(move_tile)(const int how, REAL *tile, REAL *tensor, ptrd
                 MOVE(how, tile[g * WIDTH + f], rows[f * group + g]);
     }
     while (f < count) {
-        ptrdiff_t run = inner - (first + f) % inner;
+        ptrdiff_t run = inner - modulo(first + f, inner);
         run = run < count - f ? run : count - f;
         REAL *cells = tensor + NAME(offset)(first + f, group, inner);
         for (ptrdiff_t g = 0; g < group; g++)
             NAME(move_run)(how, tile + g * WIDTH + f, cells + g * inner, run);
         f += run;
+    }
+}
+
+/* Moves `count` fibres of the pass's source, weights or target. */
+TARGET static void NAME(move)(const Pass *pass, int how, REAL *tile, ptrdiff_t first,
+                              ptrdiff_t count, ptrdiff_t group) {
+    if (how == GATHER) {
+        if (count < WIDTH) memset(tile, 0, group * WIDTH * sizeof(REAL));
+        NAME(move_tile)(GATHER, tile, (REAL *)pass->source, first, count, group, pass->inner);
+    } else if (how == SCALE) {
+        NAME(move_tile)(SCALE, tile, (REAL *)pass->weights, first, count, group, pass->inner);
+    } else {
+        NAME(move_tile)(SCATTER, tile, pass->target, first, count, group, pass->inner);
     }
 }
 
@@ -127,7 +136,8 @@ TARGET static const char **NAME(list_lines)(const char **lines, const void *tens
     const ptrdiff_t size = sizeof(REAL);
     const char *start = tensor;
     if (inner <= WIDTH) { /* whole slabs, which are contiguous */
-        ptrdiff_t from = (first + inner - 1) / inner, to = (first + WIDTH + inner - 1) / inner;
+        ptrdiff_t from = quotient(first + inner - 1, inner);
+        ptrdiff_t to = quotient(first + WIDTH + inner - 1, inner);
         ptrdiff_t slab = group * inner * size, n_lines = (to - from) * slab / LINE;
         n_lines = n_lines < 4 * group ? n_lines : 4 * group;
         for (ptrdiff_t i = 0; i < n_lines; i++) lines[i] = start + from * slab + i * LINE;

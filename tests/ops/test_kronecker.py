@@ -65,6 +65,21 @@ def test_groups_around_the_largest_that_shares_a_tile(check, group):
     check((50, *group), (None, *sizes))
 
 
+@pytest.mark.parametrize("n_threads", [1, 3])
+def test_long_modes_with_few_fibres(check, n_threads):
+    for count in (1, 2, 9, 17, 25, 33, 49, 240, 241):
+        check((257, count), (103, 2), n_threads)
+        check((count, 100), (count, 259), n_threads)
+    check((3, 513, 5), (None, 3, None), n_threads)
+    check((130, 3, 120), (125, 1, 101), n_threads)
+
+
+def test_modes_without_a_matrix_ride_along_with_short_ones(check):
+    for mode in range(1, 4):
+        check((50, 6, 4, 2), [3 if k == mode else None for k in range(4)])
+    check((50, 3, 4, 2), (None, 5, None, 3))
+
+
 @pytest.mark.parametrize("last", [63, 65])
 def test_tensors_around_the_size_that_looks_ahead(check, dtype, last):
     first = 2**20 // (64 * 64 * np.dtype(dtype).itemsize)
