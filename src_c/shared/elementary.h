@@ -19,21 +19,39 @@ INLINE double from_bits(uint64_t bits) {
     return x;
 }
 
-/* Relative error below 1e-14. Gives 0 below -708 and saturates above 709. */
-INLINE double simd_exp(double x) {
+/* condition ? a : b. Given that, GCC often moves work into branches, and cannot vectorise them. */
+INLINE double pick(int condition, double a, double b) {
+    uint64_t mask = -(uint64_t)condition;
+    return from_bits((to_bits(a) & mask) | (to_bits(b) & ~mask));
+}
+
+/* NaN stays NaN. */
+INLINE double clip(double x, double low, double high) {
+    return pick(x < low, low, pick(x > high, high, x));
+}
+
+/* For x from -708 to 709. Relative error below 1e-14. */
+INLINE double exp_in_range(double x) {
     const double shift = 6755399441055744.0; /* adding 1.5 * 2^52 rounds to an integer */
-    double clipped = x < -708.0 ? -708.0 : x;
-    clipped = clipped > 709.0 ? 709.0 : clipped;
-    double shifted = clipped * 1.4426950408889634 + shift;
+    double shifted = x * 1.4426950408889634 + shift;
     double k = shifted - shift;
-    double r = clipped - k * LN2_HIGH - k * LN2_LOW, r2 = r * r;
+    double r = x - k * LN2_HIGH - k * LN2_LOW, r2 = r * r;
     double even = 1 + r2 * (1. / 2 + r2 * (1. / 24 + r2 * (1. / 720 + r2 * (1. / 40320
                   + r2 * (1. / 3628800)))));
     double odd = 1 + r2 * (1. / 6 + r2 * (1. / 120 + r2 * (1. / 5040 + r2 * (1. / 362880
                  + r2 * (1. / 39916800)))));
-    double result = (even + r * odd) * from_bits((to_bits(shifted) + 1023) << 52);
+    return (even + r * odd) * from_bits((to_bits(shifted) + 1023) << 52);
+}
+
+/* Gives 0 below -708 and saturates above 709. */
+INLINE double simd_exp(double x) {
+    double clipped = x < -708.0 ? -708.0 : x;
+    double result = exp_in_range(clipped > 709.0 ? 709.0 : clipped);
     return x < -708.0 ? 0.0 : result;
 }
+
+/* Saturates at both ends, with room for a few products. For loops too long for simd_exp. */
+INLINE double clipped_exp(double x) { return exp_in_range(clip(x, -500, 500)); }
 
 /* For positive normal x. With x = 2^k m and s = (m - 1)/(m + 1), log m = 2 atanh s. */
 INLINE double simd_log(double x) {

@@ -42,16 +42,29 @@ static const double hermite_weight[N_NODES / 2] = {
 
 #define NODE(q) ((q) & 1 ? hermite_node[(q) / 2] : -hermite_node[(q) / 2])
 
-/* Stirling's series, after ten steps of the recurrence. Unlike lgamma, it touches no global. */
-static inline void log_gamma(double x, double *value, double *derivative) {
-    double product = 1, harmonic = 0;
-    for (; x < 10; x += 1) product *= x, harmonic += 1 / x;
-    double r = 1 / (x * x), log_x = log(x);
-    *value = (x - 0.5) * log_x - x + LOG_ROOT_2PI - log(product)
-             + (1. / 12 - r * (1. / 360 - r * (1. / 1260 - r * (1. / 1680 - r / 1188)))) / x;
-    *derivative = log_x - 0.5 / x - harmonic
-                  - r * (1. / 12 - r * (1. / 120 - r * (1. / 252 - r * (1. / 240 - r / 132))));
+typedef struct {
+    double value, derivative;
+} LogGamma;
+
+/* Stirling's series, below 10 after ten steps of the recurrence. It has no branch. */
+INLINE LogGamma log_gamma(double x) {
+    double is_small = x < 10 ? 1 : 0, product = 1, slope = 0;
+    UNROLL
+    for (int i = 0; i < 10; i++) {
+        double factor = is_small * (x + i) + (1 - is_small);
+        slope = slope * factor + is_small * product, product *= factor;
+    }
+    x += 10 * is_small;
+    double inverse = 1 / x, r = inverse * inverse, log_x = simd_log(x);
+    double rest = 1. / 12 - r * (1. / 360 - r * (1. / 1260 - r * (1. / 1680 - r * (1. / 1188))));
+    double by_x = 1. / 12 - r * (1. / 120 - r * (1. / 252 - r * (1. / 240 - r * (1. / 132))));
+    LogGamma result = {(x - 0.5) * log_x - x + LOG_ROOT_2PI - simd_log(product) + rest * inverse,
+                       log_x - 0.5 * inverse - slope / product - r * by_x};
+    return result;
 }
+
+/* For a block's constants: one copy of the code serves them all. */
+static LogGamma one_log_gamma(double x) { return log_gamma(x); }
 
 #define KERNELS "sites_kernels.h"
 #include "variants.h"

@@ -2,8 +2,10 @@
  * the weighted derivative of log Z by its parameters to `gradient`. With variance 0, log Z is
  * the log density itself. */
 
+#define FOR_CELLS for (int i = 0; i < n; i++)
+
 TARGET static void NAME(probit)(Block *b, int n) {
-    for (int i = 0; i < n; i++) {
+    FOR_CELLS {
         double sign = 2 * b->y[i] - 1, scale = 1 / sqrt(1 + b->variance[i]);
         Truncated part = positive_part(sign * b->mean[i] * scale);
         b->log_z[i] = part.log_mass;
@@ -15,7 +17,7 @@ TARGET static void NAME(probit)(Block *b, int n) {
 /* y counts the cut points below latent + N(0, 1). */
 TARGET static void NAME(ordinal)(const Model *model, Block *b, int n, double *gradient) {
     ptrdiff_t n_cuts = model->n_parameters;
-    for (int i = 0; i < n; i++) {
+    FOR_CELLS {
         ptrdiff_t level = b->y[i] > n_cuts ? n_cuts : b->y[i] > 0 ? (ptrdiff_t)b->y[i] : 0;
         double scale = 1 / sqrt(1 + b->variance[i]);
         double low = level > 0 ? (model->parameters[level - 1] - b->mean[i]) * scale : -FAR;
@@ -33,60 +35,63 @@ TARGET static void NAME(ordinal)(const Model *model, Block *b, int n, double *gr
 /* Negative binomial with mean exp(latent) and variance mean + mean^2/r. The quadrature rule is
  * placed on the peak of the integrand, which a large count makes far narrower than the normal. */
 TARGET static void NAME(poisson)(const Model *model, Block *b, int n, double *gradient) {
-    double r = model->parameters[0], log_r = log(r), gamma_r, digamma_r;
-    double peak[BLOCK], width[BLOCK], constant[BLOCK], top[BLOCK], by_r[BLOCK];
-    double mass[BLOCK] = {0}, first[BLOCK] = {0}, second[BLOCK] = {0}, third[BLOCK] = {0};
-    int is_sharp = 1;
-    log_gamma(r, &gamma_r, &digamma_r);
-    for (int i = 0; i < n; i++) {
-        double y = b->y[i], gamma_sum = gamma_r, digamma_sum = digamma_r, factorial = 0, unused;
-        if (y > 0)
-            log_gamma(y + r, &gamma_sum, &digamma_sum), log_gamma(y + 1, &factorial, &unused);
-        constant[i] = gamma_sum - gamma_r - factorial;
-        by_r[i] = digamma_sum - digamma_r;
-        is_sharp &= b->variance[i] == 0;
-    }
+    double r = model->parameters[0], log_r = log(r), by_dispersion = 0;
+    double peak[BLOCK], width[BLOCK], constant[BLOCK], top[BLOCK], by_r[BLOCK], inverse[BLOCK];
+    double mass[BLOCK], first[BLOCK], second[BLOCK], third[BLOCK];
+    LogGamma of_r = one_log_gamma(r);
+    uint64_t any_variance = 0;
     /* Below, s = latent - log r, and p = e^s/(1 + e^s) is the negative binomial's probability. */
-    for (int i = 0; i < n; i++) {
-        double y = b->y[i], trust = b->variance[i] * y * r / (y + r);
-        peak[i] = (b->mean[i] + trust * simd_log(y + 1e-3)) / (1 + trust) - log_r, width[i] = 0;
+    FOR_CELLS {
+        double y = b->y[i], v = b->variance[i], trust = v * y * r / (y + r), is_some = y > 0;
+        LogGamma of_sum = log_gamma(y + r);
+        constant[i] = is_some * (of_sum.value - of_r.value - log_gamma(y + 1).value);
+        by_r[i] = is_some * (of_sum.derivative - of_r.derivative);
+        peak[i] = (b->mean[i] + trust * simd_log(y + 1e-3)) / (1 + trust) - log_r;
+        inverse[i] = (v > 0 ? 1 : 0) / (v > 0 ? v : 1);
+        width[i] = mass[i] = first[i] = second[i] = third[i] = top[i] = 0;
+        any_variance |= to_bits(v);
     }
-    for (int iteration = 0; iteration < (is_sharp ? 0 : 8); iteration++) {
-        for (int i = 0; i < n; i++) {
-            double y = b->y[i], v = b->variance[i], p = 1 / (1 + simd_exp(-peak[i]));
-            double stiffness = 1 + v * (y + r) * p * (1 - p);
-            double step = (v * (y - (y + r) * p) - (peak[i] + log_r - b->mean[i])) / stiffness;
-            peak[i] += step > 2 ? 2 : step < -2 ? -2 : step;
-            width[i] = sqrt(v / stiffness);
+    for (int iteration = 0; iteration < (any_variance ? 8 : 0); iteration++) {
+        FOR_CELLS {
+            double y = b->y[i], v = b->variance[i], p = 1 / (1 + clipped_exp(-peak[i]));
+            double give = 1 / (1 + v * (y + r) * p * (1 - p));
+            double step = (v * (y - (y + r) * p) - (peak[i] + log_r - b->mean[i])) * give;
+            peak[i] += clip(step, -2, 2), width[i] = v * give;
         }
     }
-    for (int q = 0; q < (is_sharp ? 1 : N_NODES); q++) {
-        double node = is_sharp ? 0 : NODE(q), weight = is_sharp ? 1 : hermite_weight[q / 2];
-        for (int i = 0; i < n; i++) {
-            double y = b->y[i], v = b->variance[i], s = peak[i] + width[i] * node;
-            double small = simd_exp(-fabs(s)), softplus = (s > 0 ? s : 0) + simd_log(1 + small);
-            double p = (s > 0 ? 1 : small) / (1 + small), gap = s + log_r - b->mean[i];
-            double prior = v > 0 ? (node * node - gap * gap / v) / 2 : 0;
+    FOR_CELLS width[i] = sqrt(width[i]);
+    for (int q = 0; q < (any_variance ? N_NODES : 1); q++) {
+        double node = any_variance ? NODE(q) : 0, weight = any_variance ? hermite_weight[q / 2] : 1;
+        double is_first = q == 0;
+        FOR_CELLS {
+            double y = b->y[i], moment = width[i] * node, s = peak[i] + moment;
+            double small = clipped_exp(-fabs(s));
+            double softplus = (s + fabs(s)) / 2 + simd_log(1 + small);
+            double p = pick(s > 0, 1, small) / (1 + small), gap = s + log_r - b->mean[i];
+            double prior = pick(inverse[i] > 0, node * node - gap * gap * inverse[i], 0) / 2;
             double log_term = y * s - (y + r) * softplus + prior;
-            top[i] = q == 0 ? log_term : top[i];
-            double term = weight * simd_exp(log_term - top[i]), slope = y - (y + r) * p;
-            double moment = width[i] * node;
+            top[i] += is_first * log_term;
+            double term = weight * clipped_exp(log_term - top[i]), slope = y - (y + r) * p;
             mass[i] += term;
             first[i] += term * moment;
             second[i] += term * moment * moment;
-            third[i] += term * (-softplus - slope / r);
+            third[i] -= term * (softplus + slope * (1 / r));
             b->slope[i] = slope, b->curvature[i] = (y + r) * p * (1 - p);
         }
     }
-    for (int i = 0; i < n; i++) {
-        double v = b->variance[i], shift = first[i] / mass[i];
-        b->log_z[i] = constant[i] + top[i] + log(mass[i]);
-        gradient[0] += b->weight[i] * (by_r[i] + third[i] / mass[i]);
-        if (!(v > 0)) continue;
-        b->log_z[i] += 0.5 * log(width[i] * width[i] / v);
-        b->slope[i] = (peak[i] + log_r + shift - b->mean[i]) / v;
-        b->curvature[i] = (1 - (second[i] / mass[i] - shift * shift) / v) / v;
+    SIMD(reduction(+ : by_dispersion))
+    FOR_CELLS {
+        double share = 1 / mass[i], shift = first[i] * share;
+        double spread = second[i] * share - shift * shift;
+        int is_wide = inverse[i] > 0;
+        double narrowing = pick(is_wide, width[i] * sqrt(inverse[i]), 1);
+        b->log_z[i] = constant[i] + top[i] + simd_log(mass[i] * narrowing);
+        by_dispersion += b->weight[i] * (by_r[i] + third[i] * share);
+        double slope = (peak[i] + log_r + shift - b->mean[i]) * inverse[i];
+        b->slope[i] = pick(is_wide, slope, b->slope[i]);
+        b->curvature[i] = pick(is_wide, (1 - spread * inverse[i]) * inverse[i], b->curvature[i]);
     }
+    gradient[0] += by_dispersion;
 }
 
 /* Student-t noise is normal noise whose precision is scaled by g ~ Gamma(dof/2, dof/2); the
@@ -96,35 +101,42 @@ TARGET static void NAME(poisson)(const Model *model, Block *b, int n, double *gr
 TARGET static void NAME(student_t)(const Model *model, Block *b, int n, double *gradient) {
     enum { N_STEPS = 64 };
     double scale = model->parameters[0], noise = scale * scale, half = model->parameters[1] / 2;
-    double gamma_half, gamma_next, unused, reach = 14 / half + 5.3 / sqrt(half);
-    log_gamma(half, &gamma_half, &unused), log_gamma(half + 0.5, &gamma_next, &unused);
+    double gamma_half = one_log_gamma(half).value, gamma_next = one_log_gamma(half + 0.5).value;
+    double reach = 14 / half + 5.3 / sqrt(half);
     double constant = half * log(half) - gamma_half - LOG_ROOT_2PI, high = log1p(reach);
     double exact = gamma_next - gamma_half - LOG_ROOT_2PI - 0.5 * log(half * noise);
-    for (int i = 0; i < n; i++) {
-        double gap = b->y[i] - b->mean[i], square = gap * gap, v = b->variance[i];
-        double log_excess = simd_log(1 + square / (2 * half * noise)), by_log_scale;
-        if (v > 0) {
-            double low = -log_excess - reach, step = (high - low) / (N_STEPS - 1);
-            double mass = 0, pull = 0, growth = 0;
-            SIMD(reduction(+ : mass, pull, growth))
-            for (int q = 0; q < N_STEPS; q++) {
-                double log_g = low + q * step, g = simd_exp(log_g), inverse = 1 / (v * g + noise);
-                double precision = g * inverse;
-                double term = simd_exp(half * (log_g - g + 1) - square * precision / 2);
-                term *= sqrt(precision);
-                mass += term, pull += term * precision;
-                growth += term * (square * precision - 1) * noise * inverse;
-            }
-            b->log_z[i] = constant - half + log(mass * step);
-            b->curvature[i] = pull / mass, by_log_scale = growth / mass;
-        } else {
-            b->log_z[i] = exact - (half + 0.5) * log_excess;
-            b->curvature[i] = (2 * half + 1) / (2 * half * noise + square);
-            by_log_scale = square * b->curvature[i] - 1;
-        }
-        b->slope[i] = gap * b->curvature[i];
-        gradient[0] += b->weight[i] * by_log_scale / scale;
+    double square[BLOCK], log_excess[BLOCK], step[BLOCK], ratio[BLOCK], g[BLOCK];
+    double mass[BLOCK], pull[BLOCK], growth[BLOCK], by_log_scale = 0;
+    uint64_t any_variance = 0;
+    FOR_CELLS {
+        square[i] = (b->y[i] - b->mean[i]) * (b->y[i] - b->mean[i]);
+        log_excess[i] = simd_log(1 + square[i] / (2 * half * noise));
+        step[i] = (high + log_excess[i] + reach) / (N_STEPS - 1);
+        g[i] = 1 + reach, ratio[i] = clipped_exp(-step[i]), mass[i] = pull[i] = growth[i] = 0;
+        any_variance |= to_bits(b->variance[i]);
     }
+    for (int q = 0; q < (any_variance ? N_STEPS : 0); q++) {
+        FOR_CELLS {
+            double inverse = 1 / (b->variance[i] * g[i] + noise), precision = g[i] * inverse;
+            double exponent = half * (high - q * step[i] - g[i] + 1) - square[i] * precision / 2;
+            double term = clipped_exp(exponent) * sqrt(precision);
+            mass[i] += term, pull[i] += term * precision;
+            growth[i] += term * (square[i] * precision - 1) * noise * inverse;
+            g[i] *= ratio[i];
+        }
+    }
+    SIMD(reduction(+ : by_log_scale))
+    FOR_CELLS {
+        int is_wide = b->variance[i] > 0;
+        double total = pick(is_wide, mass[i], 1);
+        double sharp = (2 * half + 1) / (2 * half * noise + square[i]);
+        b->log_z[i] = pick(is_wide, constant - half + simd_log(total * step[i]),
+                           exact - (half + 0.5) * log_excess[i]);
+        b->curvature[i] = pick(is_wide, pull[i] / total, sharp);
+        b->slope[i] = (b->y[i] - b->mean[i]) * b->curvature[i];
+        by_log_scale += b->weight[i] * pick(is_wide, growth[i] / total, square[i] * sharp - 1);
+    }
+    gradient[0] += by_log_scale / scale;
 }
 
 TARGET static void NAME(tilt)(const Model *model, Block *b, int n, double *gradient) {
@@ -135,3 +147,5 @@ TARGET static void NAME(tilt)(const Model *model, Block *b, int n, double *gradi
     case STUDENT_T: NAME(student_t)(model, b, n, gradient); break;
     }
 }
+
+#undef FOR_CELLS

@@ -16,7 +16,7 @@ MODELS = {
     "poisson": ([4.0], [np.log(2)], 30),
     "student_t": ([1.0, 4.0], [0.0], 5),
 }
-# Cells go in blocks of 128, and a thread takes 1024 or more.
+# Cells go in blocks of 128, and a part has 512 or more.
 GRIDS = [((1, 1), 1), ((3, 127), 1), ((2, 128), 1), ((17, 129), 2), ((2, 1601), 3)]
 
 
