@@ -1,10 +1,11 @@
 from numpy import ndarray
 
 def step(
-    state: tuple[ndarray, ...],
-    momentum: float,
-    memory: float,
-    pace: float,
-    count: int,
+    state: ndarray,
+    plain: list[tuple[int, int, float, float, float, ndarray]],
+    posteriors: list[tuple[int, int, float, float, float, ndarray, ndarray, float, ndarray]],
+    settings: tuple[float, float, float, int],
+    writes_reach: bool,
     n_threads: int,
-) -> None: ...
+) -> tuple[float, ndarray]: ...
+def mirrored(mean: ndarray, log_spreads: ndarray, seed: int, n_threads: int) -> ndarray: ...

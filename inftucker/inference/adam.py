@@ -1,13 +1,13 @@
 """Adam, and the schedule of its rate, for objectives that are noisy or that move."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from inftucker.inference.progress import Progress
-from inftucker.ops import _inner
-from inftucker.prior.parameters import Layout, Parameters
+from inftucker.ops import _steps
+from inftucker.prior.parameters import Key, Layout, Parameters
 
 
 @dataclass(frozen=True)
@@ -42,30 +42,50 @@ FOLDING_ON_BATCHES = Pace(0.1, 0.1, 3.0, 0.9, window=25, cooling=100, max_iter=3
 _MEMORY = 0.99  # of the squared gradients
 
 
+# A block of means with their spreads, as `step` in src_c/adam/adam.pyx takes it.
+PosteriorBlock = tuple[int, int, float, float, float, np.ndarray, np.ndarray, float, np.ndarray]
+
+
 class Adam:
-    """Moves one vector, `position`, of which the `parameters` are views."""
+    """Moves one vector, `position`, of which the `parameters` are views.
+
+    `state` holds it and its two moving averages, after `count` steps.
+    """
 
     def __init__(self, start: Parameters, pace: Pace) -> None:
         self.layout, self._momentum = Layout(start), pace.momentum
-        self.position = self.layout.pack(start)
+        self.state, self.count = np.zeros((3, sum(self.layout.sizes))), 0
+        self.position = self.state[0]
+        self.position[:] = self.layout.pack(start)
         self.parameters = self.layout.unpack(self.position)
-        self.rates = self.layout.spread(pace.rate_of(kind) for kind, _ in start)
-        low, high = self.layout.bounds()
-        self._bounded = np.flatnonzero(np.isfinite(low))
-        self._bounds = low[self._bounded], high[self._bounded]
-        self._first, self._second = np.zeros((2, len(self.position)))
-        self._count = 0
+        self._blocks = {}
+        for (key, span), size in zip(self.layout.spans.items(), self.layout.sizes):
+            (low,), (high,) = Layout({key: np.zeros(1)}).bounds()
+            self._blocks[key] = span.start, size, pace.rate_of(key[0]), float(low), float(high)
 
     def step(self, gradient: np.ndarray, pace: float) -> np.ndarray:
         """Take a step at `pace` times the rates.
 
         `gradient` is overwritten with each coordinate's step per unit gradient, and returned.
         """
-        self._count += 1
-        state = self.position, self._first, self._second, gradient, self.rates
-        _inner.adam_step(state, self._momentum, _MEMORY, pace, self._count)
-        self.position[self._bounded] = np.clip(self.position[self._bounded], *self._bounds)
+        self.move(self.layout.unpack(gradient), self.parameters, [], pace, writes_reach=True)
         return gradient
+
+    def move(
+        self,
+        gradient: Parameters,
+        keys: Iterable[Key],
+        posteriors: list[PosteriorBlock],
+        pace: float,
+        writes_reach: bool = False,
+    ) -> tuple[float, np.ndarray]:
+        """Take a step in `keys` and in some Gaussian posteriors, and return their sums."""
+        self.count += 1
+        plain = [(*self._blocks[key], gradient[key]) for key in keys]
+        settings = self._momentum, _MEMORY, pace, self.count
+        return _steps.adam_step(
+            self.state, plain, posteriors, settings, writes_reach, _steps.n_threads()
+        )
 
 
 class Schedule:

@@ -1,12 +1,13 @@
 """A Gaussian posterior over the latent vectors, fitted by stochastic gradients."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from inftucker.inference.adam import Adam, Pace, Schedule
 from inftucker.inference.objective import Objective
 from inftucker.inference.progress import Learned, Progress
+from inftucker.ops import _steps
 from inftucker.prior import priors
 from inftucker.prior.parameters import Key, Parameters
 
@@ -27,59 +28,89 @@ def learn(
     Each step draws one U. The prior variance of each mode's dimensions is learned, unless given.
     `before_cooling` gets a copy of the state when `Schedule` says, and may change the objective.
     """
-    logs: dict[Key, Key] = {key: ("log_spreads", key[1]) for key in start if key[0] == "factors"}
-    start = start | {
-        log: np.full(start[key].shape, np.log(_START_SPREAD)) for key, log in logs.items()
-    }
-    adam = Adam(start, pace)
-    layout, current, rates = adam.layout, adam.parameters, adam.rates
+    descent = Descent(start, pace, prior_variance)
 
-    def state() -> Learned:
-        means = {key: array.copy() for key, array in current.items()}
-        spreads = {key: np.exp(means.pop(log)) for key, log in logs.items()}
-        return Learned(means, spreads, schedule.converged)
+    def pause() -> None:
+        if before_cooling is not None:
+            before_cooling(descent.learned(schedule.converged))
 
-    pause = None if before_cooling is None else lambda: before_cooling(state())
-    schedule: Schedule = Schedule(pace, objective.n_observed, progress, pause)
-    for share, (shifts, value, gradient) in zip(
-        schedule, _mirrored_draws(objective, current, logs, rng)
-    ):
-        for key, log in logs.items():
-            mean, spread = current[key], np.exp(current[log])
-            variance = (
-                priors.relevance_variance(
-                    mean,
-                    spread,
-                    pace.least_variance,
-                )
-                if prior_variance is None
-                else prior_variance
-            )
-            divergence, by_mean, by_log_spread = priors.gaussian_divergence(mean, spread, variance)
-            value += divergence
-            gradient[log] = gradient[key] * shifts[key] + by_log_spread
-            gradient[key] = gradient[key] + by_mean
-            # Steps longer than the posterior is wide would only shake a well-known vector.
-            rates[layout.spans[key]] = np.minimum(pace.rate, pace.spread_share * spread).ravel()
+    schedule = Schedule(pace, objective.n_observed, progress, pause)
+    for value in descent.steps(objective, schedule, rng):
         progress.record(value)
-        adam.step(layout.pack(gradient), share)
-    return state()
+    return descent.learned(schedule.converged)
 
 
-def _mirrored_draws(
-    objective: Objective, current: Parameters, logs: dict[Key, Key], rng: np.random.Generator
-) -> Iterator[tuple[Parameters, float, Parameters]]:
-    """Yield U − E[U], and the objective and its gradient there, as `current` changes in place.
+class Descent:
+    """Adam on the parameters and on the log spreads of q(U). All of its state is in `adam`."""
 
-    A draw's mirror image cancels much of its noise. Both are made at once, so that the engine can
-    prepare them side by side; the second is then one step out of date.
-    """
-    while True:
-        shifts = {
-            k: np.exp(current[log]) * rng.standard_normal(current[k].shape)
-            for k, log in logs.items()
+    def __init__(
+        self, start: Parameters, pace: Pace, prior_variance: np.ndarray | None = None
+    ) -> None:
+        self._pace, self._prior_variance = pace, prior_variance
+        self._logs: dict[Key, Key] = {
+            key: ("log_spreads", key[1]) for key in start if key[0] == "factors"
         }
-        pair = shifts, {key: -shift for key, shift in shifts.items()}
-        draws = [current | {key: current[key] + side[key] for key in side} for side in pair]
-        for side, (value, gradient) in zip(pair, objective.evaluate_each(draws)):
-            yield side, value, gradient
+        self._others = [key for key in start if key not in self._logs]
+        spreads = {
+            log: np.full(start[key].shape, np.log(_START_SPREAD)) for key, log in self._logs.items()
+        }
+        self.adam = Adam(start | spreads, pace)
+
+    def learned(self, converged: bool) -> Learned:
+        """Return a copy of the state."""
+        means = {key: array.copy() for key, array in self.adam.parameters.items()}
+        spreads = {key: np.exp(means.pop(log)) for key, log in self._logs.items()}
+        return Learned(means, spreads, converged)
+
+    def steps(
+        self, objective: Objective, shares: Iterable[float], rng: np.random.Generator
+    ) -> Iterator[float]:
+        """Take a step at each share of the full rate, and yield minus the bound before it."""
+        pace, current, spans = self._pace, self.adam.parameters, self.adam.layout.spans
+        # The columns of all modes' factors side by side: their lengths, mean squares and priors.
+        shapes = np.array([current[key].shape for key in self._logs])
+        lengths = np.repeat(shapes[:, 0].astype(float), shapes[:, 1])
+        squares = np.concatenate(
+            [
+                priors.relevance_variance(current[key], np.exp(current[log]), 0.0)
+                for key, log in self._logs.items()
+            ]
+        )
+        variance = np.empty(len(lengths))
+        rates = pace.rate, pace.log_rate, pace.spread_share
+        blocks = {
+            key: (spans[key].start, spans[log].start, *rates, columns)
+            for (key, log), columns in zip(
+                self._logs.items(), np.split(variance, shapes[:, 1].cumsum())
+            )
+        }
+        for share, (shifts, sign, value, gradient) in zip(shares, self._draws(objective, rng)):
+            if self._prior_variance is None:
+                np.maximum(squares, pace.least_variance, out=variance)
+            else:
+                variance[:] = np.tile(self._prior_variance, len(blocks))
+            value += lengths @ (squares / variance + np.log(variance) - 1) / 2
+            posteriors = [(*fixed, shifts[k], sign, gradient[k]) for k, fixed in blocks.items()]
+            log_spreads, sums = self.adam.move(gradient, self._others, posteriors, share)
+            squares = sums / lengths
+            yield value - log_spreads
+
+    def _draws(
+        self, objective: Objective, rng: np.random.Generator
+    ) -> Iterator[tuple[Parameters, float, float, Parameters]]:
+        """Yield U − E[U] as shifts and a sign, and the objective and its gradient there.
+
+        A draw's mirror image cancels much of its noise. Both are made at once, so that the engine
+        can prepare them side by side; the second is then one step out of date.
+        """
+        current = self.adam.parameters
+        others = {key: current[key] for key in self._others}
+        while True:
+            shifts, ahead, behind = {}, dict(others), dict(others)
+            seeds = rng.bit_generator.random_raw(len(self._logs)).tolist()
+            for (key, log), seed in zip(self._logs.items(), seeds):
+                shifts[key], ahead[key], behind[key] = _steps.mirrored(
+                    current[key], current[log], seed, _steps.n_threads()
+                )
+            for sign, found in zip((1.0, -1.0), objective.evaluate_each([ahead, behind])):
+                yield shifts, sign, *found

@@ -7,8 +7,6 @@ from functools import reduce
 import numpy as np
 
 from inftucker._core import (
-    adam,
-    contraction,
     eigen,
     gram,
     kronecker,
@@ -17,7 +15,6 @@ from inftucker._core import (
     spectrum,
     truncated,
     vectors,
-    whitening,
 )
 from inftucker.ops._threads import current
 
@@ -209,35 +206,6 @@ def integrate(
     return sites.integrate(noise, y, mean, variance, weights, of_log, current())
 
 
-def cells(
-    slabs: np.ndarray,
-    slab_of: np.ndarray,
-    features: Sequence[np.ndarray],
-    entity_of: Sequence[np.ndarray],
-) -> contraction.Cells:
-    """Listed cells of a Tucker model whose first mode has been multiplied out into `slabs`."""
-    return contraction.Cells(slabs, slab_of, features, entity_of, current())
-
-
-def whiten(
-    between: np.ndarray, whitener: np.ndarray, spread: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the features f = between whitener, and (2, n) norms: f spread fᵀ and f fᵀ."""
-    return whitening.forward(between, np.ascontiguousarray(whitener), spread, current())
-
-
-def unwhiten(
-    features: np.ndarray,
-    whitener: np.ndarray,
-    spread: np.ndarray,
-    by_features: np.ndarray,
-    by_norms: np.ndarray,
-) -> np.ndarray:
-    """Turn `by_features` into the gradient by `between`, in place; see src_c/whitening.pyx."""
-    transposed = np.ascontiguousarray(whitener.T)
-    return whitening.backward(features, transposed, spread, by_features, by_norms, current())
-
-
 def pair_table(left: np.ndarray, right: np.ndarray, is_radial: bool) -> np.ndarray:
     """Return |u − v|², or u·v + 1, for each row u of `left` and v of `right`."""
     return pairs.table(
@@ -271,10 +239,3 @@ def decay(
     s is rate x, or with `root` √(rate x + softening).
     """
     return pairs.decay(x, (rate, softening, linear, square, root), current())
-
-
-def adam_step(
-    state: tuple[np.ndarray, ...], momentum: float, memory: float, pace: float, count: int
-) -> None:
-    """Take Adam's step number `count` in place; see src_c/adam.pyx."""
-    adam.step(state, momentum, memory, pace, count, current())

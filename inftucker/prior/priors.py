@@ -13,15 +13,6 @@ def relevance_variance(mean: np.ndarray, spread: np.ndarray, least: float = 1e-8
     return np.maximum(squares / len(mean), least)
 
 
-def gaussian_divergence(
-    mean: np.ndarray, spread: np.ndarray, variance: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """KL(N(mean, spread²) ‖ N(0, variance)), and its gradients by the mean and the log spread."""
-    by_mean, ratio = mean / variance, spread**2 / variance
-    value = 0.5 * (np.vdot(mean, by_mean) + np.sum(ratio - np.log(ratio)) - mean.size)
-    return float(value), by_mean, ratio - 1
-
-
 @dataclass(frozen=True)
 class TensorScale:
     """The t process's η ~ Gamma(ν/2, ν/2), which divides the covariance; ν is `dof`.

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import dense
 import numpy as np
 import pytest
 
@@ -61,3 +62,23 @@ def test_the_state_is_shown_once_before_the_last_steps(method, max_iter, settlin
         learned = variational.learn(Quadratic(), START, pace, rng, progress, None, look)
     assert seen == calls and len(progress.history) == max_iter
     assert np.isfinite(learned.parameters[KEY]).all()
+
+
+class Flat(Objective):
+    n_observed = 1.0
+
+    def evaluate(self, parameters):
+        return 7.0, {key: np.zeros_like(array) for key, array in parameters.items()}
+
+
+def test_each_variational_step_records_the_divergence_from_the_learned_prior():
+    start = {KEY: CENTRE, ("factors", 1): np.zeros((4, 0)), ("factors", 2): PRECISION.T / 50}
+    progress, seen = Progress(), []
+    pace = replace(PACE, max_iter=6, settling=1)
+    variational.learn(Flat(), start, pace, np.random.default_rng(0), progress, None, seen.append)
+    expected = 7.0
+    for key in (KEY, ("factors", 2)):
+        mean, variance = seen[0].parameters[key], seen[0].spreads[key] ** 2
+        prior = np.tile(np.mean(mean**2 + variance, axis=0), len(mean))
+        expected += dense.divergence(mean.ravel(), np.diag(variance.ravel()), np.diag(prior))
+    assert progress.history[-1] == pytest.approx(expected)

@@ -3,7 +3,6 @@
 import dense
 import numpy as np
 import pytest
-from problems import assert_gradient
 from scipy import stats
 
 from inftucker.prior import priors
@@ -11,22 +10,15 @@ from inftucker.prior import priors
 MEAN, LOG_SPREAD = np.random.default_rng(0).normal(size=(2, 5, 3))
 
 
-def test_gaussian_divergence():
-    variance, spread = np.array([0.5, 1, 3]), np.exp(LOG_SPREAD)
-    expected = dense.divergence(
-        MEAN.ravel(), np.diag(spread.ravel() ** 2), np.diag([*variance] * 5)
-    )
-    assert priors.gaussian_divergence(MEAN, spread, variance)[0] == pytest.approx(expected)
+def test_the_relevance_variance_minimises_the_divergence():
+    spread = np.exp(LOG_SPREAD)
 
+    def divergence(variance):
+        prior = np.diag([*variance] * 5)
+        return dense.divergence(MEAN.ravel(), np.diag(spread.ravel() ** 2), prior)
 
-def test_its_gradient_holds_while_the_prior_variance_follows():
-    def divergence(at):
-        spread = np.exp(at["log_spread"])
-        variance = priors.relevance_variance(at["mean"], spread)
-        return priors.gaussian_divergence(at["mean"], spread, variance)
-
-    start = {"mean": MEAN, "log_spread": LOG_SPREAD}
-    assert_gradient(lambda at: divergence(at)[0], start, dict(zip(start, divergence(start)[1:])))
+    best = priors.relevance_variance(MEAN, spread)
+    np.testing.assert_allclose(dense.finite_differences(divergence, best), 0, atol=1e-7)
 
 
 def test_the_scale_of_the_t_process():

@@ -12,7 +12,7 @@ from inftucker.data import checks
 from inftucker.data.entries import Entries
 from inftucker.data.extras import require
 from inftucker.data.observations import Observations
-from inftucker.engines.entries.partition import Partition, Result, Sampling, cell_keys, owners
+from inftucker.engines.entries.partition import Partition, Result, Sampling, owners
 from inftucker.ops import _threads
 from inftucker.prior.modes import Mode
 
@@ -57,7 +57,7 @@ class ClusterSource:
         """Return the pieces of each partition, or futures of them."""
         entries, delayed = observations.entries, self._dask.delayed
         if entries is None or not observations.is_remote:
-            return [[piece] for piece in _split(*observations.listed(), count)]
+            return [[piece] for piece in _split(*observations.listed(), observations.shape, count)]
         splits = [
             delayed(_split_frame)(frame, entries.values, entries.shape, count)
             for frame in entries.indices.to_delayed()
@@ -121,8 +121,8 @@ class _Call:
             return self.function(resident.partition, *(arguments[i] for i in sorted(arguments)))
 
 
-def _split(indices: np.ndarray, values: np.ndarray, count: int) -> list[Piece]:
-    owner = owners(cell_keys(indices), count)
+def _split(indices: np.ndarray, values: np.ndarray, shape: tuple[int, ...], count: int) -> list[Piece]:
+    owner = owners(indices, shape, count)
     return [(indices[owner == p], values[owner == p]) for p in range(count)]
 
 
@@ -130,7 +130,7 @@ def _split_frame(frame: Any, value_column: Any, shape: tuple[int, ...], count: i
     columns = [np.asarray(frame[name]) for name in frame.columns if name != value_column]
     values = checks.real_array(f"column {value_column!r}", frame[value_column].to_numpy())
     checked = Entries(np.column_stack(columns), values, shape, unlisted="missing")
-    return _split(checked.indices, checked.values, count)
+    return _split(checked.indices, checked.values, shape, count)
 
 
 def _partition(pieces: list[Piece], has_zeros: bool, number: int, count: int) -> Partition:

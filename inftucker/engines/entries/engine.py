@@ -7,15 +7,14 @@ import numpy as np
 
 from inftucker.engines.entries.cells import Cells
 from inftucker.engines.entries.partition import Partition, Sampling, Source
-from inftucker.engines.entries.projection import core_root
 from inftucker.engines.entries.start import inducing_points, sketched_factors
 from inftucker.inference.objective import Objective
 from inftucker.likelihoods import NoiseModel
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import AMPLITUDE, CORE, NOISE, Parameters
 
-BATCH_SIZE = 4096
-_MAX_BATCH_SIZE = 65536  # per partition
+BATCH_SIZE = 4096  # per partition
+_MAX_BATCH_SIZE = 65536
 _STEPS_PER_PASS = 512  # beyond this the batch grows instead
 _CORE_CELLS = 2**14
 _MAX_INDUCING = 24
@@ -56,12 +55,13 @@ class EntriesEngine(Objective):
         counted = source.map(Partition.degrees, shape)
         self.degrees = [sum(parts[1:], parts[0]) for parts in zip(*counted)]
         self.n_observed = count = max(float(self.degrees[0].sum()), 1.0)
-        size = int(np.clip(count / _STEPS_PER_PASS, BATCH_SIZE, _MAX_BATCH_SIZE * len(counted)))
-        self.sampling = Sampling(size / count)
+        self.n_partitions = n_parts = len(counted)
+        size = int(np.clip(count / _STEPS_PER_PASS / n_parts, BATCH_SIZE, _MAX_BATCH_SIZE))
+        share = size * n_parts / count
+        self.sampling = Sampling(share)
         if zero_weight:
             popularity = [degrees + _IDLE_SHARE * count / len(degrees) for degrees in self.degrees]
-            shares = [each / each.sum() for each in popularity]
-            self.sampling = Sampling(size / count, size, zero_weight, shares)
+            self.sampling = Sampling.with_zeros(share, size, zero_weight, popularity, n_parts)
 
     def start(
         self, ranks: Sequence[int], basis_sizes: Sequence[int | None], rng: np.random.Generator
@@ -86,50 +86,33 @@ class EntriesEngine(Objective):
 
     def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
         """Return an unbiased estimate of minus the bound, and its gradient."""
-        value, gradient = _core_divergence(parameters)
-        gradient = {key: np.zeros_like(array) for key, array in parameters.items()} | gradient
         seed = int(self._rng.integers(2**63))
-        for part, by_part in self.source.map(
-            _data_term, self.modes, self.noise, parameters, self.sampling, seed
-        ):
-            value += part
-            for (kind, k), array in by_part.items():
-                if kind != "rows":
-                    gradient[kind, k][by_part["rows", k] if kind == "factors" else ...] += array
-        return value, gradient
+        parts = self.source.map(estimate, self.modes, self.noise, self.sampling, parameters, seed)
+        if len(parts) == 1:
+            return parts[0]
+        values, gradients = zip(*parts)
+        mean = {key: np.mean([each[key] for each in gradients], axis=0) for key in gradients[0]}
+        return float(np.mean(values)), mean
 
 
-def _data_term(
+def estimate(
     partition: Partition,
     modes: Sequence[Mode],
     noise: NoiseModel,
-    parameters: Parameters,
     sampling: Sampling,
+    parameters: Parameters,
     seed: int,
 ) -> tuple[float, Parameters]:
-    """Minus the expected log likelihood of one partition, from one batch."""
-    indices, values, weights = partition.batch(sampling, seed)
-    if not len(values):
-        return 0.0, {}
-    cells = Cells(modes, parameters, indices)
-    terms, by_noise = noise.at(parameters[NOISE]).expected(
-        noise.encode(values), cells.mean, cells.variance, weights
-    )
-    terms *= -weights
-    return float(terms[0].sum()), cells.pull_back(terms[1], terms[2]) | {NOISE: -by_noise}
-
-
-def _core_divergence(parameters: Parameters) -> tuple[float, Parameters]:
-    """KL(q(C) ‖ N(0, I)), and its gradient."""
-    core = parameters[CORE]
-    roots = [core_root(parameters, k) for k in range(core.ndim)]
-    traces = [np.vdot(root, root) for root in roots]
-    value = 0.5 * (np.vdot(core, core) + math.prod(traces) - core.size)
-    gradient: Parameters = {CORE: core.copy()}
-    for k, (root, trace) in enumerate(zip(roots, traces)):
-        copies = core.size / len(root)
-        value -= copies * np.trace(parameters["core_root", k])
-        by_root = math.prod(traces) / trace * root
-        np.fill_diagonal(by_root, np.diag(by_root) * np.diag(root) - copies)
-        gradient["core_root", k] = by_root
-    return float(value), gradient
+    """Minus the bound and its gradient, from one batch of a partition that stands for all."""
+    indices, values, weights, extras = partition.batch(sampling, seed)
+    cells = Cells(modes, parameters, indices, with_gradient=True)
+    terms, by_noise = np.zeros((3, 0)), np.zeros_like(parameters[NOISE])
+    if len(values):
+        weights *= partition.count
+        terms, by_noise = noise.at(parameters[NOISE]).expected(
+            noise.encode(values), cells.mean, cells.variance, weights, **extras
+        )
+        terms *= -weights
+    divergence, gradient = cells.pull_back(terms[1], terms[2])
+    gradient[NOISE] = -by_noise
+    return float(terms[0].sum()) + divergence, gradient

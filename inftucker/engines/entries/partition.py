@@ -1,34 +1,28 @@
 """A share of the listed cells, and the minibatches drawn from it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from inftucker.ops import _steps
+
 Result = TypeVar("Result")
+Extras = Mapping[str, np.ndarray]  # further arrays with a value per entry, by their keyword
 _MAX_SUMMARY = 4096  # values that stand for all of a partition's
 _UNIFORM_SHARE = 0.5
 
 
-def cell_keys(indices: np.ndarray) -> np.ndarray:
-    """Hash cells to 64 bits. Flat positions would overflow on the largest shapes."""
-    keys = np.zeros(len(indices), np.uint64)
-    for column in indices.T:
-        keys = (keys + column.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(29)
-    return keys
+def owners(indices: np.ndarray, shape: Sequence[int], count: int) -> np.ndarray:
+    """Return which of `count` partitions each cell belongs to, listed or not."""
+    return _steps.owners(np.ascontiguousarray(indices, np.int64), _split_mode(shape), count)
 
 
-def owners(keys: np.ndarray, n_partitions: int) -> np.ndarray:
-    """Return which partition each cell belongs to, listed or not."""
-    return (keys >> np.uint64(33)) % np.uint64(n_partitions)
-
-
-def _distinct(keys: np.ndarray) -> np.ndarray:
-    keys.sort()  # several times faster than np.unique, which hashes
-    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+def _split_mode(shape: Sequence[int]) -> int:
+    """The mode along which cells go to the partitions in turn; see src_c/batches/batches.h."""
+    return list(shape).index(max(shape))
 
 
 class Batch(NamedTuple):
@@ -37,36 +31,38 @@ class Batch(NamedTuple):
     indices: np.ndarray
     values: np.ndarray
     weights: np.ndarray
+    extras: dict[str, np.ndarray]  # 0 for the sampled zeros
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """How to draw a batch: a `share` of the listed cells, and `n_zeros` unlisted ones.
+    """How each partition draws a batch: a `share` of its listed cells, and `n_zeros` others.
 
-    Half of the zeros are drawn by their entities' `popularity`. Those are the zeros that a model
+    Half of the zeros are drawn by their entities' popularity. Those are the zeros that a model
     could mistake for entries, and few uniform draws would meet one.
     """
 
     share: float
     n_zeros: int = 0
     zero_weight: float = 0.0
-    popularity: Sequence[np.ndarray] = ()
+    tables: Sequence[np.ndarray] = ()  # that draw each mode's entities
 
-    def zeros(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Return cells of the whole tensor, and their importance weights."""
-        n_uniform = int(_UNIFORM_SHARE * self.n_zeros)
-        columns, chance = [], np.ones(self.n_zeros)
-        for shares in self.popularity:
-            popular = np.repeat(
-                np.arange(len(shares)), rng.multinomial(self.n_zeros - n_uniform, shares)
-            )
-            columns.append(
-                np.append(rng.integers(len(shares), size=n_uniform), rng.permutation(popular))
-            )
-            chance *= shares[columns[-1]]
-        size = math.prod(float(len(shares)) for shares in self.popularity)
-        expected = n_uniform / size + (self.n_zeros - n_uniform) * chance
-        return np.stack(columns, axis=1), self.zero_weight / expected
+    @classmethod
+    def with_zeros(
+        cls,
+        share: float,
+        n_zeros: int,
+        zero_weight: float,
+        popularity: Sequence[np.ndarray],
+        count: int = 1,
+    ) -> "Sampling":
+        """For `count` partitions, and a positive `popularity` of each mode's entities."""
+        split = _split_mode([len(each) for each in popularity])
+        tables = [
+            _steps.alias_table(each, count if k == split else 1)
+            for k, each in enumerate(popularity)
+        ]
+        return cls(share, n_zeros, zero_weight, tables)
 
 
 class Partition:
@@ -79,44 +75,46 @@ class Partition:
         has_zeros: bool,
         number: int = 0,
         count: int = 1,
+        extras: Extras | None = None,
     ) -> None:
         self.number, self.count = number, count
-        self.indices: np.ndarray
-        self.values: np.ndarray
-        self.listed = _distinct(cell_keys(indices)) if has_zeros else np.zeros(0, np.uint64)
-        measured = ~np.isnan(values)
-        self.indices, self.values = (
-            (indices, values) if measured.all() else (indices[measured], values[measured])
-        )
+        indices = np.ascontiguousarray(indices, np.int64)
+        self._listed, self._n_listed = _steps.key_table(indices if has_zeros else indices[:0])
+        missing = np.isnan(values)
+        measured = ~missing if missing.any() else slice(None)
+        self.indices: np.ndarray = indices[measured]
+        self.values: np.ndarray = np.ascontiguousarray(values[measured], np.float64)
+        self.extras = {name: array[measured] for name, array in (extras or {}).items()}
 
     def __sizeof__(self) -> int:
-        return self.indices.nbytes + self.values.nbytes + self.listed.nbytes
+        return self.indices.nbytes + self.values.nbytes + self._listed.nbytes
 
     def batch(self, sampling: Sampling, seed: int) -> Batch:
-        """Draw a batch. All partitions draw the same zeros, and each keeps its own."""
-        n = len(self.values)
-        rows: np.ndarray | slice = slice(None)
-        if sampling.share < 1 and n:
-            rows = np.random.default_rng([seed, self.number]).integers(
-                n, size=math.ceil(sampling.share * n)
+        """Draw a batch. Its zeros are among the cells that belong to this partition."""
+        zeros = None
+        if sampling.n_zeros:
+            zeros = (
+                sampling.n_zeros,
+                int(_UNIFORM_SHARE * sampling.n_zeros),
+                sampling.zero_weight,
+                self._listed,
+                sampling.tables,
+                _split_mode([len(table) for table in sampling.tables]),
+                self.number,
+                self.count,
             )
-        indices, values = self.indices[rows], self.values[rows]
-        weights = np.full(len(values), n / max(len(values), 1))
-        if not sampling.n_zeros:
-            return Batch(indices, values, weights)
-        cells, cell_weights = sampling.zeros(np.random.default_rng(seed))
-        keys = cell_keys(cells)
-        keep = owners(keys, self.count) == self.number
-        if len(self.listed):
-            order = np.argsort(keys)  # searches in order find the table in the cache
-            keep[order] &= (
-                self.listed.take(np.searchsorted(self.listed, keys[order]), mode="clip")
-                != keys[order]
-            )
-        values = np.append(values, np.zeros(keep.sum()))
-        return Batch(
-            np.vstack([indices, cells[keep]]), values, np.append(weights, cell_weights[keep])
+        rows, indices, values, weights = _steps.draw(
+            (self.indices, self.values),
+            math.ceil(min(sampling.share, 1) * len(self.values)),
+            zeros,
+            seed ^ self.number << 32,
+            _steps.n_threads(),
         )
+        extras = {
+            name: np.append(array[rows], np.zeros(len(values) - len(rows), array.dtype))
+            for name, array in self.extras.items()
+        }
+        return Batch(indices, values, weights, extras)
 
     def summary(self) -> tuple[np.ndarray, np.ndarray, int]:
         """Return few values with weights that stand for all, and the number of cells listed."""
@@ -127,7 +125,7 @@ class Partition:
                 np.sort(self.values)[picks],
                 np.full(_MAX_SUMMARY, counts.sum() / _MAX_SUMMARY),
             )
-        return values, counts, len(self.listed)
+        return values, counts, self._n_listed
 
     def degrees(self, shape: Sequence[int]) -> list[np.ndarray]:
         """Return each entity's number of measurements."""
@@ -144,8 +142,10 @@ class Source(Protocol):
 class LocalSource:
     """One partition, in this process."""
 
-    def __init__(self, indices: np.ndarray, values: np.ndarray, has_zeros: bool) -> None:
-        self.partition = Partition(indices, values, has_zeros)
+    def __init__(
+        self, indices: np.ndarray, values: np.ndarray, has_zeros: bool, extras: Extras | None = None
+    ) -> None:
+        self.partition = Partition(indices, values, has_zeros, extras=extras)
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
         return [function(self.partition, *arguments)]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from inftucker.engines.entries.partition import Partition, Source, cell_keys
+from inftucker.engines.entries.partition import Partition, Source
 from inftucker.engines.start import normalised
 from inftucker.likelihoods import NoiseModel
+from inftucker.ops import _steps
 
 _SKETCH_WIDTH = 128
 _SKETCH_CELLS = 2**23
@@ -46,14 +47,8 @@ def _sketch(
     values = noise.pilot(noise.encode(partition.values))
     if has_zeros:
         values = values - noise.pilot(noise.encode(np.zeros(1)))
-    rows = partition.indices[:, mode]
-    keys = (cell_keys(np.delete(partition.indices, mode, axis=1)) >> np.uint64(20)).astype(np.int64)
-    sketch = np.bincount(
-        rows * width + (keys >> 1) % width, values * (1 - 2 * (keys & 1)), length * width
-    )
-    return np.bincount(rows, values, length).astype(float), sketch.reshape(length, width).astype(
-        float
-    )
+    values = np.ascontiguousarray(values, np.float64)
+    return _steps.sketch(partition.indices, values, mode, length, width)
 
 
 def inducing_points(
