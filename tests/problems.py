@@ -5,7 +5,7 @@ import numpy as np
 
 from inftucker.data.observations import observe
 from inftucker.engines.entries.engine import EntriesEngine
-from inftucker.engines.entries.partition import LocalSource
+from inftucker.engines.entries.partition import LocalSource, Partition, owners
 from inftucker.engines.grid.engine import GridEngine
 from inftucker.likelihoods import BUILT_IN
 from inftucker.prior.covariance import Covariance
@@ -98,6 +98,21 @@ class EntriesProblem(Problem):
         source = source or LocalSource(*self.data.listed(), self.data.zero_weight > 0)
         rng = np.random.default_rng(3)
         return EntriesEngine(source, self.data.zero_weight, self.noise, self.modes, rng)
+
+
+class SplitSource:
+    """The partitions that a cluster of `count` workers would have, in this process."""
+
+    def __init__(self, data, count):
+        indices, values = data.listed()
+        owner, has_zeros = owners(indices, data.shape, count), data.zero_weight > 0
+        self.partitions = [
+            Partition(indices[owner == p], values[owner == p], has_zeros, p, count)
+            for p in range(count)
+        ]
+
+    def map(self, function, *arguments):
+        return [function(partition, *arguments) for partition in self.partitions]
 
 
 def assert_gradient(function, parameters, gradient, tolerance=1e-6):

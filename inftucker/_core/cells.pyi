@@ -8,7 +8,7 @@ _Profile: TypeAlias = tuple[float, ...] | Callable[[ndarray], tuple[ndarray, nda
 class Cells:
     def __init__(
         self,
-        modes: list[tuple[list[tuple[bool, _Profile]], *tuple[ndarray, ...]]],
+        modes: list[tuple[list[tuple[bool, _Profile]], ndarray, list[ndarray]]],
         indices: ndarray,
         amplitude: float,
         jitter: float,

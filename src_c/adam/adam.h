@@ -1,4 +1,6 @@
 /* Adam on blocks of one vector, some of which are the means of a Gaussian posterior. */
+#include "quick_build.h"
+
 #include "draws.h"
 
 #define TILE_ROWS 32 /* rows of factors that are treated as one vector */

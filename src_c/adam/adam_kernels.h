@@ -46,10 +46,12 @@ TARGET static double NAME(move_posterior)(Rule rule, Block block, ptrdiff_t begi
         for (ptrdiff_t j = 0; j < count; j++) {
             double spread = simd_exp(logs[j]), rate = block.spread_share * spread;
             double by_mean = gradient[j] + mean[j] * precision[j];
-            double by_log = gradient[j] * block.sign * shifts[j] + spread * spread * precision[j] - 1;
+            double by_log = gradient[j] * block.sign * shifts[j];
+            by_log += spread * spread * precision[j] - 1;
             total += logs[j];
             /* Steps longer than the posterior is wide would only shake a well-known vector. */
-            double reach = NAME(reach)(rule, mean + j, by_mean, rate < block.rate ? rate : block.rate);
+            rate = rate < block.rate ? rate : block.rate;
+            double reach = NAME(reach)(rule, mean + j, by_mean, rate);
             mean[j] -= reach * mean[rule.size + j];
             reach = NAME(reach)(rule, logs + j, by_log, block.log_rate);
             logs[j] -= reach * logs[rule.size + j];

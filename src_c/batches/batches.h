@@ -3,15 +3,17 @@
  * A cell belongs to partition (h + i) mod count, where i is its index in the `split` mode and h
  * is the top of the key of its other indices. A partition therefore draws those others first, and
  * then i from the one class, mod count, that makes the cell its own. */
+#include "quick_build.h"
+
 #include "draws.h"
 
 #define MAX_MODES 64
-#define AHEAD 32 /* cells whose memory is asked for before the first is needed */
+#define AHEAD 64 /* cells whose memory is asked for before the first is needed */
 
 /* One entity in Walker's alias table of its class: a draw that lands here stays with the chance
- * `stay`, or goes to `other`. In all, the entity has the chance `share`. */
+ * `stay`, or goes to `other`. `shares` are the chances of those two entities, over all draws. */
 typedef struct {
-    double stay, other, share;
+    double stay, other, shares[2];
 } Alias;
 
 typedef struct {
@@ -41,10 +43,11 @@ INLINE uint64_t key_of(const int64_t *cell, int order, int skipped) {
     return key + !key;
 }
 
-INLINE ptrdiff_t below(uint64_t bits, ptrdiff_t n) { return (ptrdiff_t)(as_share(bits) * (double)n); }
+INLINE ptrdiff_t below(uint64_t bits, ptrdiff_t n) { return (ptrdiff_t)(as_share(bits) * n); }
 
 INLINE ptrdiff_t owner_of(const int64_t *cell, int order, int split, ptrdiff_t count) {
-    return (ptrdiff_t)(((key_of(cell, order, split) >> 33) + (uint64_t)cell[split]) % (uint64_t)count);
+    uint64_t turn = (key_of(cell, order, split) >> 33) + (uint64_t)cell[split];
+    return (ptrdiff_t)(turn % (uint64_t)count);
 }
 
 /* The place that holds `key`, or else the free one where it belongs. */
@@ -59,8 +62,10 @@ static ptrdiff_t list_cells(const int64_t *cells, ptrdiff_t n, int order, uint64
                             ptrdiff_t size) {
     ptrdiff_t n_distinct = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
-        if (i + AHEAD < n) PREFETCH(table + below(key_of(cells + (i + AHEAD) * order, order, -1), size));
-        uint64_t key = key_of(cells + i * order, order, -1), *place = table + find(table, size, key);
+        if (i + AHEAD < n)
+            PREFETCH(table + below(key_of(cells + (i + AHEAD) * order, order, -1), size));
+        uint64_t key = key_of(cells + i * order, order, -1);
+        uint64_t *place = table + find(table, size, key);
         n_distinct += !*place, *place = key;
     }
     return n_distinct;
@@ -74,7 +79,7 @@ static void fill_aliases(const double *weights, ptrdiff_t n, ptrdiff_t count, Al
         ptrdiff_t n_small = 0, large = n; /* the stack's two ends */
         for (ptrdiff_t i = first; i < n; i += count) total += weights[i];
         for (ptrdiff_t i = first; i < n; i += count) {
-            out[i] = (Alias){weights[i] / total * size, (double)i, weights[i] / total};
+            out[i] = (Alias){weights[i] / total * size, (double)i, {weights[i] / total, 0}};
             stack[out[i].stay < 1 ? n_small++ : --large] = i;
         }
         while (n_small && large < n) {
@@ -82,6 +87,8 @@ static void fill_aliases(const double *weights, ptrdiff_t n, ptrdiff_t count, Al
             out[small].other = (double)giver, out[giver].stay -= 1 - out[small].stay;
             if (out[giver].stay < 1) large++, stack[n_small++] = giver;
         }
+        for (ptrdiff_t i = first; i < n; i += count)
+            out[i].shares[1] = out[(ptrdiff_t)out[i].other].shares[0];
     }
 }
 
@@ -101,40 +108,53 @@ static void draw_listed(const Batch *b, ptrdiff_t begin, ptrdiff_t end) {
     }
 }
 
-/* Draws zero number `i` into `cell`. Returns its importance weight, or 0 if there is no such cell. */
-static double draw_zero(const Batch *b, ptrdiff_t i, int64_t *cell) {
-    double uniform_size = 1, chance = 1;
-    cell[b->split] = 0;
-    for (int step = 1; step <= b->order; step++) {
-        int k = b->split + step - (b->split + step < b->order ? 0 : b->order);
+/* Draws mode k's index of zeros [at, at + n). Multiplies their `chances` if drawn by popularity,
+ * and the `sizes` of which they are one if drawn uniformly; 0 means that there is no such cell. */
+static void draw_mode(const Batch *b, int k, ptrdiff_t at, ptrdiff_t n, double *chances,
+                      double *sizes) {
+    int64_t *cells = b->cells + (b->n_drawn + at) * b->order;
+    double coins[AHEAD];
+    for (ptrdiff_t i = 0; i < n; i++) {
+        int64_t *cell = cells + i * b->order;
         ptrdiff_t first = 0, count = 1, size = b->lengths[k];
         if (k == b->split && b->count > 1) {
-            count = b->count, first = (b->number + count - owner_of(cell, b->order, k, count)) % count;
+            cell[k] = 0, count = b->count;
+            first = (b->number + count - owner_of(cell, b->order, k, count)) % count;
             size = (size - first + count - 1) / count;
         }
-        if (!size) return 0;
-        double spot = as_share(random_bits(b->seed, (uint64_t)(b->n_drawn + i * b->order + k))) * size;
-        ptrdiff_t whole = (ptrdiff_t)spot, landed = first + whole * count;
-        const Alias *alias = b->aliases[k] + landed;
-        ptrdiff_t choices[2] = {landed, (ptrdiff_t)alias->other};
-        cell[k] = choices[(i >= b->n_uniform) & (spot - whole >= alias->stay)];
-        chance *= b->aliases[k][cell[k]].share, uniform_size *= (double)size;
+        uint64_t position = (uint64_t)(b->n_drawn + (at + i) * b->order + k);
+        double spot = as_share(random_bits(b->seed, position)) * size;
+        cell[k] = size ? first + (ptrdiff_t)spot * count : 0;
+        coins[i] = at + i < b->n_uniform ? -1 : spot - (ptrdiff_t)spot, sizes[i] *= size;
+        PREFETCH(b->aliases[k] + cell[k]);
     }
-    return b->zero_weight / (b->n_uniform / uniform_size + (b->n_zeros - b->n_uniform) * chance);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        int64_t *index = cells + i * b->order + k;
+        const Alias *alias = b->aliases[k] + *index;
+        int moves = coins[i] >= alias->stay;
+        *index += moves * ((int64_t)alias->other - *index), chances[i] *= alias->shares[moves];
+    }
 }
 
-/* Zeros [begin, end) go after the listed cells. Those that turn out to be listed get weight 0. */
+/* Zeros [begin, end) go after the listed cells, with their importance weights: 0 for those that
+ * turn out to be listed. */
 static void draw_zeros(const Batch *b, ptrdiff_t begin, ptrdiff_t end) {
-    uint64_t keys[AHEAD];
-    for (ptrdiff_t i = begin; i < end + AHEAD; i++) {
-        ptrdiff_t at = b->n_drawn + i;
-        uint64_t *key = keys + (size_t)i % AHEAD;
-        if (i - AHEAD >= begin && b->table[find(b->table, b->table_size, *key)])
-            b->weights[at - AHEAD] = 0;
-        if (i >= end) continue;
-        b->drawn[at] = 0, b->weights[at] = draw_zero(b, i, b->cells + at * b->order);
-        *key = key_of(b->cells + at * b->order, b->order, -1);
-        PREFETCH(b->table + below(*key, b->table_size));
+    for (ptrdiff_t at = begin; at < end; at += AHEAD) {
+        ptrdiff_t n = end - at < AHEAD ? end - at : AHEAD, place = b->n_drawn + at;
+        double chances[AHEAD], sizes[AHEAD];
+        uint64_t keys[AHEAD];
+        for (ptrdiff_t i = 0; i < n; i++) chances[i] = sizes[i] = 1;
+        for (int step = 1; step <= b->order; step++)
+            draw_mode(b, (b->split + step) % b->order, at, n, chances, sizes);
+        for (ptrdiff_t i = 0; i < n; i++) {
+            keys[i] = key_of(b->cells + (place + i) * b->order, b->order, -1);
+            PREFETCH(b->table + below(keys[i], b->table_size));
+            double expected = b->n_uniform / sizes[i] + (b->n_zeros - b->n_uniform) * chances[i];
+            b->drawn[place + i] = 0;
+            b->weights[place + i] = sizes[i] ? b->zero_weight / expected : 0;
+        }
+        for (ptrdiff_t i = 0; i < n; i++)
+            if (b->table[find(b->table, b->table_size, keys[i])]) b->weights[place + i] = 0;
     }
 }
 
@@ -146,7 +166,8 @@ static ptrdiff_t close_up(const Batch *b) {
             size++;
         } else {
             b->weights[size] = b->weights[--end];
-            memmove(b->cells + size * b->order, b->cells + end * b->order, b->order * sizeof(int64_t));
+            for (int k = 0; k < b->order; k++)
+                b->cells[size * b->order + k] = b->cells[end * b->order + k];
         }
     }
     return size;

@@ -79,7 +79,7 @@ def key_table(indices):
     """Return a hash table of the cells, and how many of them differ."""
     cdef int order = order_of(indices, 0)
     cdef const int64_t *cells = integers(indices)
-    cdef Py_ssize_t n_distinct, n = len(indices), size = n + n // 2 + 1
+    cdef Py_ssize_t n_distinct, n = len(indices), size = 2 * n + 1
     table = np.zeros(size, np.int64)
     cdef uint64_t *keys = <uint64_t *>integers(table)
     with nogil:
@@ -92,9 +92,9 @@ def alias_table(weights, Py_ssize_t count):
     cdef Py_ssize_t n = len(weights)
     if count < 1:
         raise ValueError("expected at least one class")
-    table, stack = np.empty((n, 3)), np.empty(n, np.int64)
+    table, stack = np.empty((n, 4)), np.empty(n, np.int64)
     fill_aliases(
-        double_data(weights, n), n, count, <Alias *>double_data(table, 3 * n), integers(stack)
+        double_data(weights, n), n, count, <Alias *>double_data(table, 4 * n), integers(stack)
     )
     return table
 
@@ -153,7 +153,7 @@ def draw(tuple listed, Py_ssize_t n_drawn, zeros, uint64_t seed, int n_threads):
         b.table, b.table_size = <uint64_t *>integers(table), len(table)
         for k in range(b.order):
             b.lengths[k] = len(aliases[k])
-            b.aliases[k] = <Alias *>double_data(aliases[k], 3 * b.lengths[k])
+            b.aliases[k] = <Alias *>double_data(aliases[k], 4 * b.lengths[k])
     if not 0 <= n_drawn <= b.n_listed:
         raise ValueError("expected to draw no more cells than are listed")
     cdef Py_ssize_t size = n_drawn + b.n_zeros

@@ -7,6 +7,8 @@
  *
  * The work is a few stages, each a list of chores that write to places of their own. Sizes alone
  * decide the chores, so any number of threads gives the same bits. */
+#include "quick_build.h"
+
 #include "elementary.h"
 #include "part.h"
 
@@ -15,23 +17,18 @@
 #define GROUP 256    /* the most cells that share one copy of a slab */
 #define MAX_SHARES 8 /* chores that each keep sums of their own */
 #define MAX_CHORES 32 /* of one kind and mode */
-#define DIGIT_BITS 11
+#define NEAR 32768    /* numbers that are likely to be in the cache, and need no prefetching */
 #define PAD 8 /* rows are padded with zeros to a multiple of this */
 #define PADDED(n) (((n) + PAD - 1) / PAD * PAD)
 #define LESSER(a, b) ((a) < (b) ? (a) : (b))
 #define GREATER(a, b) ((a) > (b) ? (a) : (b))
 
-#if defined(__GNUC__) /* copies of a kernel would only slow the build */
-#define APART static __attribute__((noinline))
-#else
-#define APART static
-#endif
-
 enum { IDENTITY, DECAY, DECAY_OF_ROOT, CALLED };
 enum { PREPARE, PROJECT, NEW_CORE, CONTRACT, REPORT, PULL_CELLS, PULL_LEAD, FINISH };
 
 /* A covariance function of x, the squared distance or the inner product plus 1. A decay is
- * exp(-rate x), or (1 + linear s + square s^2) exp(sqrt(softening) - s), s^2 = rate x + softening. */
+ * exp(-rate x), or (1 + linear s + square s^2) exp(sqrt(softening) - s), where
+ * s^2 = rate x + softening. */
 typedef struct {
     int form, is_radial;
     double rate, softening, linear, square;
@@ -50,10 +47,11 @@ typedef struct {
     int32_t *slot;  /* each cell's place in `rows` */
     int32_t *order; /* the cells, sorted by that */
     int32_t *first; /* where each row's cells begin in `order` */
+    int32_t *counts;
     double *scales, *partners[2], *turned_partners[2]; /* by is_radial; see entities.h */
     double *whitener, *inverse_root, *root, *spread, trace;
     double *features, *norms; /* of the rows; norms are f S f', k(u, u) and f f' */
-    double *partials;         /* of each sorted cell's mean, by its features; the lead's, per group */
+    double *partials;         /* of each sorted cell's mean by its features; the lead's by group */
     double *sums;
 } Mode;
 

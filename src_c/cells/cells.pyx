@@ -99,9 +99,9 @@ cdef double *new_array(list arrays, shape) except NULL:
 cdef class Cells:
     """Cells(modes, indices, amplitude, jitter, keeps_partials, n_threads).
 
-    A mode is its terms, known features, factors, log scales, log weights, inducing points and
-    stored root. A term is whether it is radial, and its profile: None for the identity, (rate,)
-    or (rate, softening, linear, square) for a decay, or else a Python function.
+    A mode is its terms, its known features, and its parameters: factors, log scales, log weights,
+    inducing points and stored root. A term is whether it is radial, and its profile: None for the
+    identity, (rate,) or (rate, softening, linear, square) for a decay, or else a Python function.
     """
 
     cdef Job job
@@ -159,7 +159,7 @@ cdef class Cells:
         return double_data(array, size)
 
     cdef int read_mode(self, Mode *m, tuple mode) except -1:
-        terms, known, factors, log_scales, log_weights, inducing, root = mode
+        terms, known, (factors, log_scales, log_weights, inducing, root) = mode
         m.length, m.rank = factors.shape
         m.n_known, m.width, m.n_terms = len(log_scales), len(inducing), len(terms)
         if m.length > INT32_MAX:

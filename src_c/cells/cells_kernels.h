@@ -12,7 +12,7 @@ TARGET APART double NAME(do_chore)(Job *job, Chore chore, double *scratch) {
 #define GROUPS \
     first_group_of(job, chore.index, chore.count), first_group_of(job, chore.index + 1, chore.count)
     switch (chore.kind) {
-    case SORT: sort_cells(job, m, scratch); break;
+    case SORT: sort_cells(job, m); break;
     case FACTORISE: NAME(factorise)(job, m, scratch); break;
     case ARRANGE: NAME(arrange)(job, RANGE(job->sides[0].size)); break;
     case FEATURES: NAME(project)(job, m, RANGE(m->n_rows), scratch); break;

@@ -17,13 +17,18 @@
 /* The points of the rows from `at`, or the inducing points. */
 TARGET APART void NAME(gather_points)(const Mode *m, int are_inducing, ptrdiff_t at,
                                       ptrdiff_t count, double *points) {
+    ptrdiff_t rank = are_inducing ? m->dims : m->rank;
     for (ptrdiff_t i = at; i < at + count; i++, points += m->point_size) {
-        ptrdiff_t rank = are_inducing ? m->dims : m->rank, row = are_inducing ? i : m->rows[i];
+        ptrdiff_t row = are_inducing ? i : m->rows[i];
         const double *from = (are_inducing ? m->inducing : m->factors) + row * rank;
         double norm = 0;
-        if (!are_inducing && i + ROWS < m->n_rows) PREFETCH(m->factors + m->rows[i + ROWS] * rank);
-        for (ptrdiff_t d = 0; d < m->dims; d++) {
-            points[d] = d < rank ? from[d] : m->known[row * m->n_known + d - rank] * m->scales[d - rank];
+        if (!are_inducing && i + ROWS < m->n_rows) {
+            PREFETCH(m->factors + m->rows[i + ROWS] * rank);
+            PREFETCH(m->factors + (m->rows[i + ROWS] + 1) * rank);
+        }
+        for (ptrdiff_t d = 0; d < rank; d++) points[d] = from[d], norm += points[d] * points[d];
+        for (ptrdiff_t d = rank; d < m->dims; d++) {
+            points[d] = m->known[row * m->n_known + d - rank] * m->scales[d - rank];
             norm += points[d] * points[d];
         }
         points[m->dims] = 1, points[m->dims + 1] = norm;
@@ -123,7 +128,7 @@ TARGET APART void NAME(factorise)(const Job *job, Mode *m, double *scratch) {
         NAME(covariances)(job, m, points, count, work);
         memcpy(among + at * p, work, count * p * sizeof(double));
     }
-    /* The row operations that turn k(Z, Z) into its upper factor turn I into the lower's inverse. */
+    /* Row operations that turn k(Z, Z) into its upper factor turn I into the lower's inverse. */
     double *inverse = memset(m->inverse_root, 0, t * p * sizeof(double));
     for (ptrdiff_t j = 0; j < t; j++) among[j * p + j] *= 1 + job->jitter, inverse[j * p + j] = 1;
     for (ptrdiff_t j = 0; j < t; j++) {
@@ -171,23 +176,26 @@ TARGET APART void NAME(project)(const Job *job, const Mode *m, ptrdiff_t begin, 
 /* The gradient by one row's features and norms, from those by its cells. */
 TARGET INLINE void NAME(collect)(const Job *job, const Mode *m, ptrdiff_t row, double *by_features,
                                  double *by_norms) {
-    ptrdiff_t p = m->padded;
-    double sums[3] = {0, 0, 0};
+    ptrdiff_t p = m->padded, last = job->n_cells - 1;
+    double carried = 0, own = 0, explained = 0;
+    int is_lead = m == job->lead;
     NAME(scale)(by_features, 0, m->whitener, p);
     for (ptrdiff_t at = m->first[row]; at < m->first[row + 1]; at++) {
         ptrdiff_t cell = m->order[at], place = job->place[cell];
-        UNROLL for (int j = 0; j < 3; j++)
-            sums[j] += job->by_variance[cell] * job->records[4 * place + 1 + j];
-        if (m == job->lead) continue;
-        ptrdiff_t next = job->place[m->order[LESSER(at + 12, job->n_cells - 1)]];
+        const double *record = job->records + 4 * place, pull = job->by_variance[cell];
+        carried += pull * record[1], own += pull * record[2], explained += pull * record[3];
+        if (is_lead) continue;
+        ptrdiff_t next = job->place[m->order[LESSER(at + 12, last)]];
         for (ptrdiff_t j = 0; j < p; j += PAD) PREFETCH(m->partials + next * p + j);
         PREFETCH(job->records + 4 * next);
         NAME(add)(by_features, job->by_mean[cell], m->partials + place * p, p);
     }
-    if (m == job->lead)
+    if (is_lead)
         for (ptrdiff_t group = job->first_group[row]; group < job->first_group[row + 1]; group++)
             NAME(add)(by_features, 1, m->partials + group * p, p);
-    UNROLL for (int j = 0; j < 3; j++) by_norms[j] = sums[j] / m->norms[3 * row + j];
+    const double *norms = m->norms + 3 * row;
+    by_norms[0] = carried / norms[0], by_norms[1] = own / norms[1];
+    by_norms[2] = explained / norms[2];
 }
 
 /* Writes the gradient by the factors of some rows, with 0 for the entities among them. */
@@ -222,8 +230,10 @@ TARGET APART void NAME(pull_entities)(const Job *job, const Mode *m, Chore chore
                                by_points, sums);
         for (ptrdiff_t i = 0; i < count; i++) {
             const double *u = points + i * size, *by_u = by_points + i * size;
-            memcpy(m->by_factors + m->rows[at + i] * rank, by_u, rank * sizeof(double));
-            for (ptrdiff_t d = rank; d < m->dims; d++) BY_SCALES(sums, m)[d - rank] += u[d] * by_u[d];
+            double *out = m->by_factors + m->rows[at + i] * rank;
+            for (ptrdiff_t d = 0; d < rank; d++) out[d] += by_u[d];
+            for (ptrdiff_t d = rank; d < m->dims; d++)
+                BY_SCALES(sums, m)[d - rank] += u[d] * by_u[d];
         }
         cleared = next;
     }
@@ -232,9 +242,9 @@ TARGET APART void NAME(pull_entities)(const Job *job, const Mode *m, Chore chore
 /* Writes the rest of a mode's gradient. Returns its part of the core's divergence. */
 TARGET APART double NAME(finish_mode)(const Job *job, const Mode *m, double *scratch) {
     ptrdiff_t t = m->width, p = m->padded, size = m->point_size, dims = m->dims;
-    double *sums = m->sums, *lower = CROSSED(sums, m), *by_among = scratch, *points = scratch + t * p;
-    double *by_points = points + ROWS * size, *by_table = by_points + ROWS * size;
-    double *spare = by_table + 4 * TABLE_SIZE(m);
+    double *sums = m->sums, *lower = CROSSED(sums, m), *by_among = scratch;
+    double *points = by_among + t * p, *by_points = points + ROWS * size;
+    double *by_table = by_points + ROWS * size, *spare = by_table + 4 * TABLE_SIZE(m);
     for (ptrdiff_t i = 1; i < m->n_shares; i++)
         NAME(add)(sums, 1, sums + i * m->sums_size, m->sums_size);
 

@@ -1,6 +1,9 @@
 /* Where a job's arrays lie, the order of its cells, and the chores of each stage. */
 
-enum { SORT, FACTORISE, ARRANGE, FEATURES, MEANS, UNSORT, SLAB_SUMS, ENTITY_SUMS, CORE_SUM, MODE_SUM };
+enum {
+    SORT, FACTORISE, ARRANGE, FEATURES, MEANS, UNSORT, /* on the way to the moments */
+    SLAB_SUMS, ENTITY_SUMS, CORE_SUM, MODE_SUM         /* and back */
+};
 
 /* How many chores `work` multiplications are worth: a power of two. */
 static int chores_for(double work, double grain, int most) {
@@ -66,13 +69,12 @@ static size_t lay_out(Job *job, char *arena, int n_threads) {
     ptrdiff_t most_groups = LESSER(job->lead->length, n) + n / GROUP;
     ptrdiff_t scratch = ROWS * (job->span + job->lead->padded + 2 * a->stride + 2 * b->stride)
                         + b->size * a->padded + 2 * PAD;
-    scratch = GREATER(scratch, 2 * n + (1 << DIGIT_BITS));
     for (Mode *m = job->modes; m < job->modes + job->order; m++) {
         ptrdiff_t most = LESSER(m->length, n), square = m->width * m->padded;
         m->n_shares = chores_for(entity_work(job, m) + 4.0 * n * m->padded, 1.2e5, 2 * MAX_SHARES);
         m->sums_size = PADDED(2 * square + 2 * m->point_size * m->padded + m->n_terms + m->n_known);
-        TAKE(m->rows, most), TAKE(m->slot, n), TAKE(m->order, n), TAKE(m->first, most + 1);
-        TAKE(m->scales, m->n_known);
+        TAKE(m->rows, most + 1), TAKE(m->slot, n), TAKE(m->order, n), TAKE(m->first, most + 2);
+        TAKE(m->counts, m->length), TAKE(m->scales, m->n_known);
         for (int is_radial = 0; is_radial < 2; is_radial++) {
             TAKE(m->partners[is_radial], m->width * m->point_size);
             TAKE(m->turned_partners[is_radial], m->point_size * m->padded);
@@ -149,40 +151,30 @@ static void group_cells(Job *job) {
     for (int32_t at = 0; at < job->n_cells; at++) job->place[m->order[at]] = at;
 }
 
-/* A radix sort, so that its cost follows the cells and not the mode's length. */
-static void sort_cells(Job *job, Mode *m, void *scratch) {
-    ptrdiff_t n = job->n_cells;
-    uint64_t *from = scratch, *to = from + n, *counts = to + n;
+/* A counting sort. */
+static void sort_cells(Job *job, Mode *m) {
+    int32_t n = (int32_t)job->n_cells, length = (int32_t)m->length, n_rows = 0, total = 0;
+    int32_t *counts = memset(m->counts, 0, length * sizeof(int32_t));
     const int64_t *column = job->indices + (m - job->modes);
-    for (ptrdiff_t i = 0; i < n; i++) {
-        uint64_t entity = (uint64_t)column[i * job->order];
-        if (entity >= (uint64_t)m->length) {
+    for (ptrdiff_t cell = 0, order = job->order; cell < n; cell++) {
+        int64_t entity = column[cell * order];
+        if (entity < 0 || entity >= length) {
             m->has_bad_index = 1;
             return;
         }
-        from[i] = entity << 32 | (uint64_t)i;
+        m->slot[cell] = (int32_t)entity, counts[entity]++;
     }
-    int bits = 1;
-    while ((m->length - 1) >> bits > 0) bits++;
-    int n_passes = (bits + DIGIT_BITS - 1) / DIGIT_BITS, step = (bits + n_passes - 1) / n_passes;
-    uint64_t mask = ((uint64_t)1 << step) - 1;
-    for (int shift = 32; shift < 32 + bits; shift += step) {
-        memset(counts, 0, (mask + 1) * sizeof *counts);
-        for (ptrdiff_t i = 0; i < n; i++) counts[from[i] >> shift & mask]++;
-        for (uint64_t digit = 0, total = 0; digit <= mask; digit++)
-            total += counts[digit], counts[digit] = total - counts[digit];
-        for (ptrdiff_t i = 0; i < n; i++) to[counts[from[i] >> shift & mask]++] = from[i];
-        uint64_t *sorted = to;
-        to = from, from = sorted;
-    }
-    int32_t row = -1, previous = -1;
     m->first[0] = 0;
-    for (int32_t at = 0; at < n; at++) {
-        int32_t entity = (int32_t)(from[at] >> 32), cell = (int32_t)(from[at] & 0xffffffff);
-        row += entity != previous, previous = entity;
-        m->rows[row] = entity, m->first[row + 1] = at + 1, m->order[at] = cell, m->slot[cell] = row;
+    for (int32_t entity = 0; entity < length; entity++) { /* a count gives way to its row */
+        int32_t count = counts[entity];
+        m->rows[n_rows] = entity, m->first[n_rows + 1] = total, counts[entity] = n_rows;
+        total += count, n_rows += count > 0;
     }
-    m->n_rows = row + 1;
+    for (int32_t cell = 0; cell < n; cell++) { /* which moves each row's start to its end */
+        int32_t row = m->slot[cell] = counts[m->slot[cell]];
+        m->order[m->first[row + 1]++] = cell;
+    }
+    m->n_rows = n_rows;
     if (m == job->lead) group_cells(job);
 }
 

@@ -1,7 +1,7 @@
 /* Products of small matrices whose rows are padded, for one instruction set. */
 #if defined(__GNUC__)
 #define LANES (VECTOR_BYTES / 8)
-typedef double NAME(strip) __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
+typedef double NAME(strip) __attribute__((vector_size(VECTOR_BYTES), aligned(8)));
 #else
 #define LANES 1
 typedef double NAME(strip);

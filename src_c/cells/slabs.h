@@ -26,19 +26,15 @@ TARGET APART double NAME(finish_core)(const Job *job, ptrdiff_t begin, ptrdiff_t
     ptrdiff_t t = job->lead->width, n = (end - begin) * b->padded;
     double unit = sqrt(job->amplitude), squares = 0;
     for (ptrdiff_t j = 0; j < t; j++) {
-        const double *sums = job->slab_sums + j * job->span + begin * b->padded;
-        NAME(scale)(total, unit, sums, n);
-        for (ptrdiff_t k = 1; k < job->n_shares; k++)
-            NAME(add)(total, unit, sums + k * t * job->span, n);
+        ptrdiff_t at = j * job->span + begin * b->padded;
+        NAME(scale)(total, 1 / unit, job->slabs + at, n);
+        squares += NAME(dot)(total, total, n);
+        for (ptrdiff_t k = 0; k < job->n_shares; k++)
+            NAME(add)(total, unit, job->slab_sums + k * t * job->span + at, n);
         for (ptrdiff_t i = begin; i < end; i++) {
-            ptrdiff_t at = j * job->lead->stride + a->offsets[i];
-            double part = 0;
-            for (ptrdiff_t s = 0; s < b->size; s++) {
-                double value = job->core[at + b->offsets[s]];
-                job->by_core[at + b->offsets[s]] = total[(i - begin) * b->padded + s] + value;
-                part += value * value;
-            }
-            squares += part;
+            double *to = job->by_core + j * job->lead->stride + a->offsets[i];
+            const double *from = total + (i - begin) * b->padded;
+            for (ptrdiff_t s = 0; s < b->size; s++) to[b->offsets[s]] = from[s];
         }
     }
     return squares / 2;
@@ -50,18 +46,27 @@ TARGET APART double NAME(finish_core)(const Job *job, ptrdiff_t begin, ptrdiff_t
 TARGET APART void NAME(expand)(const Job *job, const Side *side, ptrdiff_t at, ptrdiff_t count,
                                const double *weights, double *out) {
     const int32_t *cells = job->lead->order;
+    for (int k = 0; k < side->n_modes; k++) {
+        const Mode *m = side->modes[k];
+        if (m->n_rows * m->padded < NEAR) continue;
+        for (ptrdiff_t i = at + ROWS; i < LESSER(at + ROWS + count, job->n_cells); i++)
+            for (ptrdiff_t j = 0; j < m->padded; j += PAD) PREFETCH(FEATURES_OF(m, cells[i]) + j);
+    }
+    if (side->n_modes == 1) {
+        const Mode *m = side->modes[0];
+        for (ptrdiff_t i = at; i < at + count; i++, out += m->padded)
+            NAME(scale)(out, weights ? weights[cells[i]] : 1, FEATURES_OF(m, cells[i]), m->padded);
+        return;
+    }
     for (ptrdiff_t i = at; i < at + count; i++, out += side->stride) {
-        ptrdiff_t cell = cells[i], next = cells[LESSER(i + ROWS, job->n_cells - 1)], size = 1;
-        double weight = weights ? weights[cell] : 1;
+        double weight = weights ? weights[cells[i]] : 1;
         const double *before = &weight;
-        if (side->n_modes != 1) memset(out + side->padded - PAD, 0, PAD * sizeof(double)), *out = weight;
-        for (int k = 0; k < side->n_modes; k++) {
+        memset(out + side->padded - PAD, 0, PAD * sizeof(double)), *out = weight;
+        for (ptrdiff_t k = 0, size = 1; k < side->n_modes; k++) {
             const Mode *m = side->modes[k];
-            const double *f = FEATURES_OF(m, cell), *ahead = FEATURES_OF(m, next);
             double *level = out + side->level[k + 1];
-            for (ptrdiff_t j = 0; j < m->padded; j += PAD) PREFETCH(ahead + j);
             for (ptrdiff_t s = 0; s < size; s++) /* each overwrites the padding of the last */
-                NAME(scale)(level + s * m->width, before[s], f, m->padded);
+                NAME(scale)(level + s * m->width, before[s], FEATURES_OF(m, cells[i]), m->padded);
             before = level, size *= m->width;
         }
     }
@@ -87,7 +92,8 @@ TARGET APART void NAME(split_partials)(const Job *job, const Side *side, ptrdiff
     }
 }
 
-TARGET APART void NAME(gather_leads)(const Job *job, ptrdiff_t group, ptrdiff_t count, double *out) {
+TARGET APART void NAME(gather_leads)(const Job *job, ptrdiff_t group, ptrdiff_t count,
+                                     double *out) {
     ptrdiff_t p = job->lead->padded;
     for (ptrdiff_t i = 0; i < count; i++)
         NAME(scale)(out + i * p, 1, job->lead->features + job->group_row[group + i] * p, p);
@@ -124,7 +130,8 @@ TARGET APART void NAME(contract_group)(const Job *job, ptrdiff_t group, const do
         if (job->keeps_partials && b->n_modes > 1)
             NAME(split_partials)(job, b, at, count, right, by_right);
         if (!pulls_left) continue;
-        NAME(product)(0, count, b->size, a->padded, right, b->stride, 1, turned, a->padded, by_left);
+        NAME(product)(0, count, b->size, a->padded, right, b->stride, 1, turned, a->padded,
+                      by_left);
         if (a->n_modes > 1) NAME(split_partials)(job, a, at, count, left, by_left);
     }
 }
@@ -164,8 +171,9 @@ TARGET APART double NAME(pull_slabs)(const Job *job, ptrdiff_t begin, ptrdiff_t 
             }
         }
         NAME(gather_leads)(job, group, n_groups, leads);
-        NAME(product)(group > begin, lead->width, n_groups, span, leads, 1, p, by_slabs, span, sums);
-        for (ptrdiff_t s = 0; s < span; s += 2 * ROWS) /* in pieces that stay in the nearest cache */
+        NAME(product)(group > begin, lead->width, n_groups, span, leads, 1, p, by_slabs, span,
+                      sums);
+        for (ptrdiff_t s = 0; s < span; s += 2 * ROWS) /* in pieces that fit the nearest cache */
             NAME(product)(s > 0, n_groups, LESSER(2 * ROWS, span - s), p, by_slabs + s, span, 1,
                           job->turned_slabs + s * p, p, lead->partials + group * p);
     }

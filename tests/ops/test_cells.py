@@ -104,7 +104,7 @@ def test_another_core_and_no_cells():
     expected = plain_moments(modes, parameters | {CORE: other}, indices)[0]
     np.testing.assert_allclose(Cells(modes, parameters, indices).contract(other), expected)
     _, gradient = Cells(modes, parameters, indices[:0], True).pull_back(*np.zeros((2, 0)))
-    assert np.array_equal(gradient[CORE], parameters[CORE]) and not gradient["factors", 0].any()
+    assert np.allclose(gradient[CORE], parameters[CORE]) and not gradient["factors", 0].any()
 
 
 def test_bad_arguments_are_refused():

@@ -41,7 +41,7 @@ class Cells:
                 (
                     [(term.is_radial, _profile(term)) for term in mode.covariance.terms],
                     mode.features,
-                    *[parameters[kind, mode.number] for kind in _KINDS],
+                    [parameters[kind, mode.number] for kind in _KINDS],
                 )
                 for mode in modes
             ],

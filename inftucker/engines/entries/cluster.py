@@ -2,7 +2,9 @@
 
 import operator
 import sys
+import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,50 +23,32 @@ Arguments = dict[int, Any]  # by position
 
 # Data go inside the tasks on purpose: what is scattered instead would be lost with its worker.
 _LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": sys.maxsize}
+_GLANCE = 0.5  # seconds between looks at which workers there are
+_FIRST_WAIT, _LATER_WAIT = 10.0, 600.0  # seconds without any worker, before a fit gives up
+_MAX_ATTEMPTS = 10  # of one call; a task that kills its workers must not be sent for ever
 
 
 class ClusterSource:
-    """One partition per worker. Each is the result of tasks, so the scheduler can rebuild it."""
+    """As many partitions as there are workers at first, each built on the worker that is its home.
+
+    When the workers change, partitions get new homes here, and are built again from the entries.
+    Left to itself, the scheduler would pile them on the survivors and keep a new worker idle.
+    """
 
     def __init__(self, client: Any, observations: Observations) -> None:
         if not isinstance(client, require("distributed", "dask").Client):
             raise ValueError(
                 f"client must be a dask.distributed.Client, not {type(client).__name__}"
             )
-        workers = sorted(client.nthreads())
+        self._client, self._dask = client, require("dask", "dask")
+        self._observations = observations
+        workers = self._wait_for_workers(_FIRST_WAIT)
         if not workers:
             raise ValueError("the cluster has no workers: call client.wait_for_workers(n) first")
-        self._client, self._dask = client, require("dask", "dask")
-        has_zeros, count = observations.zero_weight > 0, len(workers)
-        with self._dask.config.set(_LARGE_TASKS):
-            self._partitions = [
-                client.submit(
-                    _partition,
-                    pieces,
-                    has_zeros,
-                    number,
-                    count,
-                    workers=[workers[number]],
-                    allow_other_workers=True,
-                    pure=False,
-                )
-                for number, pieces in enumerate(self._pieces(observations, count))
-            ]
+        self._homes = [""] * len(workers)
+        self._partitions: dict[int, Any] = {}
+        self._residents: dict[int, Any] = {}
         self._constants: Arguments = {}
-        self._residents: list[Any] = []
-
-    def _pieces(self, observations: Observations, count: int) -> list[list[Any]]:
-        """Return the pieces of each partition, or futures of them."""
-        entries, delayed = observations.entries, self._dask.delayed
-        if entries is None or not observations.is_remote:
-            return [[piece] for piece in _split(*observations.listed(), observations.shape, count)]
-        splits = [
-            delayed(_split_frame)(frame, entries.values, entries.shape, count)
-            for frame in entries.indices.to_delayed()
-        ]
-        pieces = [delayed(operator.getitem)(split, p) for split in splits for p in range(count)]
-        futures = self._client.compute(pieces, optimize_graph=False)
-        return [futures[p::count] for p in range(count)]
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
         """Return `function(partition, *arguments)` for each partition, computed where it is.
@@ -72,13 +56,79 @@ class ClusterSource:
         Arguments that cannot change, the modes and the sampling, are sent the first time only.
         """
         constants = {i: item for i, item in enumerate(arguments) if _is_constant(item)}
-        rest = {i: item for i, item in enumerate(arguments) if i not in constants}
-        with self._dask.config.set(_LARGE_TASKS):
-            if not self._residents or _identities(constants) != _identities(self._constants):
-                self._residents = self._client.map(_Keep(constants), self._partitions, pure=False)
-                self._constants = constants
-            futures = self._client.map(_Call(function, rest), self._residents, pure=False)
-        return self._client.gather(futures)
+        call = _Call(function, {i: item for i, item in enumerate(arguments) if i not in constants})
+        if _identities(constants) != _identities(self._constants):
+            self._constants, self._residents = constants, {}
+        for _ in range(_MAX_ATTEMPTS):
+            with self._dask.config.set(_LARGE_TASKS):
+                self._settle()
+                residents = [self._residents[p] for p in range(len(self._homes))]
+                futures = self._client.map(call, residents, workers=self._homes, pure=False)
+            if (results := self._gather(futures)) is not None:
+                return results
+        raise RuntimeError(
+            f"the cluster lost a worker {_MAX_ATTEMPTS} times in one step: see the workers' logs, "
+            "and check that they have enough memory"
+        )
+
+    def _wait_for_workers(self, seconds: float) -> list[str]:
+        end = time.monotonic() + seconds
+        while not (workers := sorted(self._client.nthreads())) and time.monotonic() < end:
+            time.sleep(_GLANCE)
+        return workers
+
+    def _gather(self, futures: list[Any]) -> list[Any] | None:
+        """Return the results, or None once a partition has lost its home."""
+        with ThreadPoolExecutor(1) as thread:
+            gathering = thread.submit(self._client.gather, futures)
+            try:
+                while True:
+                    is_done = bool(wait([gathering], _GLANCE).done)
+                    is_whole = is_done and gathering.exception() is None
+                    if not is_whole and not set(self._homes) <= set(self._client.nthreads()):
+                        return None
+                    if is_done:
+                        return gathering.result()
+            finally:
+                if not gathering.done():
+                    self._client.cancel(futures)  # which ends the thread
+
+    def _settle(self) -> None:
+        """Spread the partitions evenly over the present workers, moving as few as possible."""
+        workers = self._wait_for_workers(_LATER_WAIT)
+        if not workers:
+            raise RuntimeError(f"the cluster has had no worker for {_LATER_WAIT:.0f} seconds")
+        homes, moved = self._homes, []
+        for p, home in enumerate(homes):
+            emptiest = min(workers, key=homes.count)
+            if home not in workers or homes.count(home) > homes.count(emptiest) + 1:
+                homes[p] = emptiest
+                moved.append(p)
+        has_zeros = self._observations.zero_weight > 0
+        for p, pieces in zip(moved, self._pieces(moved)):
+            self._residents.pop(p, None)
+            self._partitions[p] = self._at_home(p, _partition, pieces, has_zeros, p, len(homes))
+        for p in self._partitions.keys() - self._residents.keys():
+            self._residents[p] = self._at_home(p, _Keep(self._constants), self._partitions[p])
+
+    def _at_home(self, number: int, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._client.submit(function, *arguments, workers=[self._homes[number]], pure=False)
+
+    def _pieces(self, numbers: list[int]) -> list[list[Any]]:
+        """Return the pieces of some partitions, or futures of them."""
+        data, count, delayed = self._observations, len(self._homes), self._dask.delayed
+        if not numbers:
+            return []
+        if data.entries is None or not data.is_remote:
+            pieces = _split(*data.listed(), data.shape, count)
+            return [[pieces[p]] for p in numbers]
+        splits = [
+            delayed(_split_frame)(frame, data.entries.values, data.shape, count)
+            for frame in data.entries.indices.to_delayed()
+        ]
+        wanted = [delayed(operator.getitem)(split, p) for split in splits for p in numbers]
+        futures = self._client.compute(wanted, optimize_graph=False)
+        return [futures[i :: len(numbers)] for i in range(len(numbers))]
 
 
 def _is_constant(item: Any) -> bool:
@@ -121,7 +171,9 @@ class _Call:
             return self.function(resident.partition, *(arguments[i] for i in sorted(arguments)))
 
 
-def _split(indices: np.ndarray, values: np.ndarray, shape: tuple[int, ...], count: int) -> list[Piece]:
+def _split(
+    indices: np.ndarray, values: np.ndarray, shape: tuple[int, ...], count: int
+) -> list[Piece]:
     owner = owners(indices, shape, count)
     return [(indices[owner == p], values[owner == p]) for p in range(count)]
 

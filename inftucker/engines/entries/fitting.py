@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from inftucker.engines.entries import rounds
 from inftucker.engines.entries.engine import EntriesEngine
-from inftucker.engines.entries.partition import Source
+from inftucker.engines.entries.partition import LocalSource, Source
 from inftucker.inference import adam, map, variational
 from inftucker.inference.objective import Objective
 from inftucker.inference.progress import Learned, Progress
@@ -62,6 +63,8 @@ def fit(
 
     if inference == "map":
         learned = map.by_adam(objective, start, l1, pace, progress, before_cooling)
+    elif wrap is None and not isinstance(source, LocalSource):
+        learned = rounds.learn(engine, start, pace, rng, progress)
     else:
         learned = variational.learn(objective, start, pace, rng, progress, None, before_cooling)
     return learned, [degrees + zero_weight for degrees in engine.degrees]

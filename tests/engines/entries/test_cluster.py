@@ -5,13 +5,16 @@ import logging
 import os
 import pickle
 import signal
+import threading
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from problems import EntriesProblem, observations
+from problems import EntriesProblem, SplitSource, observations
 
 from inftucker import Entries, InfTucker
 from inftucker.data.observations import observe
+from inftucker.engines.entries import cluster, fitting
 from inftucker.engines.entries.cluster import ClusterSource
 from inftucker.engines.entries.partition import Partition
 
@@ -26,20 +29,27 @@ TENSOR = observations("poisson", SHAPE, 0.1) * (np.random.default_rng(1).random(
 INDICES, VALUES = np.argwhere(TENSOR != 0), TENSOR[TENSOR != 0]
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextmanager
+def two_workers(processes):
     with (
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
-            processes=True,
+            processes=processes,
+            protocol="tcp",
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
             silence_logs=logging.CRITICAL,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as connected,
+        ) as started,
+        distributed.Client(started, set_as_default=False) as connected,
     ):
+        yield connected
+
+
+@pytest.fixture(scope="module")
+def client():
+    with two_workers(processes=True) as connected:
         yield connected
 
 
@@ -56,8 +66,16 @@ def remote(frame, unlisted="missing"):
 
 
 def predictions(data, client=None):
-    model = InfTucker(2, likelihood="poisson", engine="entries", max_iter=6, random_state=0)
+    model = InfTucker(2, likelihood="poisson", engine="entries", max_iter=14, random_state=0)
     return np.array(model.fit(data, client=client).predict(return_std=True))
+
+
+def predictions_in_process(unlisted):
+    """Those from two partitions that are here."""
+    fit, source = fitting.fit, SplitSource(observe(local(unlisted)), 2)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fitting, "fit", lambda _, *rest, **named: fit(source, *rest, **named))
+        return predictions(local(unlisted))
 
 
 @pytest.mark.parametrize("unlisted", ["missing", "zero"])
@@ -65,7 +83,8 @@ def predictions(data, client=None):
 def test_objective_and_gradient_equal_those_of_one_process(client, is_remote, unlisted):
     problem = EntriesProblem(local(unlisted), "poisson")
     data = observe(remote(table(), unlisted)) if is_remote else problem.data
-    here, there = problem.engine(), problem.engine(ClusterSource(client, data))
+    here = problem.engine(SplitSource(problem.data, 2) if unlisted == "zero" else None)
+    there = problem.engine(ClusterSource(client, data))
     for _ in range(2):
         (value, gradient), found = (e.evaluate(problem.parameters) for e in (here, there))
         assert found[0] == pytest.approx(value, rel=1e-12)
@@ -98,7 +117,7 @@ def test_partitions_stay_put_and_only_parameters_are_sent(client, monkeypatch):
 @pytest.mark.parametrize("unlisted", ["missing", "zero"])
 def test_a_fit_from_a_dataframe_equals_that_of_one_process(client, unlisted):
     found = predictions(remote(table().convert_dtypes(), unlisted), client)
-    np.testing.assert_allclose(found, predictions(local(unlisted)), rtol=1e-5)
+    np.testing.assert_allclose(found, predictions_in_process(unlisted), rtol=1e-5)
 
 
 def test_a_worker_may_have_no_entries(client):
@@ -137,11 +156,39 @@ def test_a_fit_survives_the_loss_of_a_worker(client, monkeypatch, is_remote):
     calls, gather = itertools.count(), client.gather
 
     def gather_after_a_crash(futures):
-        if next(calls) == 8:
+        if next(calls) == 6:
             os.kill(process, getattr(signal, "SIGKILL", signal.SIGTERM))
         return gather(futures)
 
     monkeypatch.setattr(client, "gather", gather_after_a_crash)
     found = predictions(remote(table(), "zero") if is_remote else local("zero"), client)
     assert address not in client.nthreads()
-    np.testing.assert_allclose(found, predictions(local("zero")), rtol=1e-5)
+    np.testing.assert_allclose(found, predictions_in_process("zero"), rtol=1e-5)
+
+
+@pytest.mark.parametrize("is_remote", [False, True], ids=["arrays", "dataframe"])
+def test_a_spell_without_workers_is_waited_out_and_each_new_one_gets_work(monkeypatch, is_remote):
+    monkeypatch.setattr(cluster, "_GLANCE", 0.05)
+    with two_workers(processes=False) as client:
+        source = ClusterSource(client, observe(remote(table()) if is_remote else local("missing")))
+
+        def survey():
+            return source.map(lambda part: (len(part.values), distributed.get_worker().address))
+
+        def resize(count):
+            client.cluster.scale(count)
+            client.sync(client.cluster._correct_state)
+
+        sizes, before = zip(*survey())
+        resize(0)
+        threading.Timer(0.2, resize, [1]).start()
+        assert survey() == [(size, *client.nthreads()) for size in sizes]
+        resize(2)
+        client.wait_for_workers(2)
+        found, after = zip(*survey())
+        assert found == sizes and len({*before, *after}) == 4
+
+        resize(0)
+        monkeypatch.setattr(cluster, "_LATER_WAIT", 0.1)
+        with pytest.raises(RuntimeError, match="no worker"):
+            survey()
