@@ -1,92 +1,69 @@
 """``inftucker complete``: fit a file's tensor and write it with its gaps filled."""
 
 import argparse
-import math
 from pathlib import Path
 
-import numpy as np
-
-from inftucker.cli import options
-from inftucker.data.atomic import check_writable
-from inftucker.data.entries import Entries
-from inftucker.data.files import limits
-from inftucker.data.files.read import read_cells
-from inftucker.data.files.write import check_capacity, output_paths, write_results
-from inftucker.data.observations import observe
+from inftucker.cli import inputs, options, outputs
+from inftucker.data.extras import require
+from inftucker.data.tensor_data import TensorData
 
 SUMMARY = "fill the gaps of a tensor, with standard deviations"
-DESCRIPTION = """\
-Fit the tensor in INPUT, and write for every cell:
+DESCRIPTION = f"""\
+Fit the tensor in INPUT, and write it with its gaps filled.
 
-  filled    the data, with predictions in the gaps
-  mean      the prediction, for observed cells too
-  std       the standard deviation of a new observation about it
-  observed  whether INPUT has a value there
+{inputs.SAMPLE}
+
+A wide table comes back wide, with the standard deviations in NAME.std.csv or on a
+second sheet. Other outputs have, for every cell:
+
+{outputs.COLUMNS}
 
 With --cells, write mean and std for those cells only. A .npy or .tns file holds
 one array: OUTPUT gets the first, and NAME.std.npy or NAME.std.tns gets std.
 
 examples:
-  inftucker complete assay.csv -o filled.csv
-  inftucker complete links.tns --unlisted zero --likelihood probit \\
-      --cells pairs.tns -o scores.csv"""
+  inftucker complete river.csv -o filled.csv --na -9999 --report fit.html
+  inftucker complete links.csv --shared from to --unlisted zero \\
+      --likelihood probit --cells pairs.csv -o scores.csv"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
-    options.add_input_flags(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        help="the file to write, in any format that INPUT may have; never INPUT itself",
-    )
-    parser.add_argument(
-        "--cells",
-        type=Path,
-        metavar="FILE",
-        help="predict only these cells: a table with INPUT's mode columns, a .tns file, or an "
-        "(n, K) .npy array of zero-based indices",
-    )
+    inputs.add_flags(parser)
+    outputs.add_flags(parser, required=False)
+    add = parser.add_argument
+    add("--save", type=Path, metavar="MODEL", help="keep the model in a .npz file, for predict")
+    add("--report", type=Path, metavar="PAGE", help="write an .html page about the fit")
     options.add_model_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Check the output, read, fit and write."""
-    outputs = output_paths(arguments.output)
-    for output in outputs:
-        _check_output(output, [arguments.input, arguments.cells])
-    tensor = options.read_input(arguments)
-    n_cells = math.prod(tensor.data.shape)
-    cells = None
-    if arguments.cells is not None:
-        cells = read_cells(arguments.cells, tensor, arguments.encoding)
-    elif isinstance(tensor.data, Entries) and n_cells > limits.MAX_LISTED_GRID:
-        raise ValueError(
-            f"the whole grid, {options.describe(tensor)}, has {n_cells:,} cells, above the limit "
-            f"of {limits.MAX_LISTED_GRID:,}: list the cells to predict in a file, and pass it "
-            "with --cells"
-        )
-    check_capacity(arguments.output, n_cells if cells is None else cells.size)
-
-    model = options.make_model(arguments).fit(tensor.data)
-    mean, std = map(np.asarray, model.predict(cells, return_std=True))
-    if cells is None:
-        known = observe(tensor.data).on_grid()
-        observed = ~np.isnan(known)
-        filled = np.where(observed, known, mean)
-        results = {"filled": filled, "mean": mean, "std": std, "observed": observed}
-        done = f"Filled {n_cells - np.count_nonzero(observed):,} of {n_cells:,} cells"
-    else:
-        results = {"mean": mean, "std": std}
-        done = f"Predicted {len(cells):,} cells"
-    write_results(arguments.output, tensor, results, cells)
-    options.show(f"{done} of {options.describe(tensor)}; wrote {' and '.join(map(str, outputs))}")
+    """Check the outputs, read, fit and write."""
+    if not arguments.output and (arguments.cells or not (arguments.save or arguments.report)):
+        arguments.misuse("the following arguments are required: -o/--output")
+    if arguments.report:
+        require("matplotlib", "plot")
+    _check_outputs(arguments, None)
+    tensor = inputs.read(arguments)
+    _check_outputs(arguments, tensor)
+    cells, features = outputs.chosen_cells(arguments, tensor), inputs.features(arguments, tensor)
+    model = options.make_model(arguments, tensor)
+    options.show(inputs.account(arguments.input, tensor))
+    with options.naming_cells(tensor):
+        model.fit(tensor, features=features)
+    if arguments.save:
+        model.save(arguments.save)
+        options.show(f"Saved the model in {arguments.save}")
+    if arguments.output:
+        options.show(outputs.write_predictions(arguments, model, tensor, cells))
+    if arguments.report:
+        model.report(arguments.report)  # type: ignore[attr-defined]
+        options.show(f"Wrote the report {arguments.report}")
 
 
-def _check_output(output: Path, inputs: list[Path | None]) -> None:
-    for source in inputs:
-        if source is not None and output.exists() and output.samefile(source):
-            raise ValueError(f"writing {output} would overwrite the input {source}: change -o")
-    check_writable(output)
+def _check_outputs(arguments: argparse.Namespace, tensor: TensorData | None) -> None:
+    planned = outputs.planned(arguments, tensor, arguments.likelihood == "categorical")
+    outputs.check_free(
+        [*planned, arguments.save, arguments.report],
+        [arguments.input, arguments.cells, *inputs.feature_files(arguments)],
+    )

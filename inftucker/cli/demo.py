@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     options.show(f"Hiding {hidden.sum():,} of {known.sum():,} measured cells, and fitting the rest")
 
     start = time.perf_counter()
-    model = options.make_model(arguments).fit(training)
+    model = options.make_model(arguments, tensor).fit(training)
     mean = np.asarray(model.predict(cells))
     lower, upper = model.predict_interval(cells, level=_LEVEL)
     seconds = time.perf_counter() - start

@@ -2,20 +2,19 @@
 
 import argparse
 
-from inftucker.cli import options
-from inftucker.data.tensor_data import TensorData
+from inftucker.cli import inputs, options
 from inftucker.evaluation.selection import cross_validate
 
 SUMMARY = "measure how well a tensor's cells can be predicted"
 DESCRIPTION = """\
 Hide each part of the tensor in INPUT in turn, fit the rest, and report the
 error, the log density and the coverage of the 90% intervals, with standard
-errors. Hide what looks like your real gaps: scattered cells are far easier to
-predict than whole fibres or blocks.
+errors, beside plain baselines. Hide what looks like your real gaps: scattered
+cells are far easier to predict than runs, whole slices or the future.
 
 examples:
   inftucker evaluate assay.csv
-  inftucker evaluate traffic.csv --hide fibres --along hour"""
+  inftucker evaluate traffic.csv --hide runs --along hour"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("folds").add_argument
     add(
         "--hide",
-        choices=["cells", "fibres", "blocks"],
+        choices=["cells", "runs", "fibres", "slices", "future", "blocks"],
         default="cells",
         help="what is hidden as one piece (default: cells)",
     )
@@ -31,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--along",
         metavar="MODE",
-        help="the mode that fibres run along, by name or counted from 0 (default: the last)",
+        help="the mode of the runs, fibres, slices or future, by name or counted from 0",
     )
     add(
         "--block-shape",
@@ -39,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N,N,...",
         help="the lengths of a block (default: a quarter of each mode)",
     )
-    options.add_input_flags(parser)
+    inputs.add_flags(parser)
     options.add_model_flags(parser)
 
 
@@ -47,30 +46,24 @@ def run(arguments: argparse.Namespace) -> None:
     """Read, cross-validate and print."""
     if arguments.folds < 2:
         raise ValueError(f"--folds must be 2 or more, not {arguments.folds}")
-    if arguments.along is not None and arguments.hide != "fibres":
-        raise ValueError("--along needs --hide fibres")
+    if arguments.along is not None and arguments.hide in ("cells", "blocks"):
+        raise ValueError("--along needs --hide fibres, runs, slices or future")
     if arguments.block_shape is not None and arguments.hide != "blocks":
         raise ValueError("--block-shape needs --hide blocks")
-    tensor = options.read_input(arguments)
-    result = cross_validate(
-        options.make_model(arguments).set_params(verbose=False),
-        tensor.data,
-        hide=arguments.hide,
-        n_folds=arguments.folds,
-        mode=None if arguments.along is None else _mode(arguments.along, tensor),
-        block_shape=arguments.block_shape,
-        random_state=arguments.random_state,
-        verbose=options.shows_progress(arguments),
-    )
-    options.show(f"{options.describe(tensor)}\n{result}")
-
-
-def _mode(name: str, tensor: TensorData) -> int:
-    if name in tensor.modes:
-        return tensor.modes.index(name)
-    if name.isdecimal() and int(name) < len(tensor.modes):
-        return int(name)
-    raise ValueError(
-        f"--along {name} is not a mode of {options.describe(tensor)}: "
-        f"give its name, or 0 to {len(tensor.modes) - 1}"
-    )
+    tensor = inputs.read(arguments)
+    mode = arguments.along and options.mode_number("--along", arguments.along, tensor)
+    model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
+    options.show(inputs.account(arguments.input, tensor))
+    with options.naming_cells(tensor):
+        result = cross_validate(
+            model.set_params(verbose=False),
+            tensor,
+            hide=arguments.hide,
+            n_folds=arguments.folds,
+            mode=mode,
+            block_shape=arguments.block_shape,
+            features=features,
+            random_state=arguments.random_state,
+            verbose=options.shows_progress(arguments),
+        )
+    options.show(str(result))

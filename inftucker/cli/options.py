@@ -1,63 +1,40 @@
-"""The flags that commands share: how to read the input, and which model to fit."""
+"""The flags that commands share: which model to fit, and how to run."""
 
 import argparse
 import sys
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import Any
 
-from inftucker.data.files import read_tensor
+from inftucker.data import labels as labelling
 from inftucker.data.tensor_data import TensorData
 from inftucker.model import InfTucker
 
-_READER_OPTIONS = ("variable", "modes", "value", "unlisted", "shape", "encoding", "decimal")
 _MODEL_OPTIONS = (
     "rank",
     "likelihood",
     "process",
     "kernel",
     "inference",
+    "engine",
     "max_iter",
-    "n_threads",
-    "random_state",
+    "tol",
+    "scale",
+    "warp",
+    "bounds",
+    "validation",
+    "ordered",
+    "shared",
+    "symmetric",
 )
-
-
-def add_input_flags(parser: argparse.ArgumentParser) -> None:
-    """Add INPUT and the options of `read_tensor`."""
-    parser.add_argument(
-        "input",
-        type=Path,
-        metavar="INPUT",
-        help="a .npy, .npz or .mat array with NaN for gaps, a FROSTT .tns file, or a .csv or .tsv "
-        "table with a header, a column per mode and a column of values",
-    )
-    add = parser.add_argument_group("reading INPUT").add_argument
-    add("--variable", metavar="NAME", help="the array of a .npz or .mat file that holds several")
-    add(
-        "--modes",
-        nargs="+",
-        metavar="COLUMN",
-        help="a table's mode columns (default: all but the values)",
-    )
-    add("--value", metavar="COLUMN", help="a table's values (default: 'value', else the last)")
-    add(
-        "--unlisted",
-        choices=["missing", "zero"],
-        help="what the cells are that a list leaves out (default for tables: missing)",
-    )
-    add(
-        "--shape",
-        type=lengths,
-        metavar="N,N,...",
-        help="the shape of a .tns tensor (default: its largest indices)",
-    )
-    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
-    add(
-        "--decimal",
-        choices=[".", ","],
-        metavar="MARK",
-        help="a table's decimal mark, . or , (default: detected)",
-    )
+_LIKELIHOODS = (
+    "gaussian",
+    "student_t",
+    "probit",
+    "ordinal",
+    "poisson",
+    "categorical",
+    "null_category",
+)
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -71,8 +48,37 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--likelihood",
-        choices=["gaussian", "student_t", "probit", "ordinal", "poisson"],
-        help="for real values (the default), real values with outliers, 0/1, ratings or counts",
+        choices=_LIKELIHOODS,
+        metavar="NAME",
+        help="gaussian (the default), student_t for outliers, probit for 0/1, ordinal for ratings, "
+        "poisson for counts, categorical for classes, or null_category for 0/1 with few labels",
+    )
+    add("--scale", metavar="MODE", help="the mode of variables with their own units, or none")
+    add("--warp", choices=["auto", "sqrt", "log", "none"], help="for skewed data (default: auto)")
+    add(
+        "--bounds",
+        nargs="+",
+        metavar="END",
+        help="the least and the greatest possible value, as in 0 100 or 0 none; or none",
+    )
+    add(
+        "--ordered",
+        nargs="+",
+        metavar="MODE",
+        help="modes that run in order, as time does; or none",
+    )
+    add("--shared", nargs=2, metavar="MODE", help="two modes with one set of entities: from to")
+    add(
+        "--symmetric",
+        action="store_const",
+        const=True,
+        help="with --shared: cells (i, j) and (j, i) are one",
+    )
+    add(
+        "--validation",
+        type=_share,
+        metavar="SHARE",
+        help="of the cells, set aside to check the fit; 0 for none (default: auto)",
     )
     add("--process", choices=["gaussian", "t"], help="the latent process (default: gaussian)")
     add(
@@ -86,26 +92,57 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
         choices=["auto", "variational", "map", "em"],
         help="how the latent vectors are learned (default: auto)",
     )
+    add("--engine", choices=["auto", "grid", "entries", "stationary"], help="(default: auto)")
     add("--max-iter", type=int, metavar="N", help="the most steps of a fit")
+    add("--tol", type=float, metavar="NATS", help="the gain per cell that counts as converged")
     add_run_flags(parser)
 
 
-def add_run_flags(parser: argparse.ArgumentParser) -> None:
+def add_run_flags(parser: argparse.ArgumentParser, seed: bool = True) -> None:
     """Add the flags for threads, the seed and progress."""
     add = parser.add_argument_group("running").add_argument
     add("--threads", type=int, dest="n_threads", metavar="N", help="(default: every available CPU)")
-    add("--seed", type=_seed, dest="random_state", default=0, metavar="N", help="(default: 0)")
+    if seed:
+        add("--seed", type=_seed, dest="random_state", default=0, metavar="N", help="(default: 0)")
     add("-q", "--quiet", action="store_true", help="show no progress")
 
 
-def read_input(arguments: argparse.Namespace) -> TensorData:
-    """Read INPUT as the flags say."""
-    return read_tensor(arguments.input, **_given(arguments, _READER_OPTIONS))
-
-
-def make_model(arguments: argparse.Namespace) -> InfTucker:
+def make_model(arguments: argparse.Namespace, tensor: TensorData) -> InfTucker:
     """The estimator that the flags describe."""
-    return InfTucker(verbose=shows_progress(arguments), **_given(arguments, _MODEL_OPTIONS))
+    settings = given(arguments, (*_MODEL_OPTIONS, "n_threads", "random_state"))
+    for name in settings.keys() & {"scale", "warp", "bounds", "ordered", "shared"}:
+        words = settings[name] if isinstance(settings[name], list) else [settings[name]]
+        if words in (["auto"], ["none"]) and words[0] not in tensor.modes:
+            settings[name] = "auto" if words == ["auto"] else None
+        elif name == "bounds":
+            settings[name] = _bounds(words)
+        elif name != "warp":
+            modes = [mode_number(f"--{name}", word, tensor) for word in words]
+            settings[name] = modes[0] if name == "scale" else tuple(modes)
+    return InfTucker(verbose=shows_progress(arguments), **settings)
+
+
+def first_model_flag(arguments: argparse.Namespace) -> str | None:
+    """One of the flags for a fit that were given."""
+    names = given(arguments, (*_MODEL_OPTIONS, "features", "sigma", "na"))
+    return next((f"--{name.replace('_', '-')}" for name in names), None)
+
+
+def mode_number(flag: str, word: str, tensor: TensorData) -> int:
+    """The mode that `word` gives by name, or counted from 0."""
+    if word in tensor.modes:
+        return tensor.modes.index(word)
+    if word.isdecimal() and int(word) < len(tensor.modes):
+        return int(word)
+    raise ValueError(
+        f"{flag} {word} is not a mode of {describe(tensor)}: "
+        f"give its name, or 0 to {len(tensor.modes) - 1}"
+    )
+
+
+def naming_cells(tensor: TensorData) -> AbstractContextManager[None]:
+    """Within it, errors name a cell's labels beside its position."""
+    return labelling.naming_cells(labelling.split(tensor)[2])
 
 
 def shows_progress(arguments: argparse.Namespace) -> bool:
@@ -115,8 +152,13 @@ def shows_progress(arguments: argparse.Namespace) -> bool:
 
 def describe(tensor: TensorData) -> str:
     """The modes and their lengths, such as "site (3) x day (7)"."""
-    modes = [mode if mode.isprintable() else repr(mode) for mode in tensor.modes]
+    modes = map(printable, tensor.modes)
     return " x ".join(f"{mode} ({n:,})" for mode, n in zip(modes, tensor.data.shape))
+
+
+def printable(text: str) -> str:
+    """Text from a file, with any control characters escaped."""
+    return text if text.isprintable() else repr(text)
 
 
 def show(text: str) -> None:
@@ -144,6 +186,23 @@ def _seed(text: str) -> int:
     return int(text)
 
 
-def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def _share(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share, such as 0.1") from None
+
+
+def _bounds(words: list[str]) -> tuple[float | None, ...]:
+    ends = [end.strip().lower() for end in ",".join(words).split(",")]
+    try:
+        low, high = (None if end in ("", "none", "inf", "-inf") else float(end) for end in ends)
+    except ValueError:
+        raise ValueError(f"--bounds takes two ends, as in 0 100 or 0 none, not {words}") from None
+    return low, high
+
+
+def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """The flags among `names` that were given."""
     settings = {name: getattr(arguments, name, None) for name in names}
     return {name: setting for name, setting in settings.items() if setting is not None}

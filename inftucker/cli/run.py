@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 import inftucker
-from inftucker.cli import complete, demo, evaluate
+from inftucker.cli import complete, demo, evaluate, inputs, predict, suggest
 
 _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
@@ -39,6 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # -1e30 is no flag either
+
     def error(self, message: str) -> NoReturn:
         _report(f"error: {message} (see {self.prog} --help)")
         sys.exit(_MISUSED)
@@ -48,20 +53,22 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="inftucker",
         description="Fill the gaps of a tensor, with error bars, by Infinite Tucker Decomposition.",
+        epilog=f"{inputs.SAMPLE}\n\nexample:\n  inftucker complete river.csv -o filled.csv",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {inftucker.__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
-    for name, module in {"demo": demo, "complete": complete, "evaluate": evaluate}.items():
+    for module in (demo, complete, evaluate, predict, suggest):
         command = commands.add_parser(
-            name,
+            module.__name__.rpartition(".")[2],
             help=module.SUMMARY,
             description=module.DESCRIPTION,
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, misuse=command.error)
     return parser
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class TensorData(Generic[Data_co]):
     sigma: np.ndarray | None = None
     censored: np.ndarray | None = None
     classes: tuple[str, ...] | None = None
+    _form: Any = None  # what a reader keeps of the file, to write results in its form
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{mode}: {n}" for mode, n in zip(self.modes, self.data.shape))

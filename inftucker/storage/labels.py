@@ -1,4 +1,4 @@
-"""Labels that no NumPy type holds, as JSON values and back."""
+"""A model's labels and metadata as JSON values and arrays, and back."""
 
 import datetime
 from collections.abc import Callable, Mapping
@@ -9,6 +9,8 @@ import numpy as np
 
 from inftucker.data.extras import require
 from inftucker.data.labels import Labels
+from inftucker.data.labels.metadata import Coordinate, Metadata
+from inftucker.data.labels.record import TableLayout
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "datetime": datetime.datetime.fromisoformat,
@@ -18,6 +20,10 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "decimal": Decimal,
     "period": lambda parts: require("pandas", "pandas").Period(ordinal=parts[0], freq=parts[1]),
     "interval": lambda parts: require("pandas", "pandas").Interval(*map(_bound, decode(parts))),
+    "list": lambda parts: [*map(decode, parts)],
+    "dict": lambda pairs: dict(map(decode, pairs)),
+    "bytes": bytes.fromhex,
+    "array": lambda parts: _array(*parts),
 }
 
 
@@ -60,9 +66,32 @@ def _bound(part: Any) -> Any:
     return pandas.Timedelta(part) if isinstance(part, datetime.timedelta) else part
 
 
+def _encode_any(value: Any) -> Any:
+    """Like `encode`, for attributes too: they keep their NumPy types, and may be containers."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufmMUO":
+        array = np.asarray(value)
+        flat = array.astype(np.int64) if array.dtype.kind in "mM" else array
+        return {"array": [array.dtype.str, array.shape, [*map(encode, flat.ravel().tolist())]]}
+    if isinstance(value, Mapping):
+        return {"dict": [[encode(key), _encode_any(part)] for key, part in value.items()]}
+    if isinstance(value, list):
+        return {"list": [*map(_encode_any, value)]}
+    return {"bytes": value.hex()} if isinstance(value, bytes) else encode(value)
+
+
+def _array(dtype: str, shape: list[int], items: list[Any]) -> Any:
+    if np.dtype(dtype).kind == "U":
+        dtype = "U"  # as wide as the text is, whatever the file declares
+    if np.dtype(dtype).kind not in "biufmMUO":
+        raise ValueError(f"an attribute has the type {dtype!r}")
+    flat = np.fromiter(map(decode, items), object)
+    flat = flat.astype(np.int64) if np.dtype(dtype).kind in "mM" else flat
+    return flat.astype(dtype).reshape(shape)[() if not shape else ...]
+
+
 def pack(labels: Labels) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return the labels' part of a model file's header, and their arrays."""
-    header = {
+    header: dict[str, Any] = {
         "mode_names": labels.mode_names,
         "container": labels.container,
         "value_name": labels.value_name,
@@ -73,11 +102,24 @@ def pack(labels: Labels) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             if entities is not None and entities.dtype == object
         },
     }
-    return header, {
+    arrays = {
         f"labels.{k}": entities
         for k, entities in enumerate(labels.entities)
         if entities is not None and entities.dtype != object
     }
+    if labels.classes is not None:
+        header["class_labels"] = encode(labels.classes)
+    if labels.layout != TableLayout():
+        header["table_layout"] = encode(labels.layout)
+    if labels.metadata is not None:
+        described = []
+        for k, coordinate in enumerate(labels.metadata.coordinates):
+            if coordinate.values is not None and coordinate.values.dtype != object:
+                arrays[f"labels.coordinate.{k}"] = coordinate.values
+                coordinate = coordinate._replace(values=None)
+            described.append([*map(_encode_any, coordinate)])
+        header["metadata"] = {"attrs": _encode_any(labels.metadata.attrs), "coordinates": described}
+    return header, arrays
 
 
 def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Labels:
@@ -87,4 +129,24 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Label
     for k, given in header["mixed_labels"].items():
         entities[int(k)] = np.fromiter(map(decode, given), object)
     zones = tuple(header["time_zones"])
-    return Labels(names, tuple(entities), zones, header["container"], header["value_name"])
+    return Labels(
+        names,
+        tuple(entities),
+        zones,
+        header["container"],
+        header["value_name"],
+        decode(header.get("class_labels")),
+        TableLayout(*decode(header.get("table_layout", []))),
+        _metadata(header["metadata"], arrays) if "metadata" in header else None,
+    )
+
+
+def _metadata(described: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Metadata:
+    coordinates = []
+    for k, parts in enumerate(described["coordinates"]):
+        coordinate = Coordinate(*decode(parts))
+        values = arrays.get(f"labels.coordinate.{k}", coordinate.values)
+        coordinates.append(
+            coordinate._replace(values=None if values is None else np.asarray(values))
+        )
+    return Metadata(decode(described["attrs"]), tuple(coordinates))

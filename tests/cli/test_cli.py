@@ -8,11 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import toy
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import inftucker
 from inftucker import InfTucker
 from inftucker.cli import main
+from inftucker.data.files import progress
 
 _rng = np.random.default_rng(0)
 TRUTH = np.einsum("i,j,k->ijk", *(_rng.uniform(1, 2, n) for n in (6, 5, 4)))
@@ -116,7 +119,7 @@ def test_evaluate(run):
         ("complete in.npy -o ./in.npy", "overwrite the input"),
         ("complete in.npy -o in.csv --cells in.csv", "overwrite the input"),
         ("complete in.npy -o absent/out.npz", "folder does not exist"),
-        ("complete in.npy -o out.xlsx", "must end in"),
+        ("complete in.npy -o out.xls", "must end in"),
         ("complete in.npy -o out.npz --cells in.csv", "mode_0"),
         ("complete huge.tns -o out.npz", "--unlisted"),
         ("evaluate in.csv --value day2", "day2"),
@@ -177,7 +180,7 @@ def test_progress_shows_on_a_terminal_only(run, monkeypatch, command):
     assert "%|" not in run(command + QUICK + " --quiet")[2]
 
 
-@pytest.mark.parametrize("command", ["", "demo", "complete", "evaluate"])
+@pytest.mark.parametrize("command", ["", "demo", "complete", "evaluate", "predict", "suggest"])
 def test_help(run, command):
     status, out, _ = run(command + " --help")
     assert status == 0 and out.startswith("usage: inftucker")
@@ -192,3 +195,73 @@ def test_runs_as_a_module():
         cwd=Path(inftucker.__file__).parents[1],
     )
     assert done.stdout == f"inftucker {inftucker.__version__}\n"
+
+
+def rows_of(name, delimiter=","):
+    with open(name, newline="") as file:
+        return list(csv.reader(file, delimiter=delimiter))
+
+
+def test_a_wide_table_comes_back_wide_with_few_digits(run):
+    wide = np.where(OBSERVED, TRUTH.round(2), -9999)
+    rows = [f"s{i};d{j};" + ";".join(map(str, wide[i, j])) for i, j in np.ndindex(6, 5)]
+    Path("wide.csv").write_text("\n".join(["site;day;N;P;K;S", *rows]).replace(".", ","))
+    status, out, _ = run("complete wide.csv -o out.csv --na -9999" + QUICK)
+    assert status == 0 and "columns 'N', 'P', 'K', 'S'" in out and "out.std.csv" in out
+    given, filled = (np.array(rows_of(name, ";")) for name in ("wide.csv", "out.csv"))
+    gaps = given == "-9999,0"
+    assert_array_equal(filled[~gaps], given[~gaps])
+    assert all(re.fullmatch(r"\d(,\d{1,4})?", cell) for cell in filled[gaps])
+    status, _, err = run("complete wide.csv -o out.csv --cells out.std.csv")
+    assert status == 1 and "no header" in err
+    status, _, err = run("complete out.std.csv -o out.csv")
+    assert status == 1 and "overwrite the input" in err
+
+
+def test_a_saved_model_predicts_what_complete_wrote(run):
+    assert run("complete in.csv -o first.csv --save model.npz --tol 0.01" + QUICK)[0] == 0
+    assert run("predict model.npz -o again.csv")[0] == 0
+    assert rows_of("again.csv") == rows_of("first.csv")
+    Path("cells.csv").write_text("day,probe,site\n1.0,=0,000\n")
+    assert run("predict model.npz --cells cells.csv -o one.csv")[0] == 0
+    assert rows_of("one.csv")[1][3:] == rows_of("first.csv")[2][4:6]
+    assert "saved model" in run("complete model.npz -o out.npz")[2]
+    assert "not an inftucker model" in run("predict in.npy -o out.npz")[2]
+
+
+def test_a_model_fitted_to_an_xarray_predicts_by_its_labels(run):
+    days = np.arange("2024-02-01", "2024-02-07", dtype="M8[D]").astype("M8[ns]")
+    model = toy.fit(xr.DataArray(GAPPY, {"day": days}, ["day", "a", "b"]), max_iter=1)
+    model.save("model.npz")
+    Path("cells.csv").write_text("day,a,b\n3.2.2024,0,1\n")
+    assert run("predict model.npz --cells cells.csv -o one.csv")[0] == 0
+    day, *_, mean, _ = rows_of("one.csv")[1]
+    assert (day, float(mean)) == ("2024-02-03", pytest.approx(model.predict((2, 0, 1)), rel=1e-5))
+    Path("cells.csv").write_text("day,a,b\n03/02/2024,0,1\n")
+    assert "ambiguous" in run("predict model.npz --cells cells.csv -o one.csv")[2]
+
+
+def test_features_are_lined_up_by_label(run, monkeypatch):
+    given = {}
+    monkeypatch.setattr(InfTucker, "fit", lambda _, __, features: sys.exit(given.update(features)))
+    rows = [f"{i},{i:03},{-i}" for i in (9, 5, 4, 3, 2, 1, 0)]
+    Path("sites.csv").write_text("\n".join(["x,site,y", *rows]))
+    np.save("probes.npy", np.arange(5) ** 2)
+    run("complete in.csv -o out.csv --features sites.csv probe=probes.npy day")
+    assert given[0].tolist() == [[i, -i] for i in range(6)]
+    assert given[1].ravel().tolist() == [0, 1, 4, 9, 16]
+    assert given[2].ravel().tolist() == [0, 1, 2, 3]
+    Path("sites.csv").write_text("\n".join(["x,site,y", *rows[:-1]]))
+    assert "no rows are for '000'" in run("complete in.csv -o out.csv --features sites.csv")[2]
+
+
+def test_an_error_of_the_fit_names_the_labels(run):
+    status, _, err = run("complete in.csv -o out.csv --likelihood poisson")
+    assert status == 1 and re.search(r"site '000', probe '=0', day '\d'", err)
+
+
+def test_long_reads_and_writes_show_progress(run, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(progress, "DELAY", 0)
+    err = run("complete in.csv -o out.csv" + QUICK)[2]
+    assert "read: " in err and "write: " in err

@@ -2,6 +2,7 @@ import gzip
 import io
 import struct
 import sys
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -11,6 +12,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from inftucker.data.files import read_tensor
+from inftucker.data.observations import observe
 
 TENSOR = np.arange(24.0).reshape(2, 3, 4)
 TENSOR[0, 1, 2] = np.nan
@@ -185,7 +187,115 @@ def test_unusable_arrays_and_options(array, options, message):
 
 def test_unknown_suffix_and_absent_file():
     with pytest.raises(ValueError, match=r"\.npy, \.npz"):
-        read_tensor("a.xlsx")
-    for name in ["a.npy", "a.npz", "a.mat", "a.tns", "a.csv"]:
+        read_tensor("a.xyz")
+    for name, advice in [
+        ("a.xls", "save it .* as .xlsx"),
+        ("a.pkl", "run code"),
+        ("a.rds", "in R"),
+    ]:
+        with pytest.raises(ValueError, match=advice):
+            read_tensor(name)
+    for name in ["a.npy", "a.npz", "a.mat", "a.tns", "a.csv", "a.xlsx", "a.nc", "a.parquet", "a"]:
         with pytest.raises(FileNotFoundError):
             read_tensor(name)
+
+
+def test_codes_for_gaps_in_an_array():
+    np.save("a.npy", np.nan_to_num(TENSOR, nan=-999.9).astype(np.float32))
+    assert_array_equal(read_tensor("a.npy", na=-999.9).data, TENSOR)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo", "dia", "bsr"])
+def test_scipy_sparse_matrices(form):
+    scipy.sparse.save_npz("a.npz", scipy.sparse.coo_array([[0, 2.0, 0], [0, 0, 5]]).asformat(form))
+    entries = read_tensor("a.npz", unlisted="zero").data
+    assert observe(entries).on_grid().tolist() == [[0, 2, 0], [0, 0, 5]]
+
+
+def test_lists_of_cells_are_never_taken_for_a_matrix():
+    cells = np.array([[0, 1, 2], [1, 0, 0], [1, 2, 3]])
+    np.savez("a.npz", coords=cells.T, data=[5, 6, 7], shape=[2, 3, 4], format="coo")
+    assert_array_equal(read_tensor("a.npz", unlisted="missing").data.indices, cells)
+    np.savez("a.npz", indices=cells, values=[5, 6, 7])
+    with pytest.raises(ValueError, match=r"list cells.*--shape"):
+        read_tensor("a.npz")
+    assert_array_equal(read_tensor("a.npz", unlisted="zero", shape=(2, 3, 4)).data.indices, cells)
+
+
+def cell_array(*rows):
+    cells = np.empty((len(rows), len(rows[0])), object)
+    for i, j in np.ndindex(cells.shape):
+        cells[i, j] = rows[i][j]
+    return cells
+
+
+def matlab_object(name, /, **fields):
+    record = np.empty((1, 1), [(key, object) for key in fields])
+    record[0, 0] = tuple(fields.values())
+    return scipy.io.matlab.MatlabObject(record, name)
+
+
+def test_a_dreem_struct():
+    eems = {"X": TENSOR, "Em": [400, 402.5, 405], "Ex": [[1], [2], [3], [4]], "nSample": 2}
+    eems["filelist"] = cell_array(["dawn"], ["dusk"])
+    scipy.io.savemat("a.mat", {"D": eems, "y": np.ones((2, 3))}, do_compression=True)
+    for variable in (None, "D", "D.X"):
+        tensor = read_tensor("a.mat", variable=variable)
+        assert_array_equal(tensor.data, TENSOR)
+        assert (tensor.name, tensor.modes) == ("D.X", ("sample", "Em", "Ex"))
+        assert tensor.labels[:2] == (("dawn", "dusk"), ("400", "402.5", "405"))
+    assert read_tensor("a.mat", variable="y").data.shape == (2, 3)
+
+
+def test_a_pls_toolbox_dataset():
+    label = cell_array([np.array(["a ", "bb"]), "batch"], ["", ""], ["", ""])
+    scale = cell_array([[], ""], [[7.0, 8, 9], "nm"], [[], ""])
+    dataset = matlab_object("dataset", name="d", data=TENSOR, label=label, axisscale=scale)
+    scipy.io.savemat("a.mat", {"d": dataset, "y": np.ones((2, 3))})
+    tensor = read_tensor("a.mat")
+    assert tensor.modes == ("batch", "nm", "mode_2")
+    assert tensor.labels == (("a", "bb"), ("7", "8", "9"), range(1, 5))
+
+
+def test_tensor_toolbox_objects():
+    scipy.io.savemat("a.mat", {"T": matlab_object("tensor", data=TENSOR, size=[2, 3, 4])})
+    assert_array_equal(read_tensor("a.mat").data, TENSOR)
+    listed = {"subs": [[1, 1, 1], [2, 3, 4]], "vals": [[5], [6]], "size": [2, 3, 4]}
+    scipy.io.savemat("a.mat", {"T": matlab_object("sptensor", **listed)})
+    assert read_tensor("a.mat", unlisted="zero").data.indices.tolist() == [[0, 0, 0], [1, 2, 3]]
+    factors = {"lambda": [1, 1], "u": cell_array([np.eye(2)], [np.eye(2)])}
+    scipy.io.savemat("a.mat", {"T": matlab_object("ktensor", **factors)})
+    with pytest.raises(ValueError, match=r"save full\("):
+        read_tensor("a.mat")
+
+
+def test_v73_structs():
+    h5py = pytest.importorskip("h5py")
+    save_v73("a.mat", **{"D/X": TENSOR, "D/Em": [1, 2, 3], "D/Ex": [4, 5, 6, 7], "y": np.eye(2)})
+    with h5py.File("a.mat", "r+") as root:
+        for name in ("am", "pm"):
+            root[f"#refs#/{name}"] = np.frombuffer(name.encode("utf-16-le"), "u2")[:, None]
+            root[f"#refs#/{name}"].attrs["MATLAB_class"] = np.bytes_("char")
+        references = [[root["#refs#/am"].ref, root["#refs#/pm"].ref]]
+        root.create_dataset("D/filelist", data=references, dtype=h5py.ref_dtype)
+    tensor = read_tensor("a.mat")
+    assert_array_equal(tensor.data, TENSOR)
+    assert tensor.labels[0] == ("am", "pm")
+
+
+def test_sizes_that_a_small_file_declares_are_not_allocated(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    save_v73("a.mat")
+    with h5py.File("a.mat", "r+") as root:
+        root.create_dataset("x", (980,) * 3, "f8", chunks=(8, 8, 8))
+    scipy.io.savemat("b.mat", {"s": {"x": TENSOR}})
+    honest, false = (struct.pack("=3i", *shape) for shape in [(2, 3, 4), (980,) * 3])
+    (tmp_path / "b.mat").write_bytes((tmp_path / "b.mat").read_bytes().replace(honest, false))
+    tracemalloc.start()
+    try:
+        for name in ("a.mat", "b.mat"):
+            with pytest.raises(ValueError, match="declares"):
+                read_tensor(name)
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from inftucker.data.files import limits, read_tensor
+from inftucker.data.files import delimited, limits, read_tensor, scanning
 
 CLEAN = """\
 site,sample,amount
@@ -134,7 +134,7 @@ def test_decimal_marks(read, table, options, expected):
         (column("0.5", "0,5"), "line 3.*decimal mark.*line 2"),
         (column("1", "inf"), "line 3: 'inf'"),
         (column("1", "1e999"), "line 3: '1e999'"),
-        (column("1", "<0.1"), "line 3: '<0.1'"),
+        (column("1", "n.d."), "line 3: 'n.d.'.*--na"),
         (column("1", "1_0"), "line 3: '1_0'"),
         (column("007", "012"), "line 2.*--value"),
         ("y,a,b\n1,u,v\n", "line 2: 'v'.*--value"),
@@ -143,7 +143,7 @@ def test_decimal_marks(read, table, options, expected):
         (CLEAN + "Total,,1249.25\n", "line 6 has no label in column 'sample'"),
         (CLEAN + '"Oslo,7,1\nRome,7,1\n', "line 6.*quote"),
         (CLEAN.partition("\n")[2], "no header: line 1"),
-        ("site,2019,2020\nu,1,2\n", "no header.*a row per cell"),
+        ("u,3,1\nv,1,2\n", "no header.*a row per cell"),
         ("a,y\nu,1\n", "no header"),
         ("a,a,y\nu,v,1\n", "two columns 'a'"),
         ("a,b,y\n", "no rows"),
@@ -163,3 +163,85 @@ def test_the_unpacked_size_is_limited(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_TEXT_BYTES", 1000)
     with pytest.raises(ValueError, match="limit of 1,000 bytes"):
         read(gzip.compress(CLEAN.encode() * 100), "table.csv.gz")
+
+
+DOSES = "plot,dose,yield\n" + "".join(f"{p},{d},{d}.{ord(p)}\n" for p in "pqr" for d in (1, 2, 5))
+
+
+def test_codes_for_gaps(read):
+    table = column("-9999,0", "n.d.", "1,5", "-9999")
+    assert_array_equal(read(table, na=[-9999, "N.D."]).data.values, [np.nan, np.nan, 1.5, np.nan])
+    assert np.isnan(read(column("-999", "2"), na="-999.0").data.values[0])
+
+
+def test_limits_are_censored_values(read):
+    tensor = read(column("<0,05", "> 100", "≤2", "3", ""))
+    assert_array_equal(tensor.data.values, [0.05, 100, 2, 3, np.nan])
+    assert_array_equal(tensor.censored, np.int8([-1, 1, -1, 0, 0]), strict=True)
+    assert read(",x,y\nu,<1,2\nv,3,4\n").censored.tolist() == [[-1, 0], [0, 0]]
+    assert read(CLEAN).censored is None
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        (DOSES.replace("r,1,", "r,1.0,"), "'1' and '1.0' were taken as the same"),
+        (DOSES + "Total,all,31.2\n", "line 11 .*'Total'.* was skipped"),
+        (DOSES.replace("yield\n", "yield\n,mg,t/ha\n"), "line 2 .*'t/ha'.* as units"),
+        (DOSES + "#spoilt,5,0.1\n", "line 11 .* as a comment"),
+    ],
+)
+def test_rows_and_spellings_that_are_no_entities(read, table, warning):
+    with pytest.warns(UserWarning, match=warning):
+        tensor = read(table)
+    assert tensor.labels == read(DOSES).labels and len(tensor.data.values) == 9
+
+
+def test_dates_in_two_spellings(read):
+    table = "a,day,y\nu,2024-03-04,1\nu,2024-05-06,2\nv,04/03/2024,3\nv,06/05/2024,4\n"
+    with pytest.warns(UserWarning, match="'2024-03-04' and '04/03/2024'"):
+        assert read(table).data.indices[:, 1].tolist() == [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        ("a,part,y\nu,1.1,1\nu,1.10,2\nv,1.1,3\n", "'1.1' and '1.10' stay apart"),
+        (CLEAN.replace("New York,7", "new york,7"), "'New York' and 'new york' stay apart"),
+        (DOSES.replace("q,", "Total,"), "'Total' in column 'plot' is taken as an entity"),
+    ],
+)
+def test_doubtful_labels_stay_with_a_warning(read, table, warning):
+    with pytest.warns(UserWarning, match=warning):
+        read(table)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_commented_row_is_skipped_and_a_numbered_label_is_not(read):
+    assert len(read(DOSES.replace("q,2", "# q,2")).data.values) == 8
+    assert read(DOSES.replace("p,", "#1,")).labels[0] == ("#1", "q", "r")
+    assert read("# " + DOSES).modes == ("# plot", "dose")
+
+
+@pytest.mark.parametrize("header", [",250,255,260", "nm,250,255,260", '"250","255","260"'])
+def test_a_matrix_with_numbers_as_labels(read, header):
+    header = header.replace('"2', '"x2')
+    tensor = read(header + "\n300,1,5,2\n302,4,,7\n304,9,3,8\n")
+    assert tensor.labels[0] == ("300", "302", "304")
+    assert_array_equal(tensor.data, [[1, 5, 2], [4, np.nan, 7], [9, 3, 8]])
+
+
+def test_scanning_agrees_with_reading_row_by_row(tmp_path, monkeypatch):
+    rng, path = np.random.default_rng(0), tmp_path / "t.csv"
+    cells = ["", "a", " a", "é ", '"a"', '"a,b"', ' "b" ', "1.5", "long label " * 3, "12345678"]
+    rare = ['"two\nlines"', '"say ""a"""', 'in"ch', "x" * 300]
+    for trial in range(60):
+        rows = [",".join(rng.choice(cells + rare * (trial % 5 == 0), 3)) for _ in range(12)]
+        rows.insert(rng.integers(12), rng.choice(["", "# note", "a,b,c"]))
+        path.write_bytes(rng.choice(["\n", "\r\n", "\r"]).join(["p,q,r", *rows]).encode())
+        found = []
+        for scan in (scanning.scan, lambda *_: None):
+            monkeypatch.setattr(delimited, "scan", scan)
+            sheet = delimited.read_delimited(path, ["p"])
+            found.append([(c.codes.tolist(), c.items, sheet.lines.tolist()) for c in sheet.columns])
+        assert found[0] == found[1]

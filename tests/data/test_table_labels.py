@@ -4,9 +4,13 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import toy
 from numpy.testing import assert_allclose, assert_array_equal
+
+import inftucker
+from inftucker.data.labels.record import Entities, Labels
 
 CASE = toy.case(shape=(5, 4, 3))
 MODES = ["site", "year", "dose"]
@@ -117,3 +121,45 @@ def test_bad_rows_to_predict():
         model().predict(TABLE.assign(site="z"))
     with pytest.raises(ValueError, match="no columns named 'year'"):
         model().predict(TABLE.drop(columns="year"))
+
+
+WIDE = FULL.pivot(index=MODES[:2], columns="dose", values="y").set_axis(["N", "P", "K"], axis=1)
+
+
+@pytest.mark.parametrize(
+    "table", [WIDE.reset_index(), WIDE, WIDE.reset_index(drop=True), WIDE.loc["b"][::-1]]
+)
+def test_a_wide_table_comes_back_wide(table, tmp_path):
+    toy.fit(table, max_iter=1).save(tmp_path / "m.npz")
+    filled = inftucker.load(tmp_path / "m.npz").impute()
+    assert filled.notna().all(axis=None)
+    pd.testing.assert_frame_equal(filled.where(table.notna()), table, check_index_type=False)
+
+
+def test_new_entities_from_a_wide_table():
+    fitted = toy.fit(WIDE, max_iter=1)
+    new = WIDE.loc[["b"]].rename(index={"b": "new"})
+    folded = fitted.fold_in(new[["K", "N", "P"]], "site").mean
+    assert folded.index.equals(new.index) and list(folded) == ["N", "P", "K"]
+    assert_allclose(folded, fitted.fold_in(CASE.data[2]).mean[0])
+
+
+def test_polars_goes_in_and_comes_out():
+    filled = toy.fit(pl.DataFrame(TABLE.to_dict("list"))).impute()
+    assert isinstance(filled, pl.DataFrame) and filled.columns == list(FULL)
+    assert_allclose(filled["y"], model().impute().y)
+
+
+@pytest.mark.parametrize("kind", [pd.to_datetime, list, lambda d: pd.to_datetime(d).date])
+def test_dates_typed_as_text_are_never_guessed(kind):
+    days = ["2024-02-03", "2024-03-02", "2024-03-13"]
+    labels = Labels.of(["day"], [Entities.of(pd.Index(kind(days)))])
+    for typed in ("03/02/2024", "3-2-24"):
+        with pytest.raises(ValueError, match=f"'{typed}' is ambiguous"):
+            labels.positions(0, pd.Series([typed]))
+    for typed, found in [
+        (["02/03/2024", "13/03/2024"], [1, 2]),
+        (["3.2.2024"], [0]),
+        (days, [0, 1, 2]),
+    ]:
+        assert labels.positions(0, pd.Series(typed)).tolist() == found

@@ -6,8 +6,8 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from inftucker.data.entries import Entries
-from inftucker.data.files import read_tensor, write
-from inftucker.data.files.read import read_cells
+from inftucker.data.files import pages, read_tensor, write
+from inftucker.data.files.side_files import read_cells
 from inftucker.data.tensor_data import TensorData, numbered
 
 MEAN = np.random.default_rng(0).normal(size=(3, 4))
@@ -16,6 +16,7 @@ LABELS = (("007", "Zürich", 'a,"b"'), ("=1+1", "-5", "@x", "-cmd"))
 TENSOR = TensorData(MEAN, ("+site", "std"), LABELS, "y")
 
 
+@pytest.mark.filterwarnings("ignore:.*holds no labels")
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -29,7 +30,7 @@ TENSOR = TensorData(MEAN, ("+site", "std"), LABELS, "y")
     ],
 )
 def test_values_come_back_exactly(tmp_path, monkeypatch, name, options):
-    monkeypatch.setattr(write, "_BATCH", 5)
+    monkeypatch.setattr(pages, "BATCH", 5)
     write.write_results(tmp_path / name, TENSOR, RESULTS)
     data = read_tensor(tmp_path / name, **options).data
     assert_array_equal(data.values.reshape(3, 4) if isinstance(data, Entries) else data, MEAN)

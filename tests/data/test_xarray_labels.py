@@ -10,6 +10,7 @@ import toy
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+import inftucker
 from inftucker.data.example import load_il2
 
 CASE = toy.case(shape=(5, 4, 4))
@@ -124,3 +125,31 @@ def test_tensor_data_gives_its_labels_and_plain_results():
     reordered = replace(il2, labels=(*il2.labels[:3], il2.labels[3][::-1]))
     with pytest.raises(ValueError, match="differ in the labels of mode 'cells'"):
         fitted.fold_in(reordered)
+
+
+def described():
+    array = ARRAY.assign_coords(
+        height=("site", np.arange(5.0), {"units": "m"}),
+        crew=(("site", "probe"), np.full((5, 4), "x", object)),
+        campaign=np.datetime64("2024-01-01", "ns"),
+    )
+    array.site.attrs["long_name"] = "mast"
+    return array.assign_attrs(units="ppb", valid=np.float32([0, 99]), notes={"a": [1, None]})
+
+
+@pytest.mark.parametrize("array", [described(), described().stack(pair=["site", "probe"])])
+def test_metadata_survive_fitting_and_saving(array, tmp_path):
+    fitted = toy.fit(array, max_iter=1)
+    fitted.save(tmp_path / "m.npz")
+    for filled in (fitted.impute(), inftucker.load(tmp_path / "m.npz").impute()):
+        xr.testing.assert_identical(filled, array.copy(data=filled.values))
+        assert filled.attrs["valid"].dtype == np.float32
+    if "pair" in array.dims:
+        assert filled.unstack().sizes == ARRAY.sizes
+    assert fitted.sample(2).height.attrs == {"units": "m"}
+
+
+def test_new_slices_keep_their_metadata():
+    new = described()[:2].assign_coords(site=["y", "z"]).drop_vars("crew")
+    folded = toy.fit(described(), max_iter=1).fold_in(new, "site").mean
+    xr.testing.assert_identical(folded, new.copy(data=folded.values))

@@ -1,4 +1,4 @@
-"""Tensors in files: NumPy, MATLAB, FROSTT and long tables."""
+"""Tensors in files: tables, workbooks, arrays and folders of matrices."""
 
 from inftucker.data.files.read import read_tensor
 

@@ -39,4 +39,4 @@ def lists_every_cell(indices: np.ndarray, shape: tuple[int, ...]) -> bool:
     cells = math.prod(shape)
     if len(indices) < cells:
         return False
-    return len(np.unique(np.ravel_multi_index(tuple(indices.T), shape))) == cells
+    return bool(np.bincount(np.ravel_multi_index(tuple(indices.T), shape), minlength=cells).all())

@@ -13,6 +13,12 @@ class Variable(NamedTuple):
     kind: str  # the format's own word for its type
     is_real: bool
     is_sparse: bool = False
+    is_nested: bool = False  # in a struct, which a variable of its own outranks
+
+    @property
+    def order(self) -> int:
+        """The number of modes longer than 1, if it could be a tensor."""
+        return sum(n > 1 for n in self.shape) if self.is_real else 0
 
     def __str__(self) -> str:
         return f"{'x'.join(map(str, self.shape))} {self.kind}".strip()
@@ -31,11 +37,8 @@ def choose(variables: Mapping[str, Variable], wanted: str | None) -> str:
             raise ValueError(f"{described([wanted])} is not an array of real numbers")
         return wanted
     for least in (3, 2):
-        found = [
-            name
-            for name, variable in variables.items()
-            if variable.is_real and sum(n > 1 for n in variable.shape) >= least
-        ]
+        found = [name for name, variable in variables.items() if variable.order >= least]
+        found = [name for name in found if not variables[name].is_nested] or found
         if len(found) == 1:
             return found[0]
         if found:

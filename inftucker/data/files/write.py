@@ -1,77 +1,218 @@
 """Writing results for the cells of a tensor, in the format that a suffix names."""
 
 import contextlib
-import csv
-import gzip
-import io
+import errno
 import math
-from collections.abc import Iterator, Mapping
+import os
+import secrets
+import shutil
+import warnings
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import scipy.io
 
-from inftucker.data.atomic import atomic_write
-from inftucker.data.files.formats import format_of, suffix_of
-from inftucker.data.tables.numerals import is_numeral
-from inftucker.data.tensor_data import Labels, TensorData
+from inftucker.data.atomic import atomic_write, check_writable
+from inftucker.data.extras import require
+from inftucker.data.files import excel, pages
+from inftucker.data.files.formats import FORMATS, format_of, suffix_of
+from inftucker.data.files.forms import FolderForm, TableForm
+from inftucker.data.files.netcdf import write_netcdf
+from inftucker.data.files.pages import Page, Results
+from inftucker.data.files.parquet import write_parquet
+from inftucker.data.files.progress import progress
+from inftucker.data.files.write_text import write_table, write_tns
+from inftucker.data.tables.columns import Grid
+from inftucker.data.tables.dates import spelled_times
+from inftucker.data.tables.messages import listing, naming, quoted
+from inftucker.data.tables.numerals import spelled_numbers
+from inftucker.data.tensor_data import TensorData
 
-_BATCH = 2**16
 _MAT_NUMBERS = 2**28 - 2**10  # MATLAB loads variables below 2 GiB from this format
-_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
-
-Results = Mapping[str, np.ndarray]
+_LIBRARIES = {"excel": "openpyxl", "parquet": "pyarrow", "netcdf": "xarray"}
 
 
-def output_paths(path: Path) -> list[Path]:
-    """The files that `write_results` makes: formats that hold one array get a second for "std"."""
-    try:
+def output_format(path: Path, from_folder: bool = False) -> str:
+    """As `format_of`; or "folder", for a name without a suffix if the input was a folder too."""
+    if from_folder and not path.suffix:
+        return "folder"
+    with naming(path):
         kind = format_of(path)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    if kind not in ("npy", "tns"):
+        if suffix_of(path) == ".xlsm":
+            raise ValueError("workbooks are written without macros: end the name in .xlsx")
+    if kind in _LIBRARIES:
+        require(_LIBRARIES[kind], kind)
+    return kind
+
+
+def output_paths(path: Path, wide: bool = False, spread: str = "std") -> list[Path]:
+    """The files that `write_results` makes: those that hold one array get a second for `spread`."""
+    kind = FORMATS.get(suffix_of(path))
+    if kind not in ("npy", "tns") and not (wide and kind in ("table", "parquet")):
         return [path]
     cut = -len(suffix_of(path))
-    return [path, path.with_name(f"{path.name[:cut]}.std{path.name[cut:]}")]
+    return [path, path.with_name(f"{path.name[:cut]}.{spread}{path.name[cut:]}")]
 
 
-def check_capacity(path: Path, count: int) -> None:
-    """Refuse a format that cannot hold an array of `count` numbers."""
-    if format_of(path) == "mat" and count > _MAT_NUMBERS:
+def check_new_folder(path: Path) -> None:
+    """Raise the OSError that writing a folder of results would meet."""
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise FileExistsError(errno.EEXIST, "this exists: give a new or an empty folder", str(path))
+    check_writable(path.resolve().with_name(secrets.token_hex(8)))
+
+
+def check_capacity(path: Path, tensor: TensorData, cells: np.ndarray | None) -> None:
+    """Refuse a format that cannot hold the results."""
+    kind, shape = FORMATS.get(suffix_of(path)), tensor.data.shape
+    count = math.prod(shape) if cells is None else cells.size
+    if kind == "mat" and count > _MAT_NUMBERS:
         raise ValueError(f"{path}: {count:,} numbers are too many for a .mat array; write a .npz")
+    rows, columns = count if cells is None else len(cells), 0
+    if cells is None and pages.is_wide(tensor):
+        sheet, keys = tensor._form.sheet, tensor._form.keys
+        repeats = len(sheet.lines) - Grid.of(keys, len(sheet.lines)).groups if keys else 0
+        rows, columns = count // shape[-1] + repeats + 1, len(sheet.columns)
+    if kind == "excel" and (rows >= excel.MAX_ROWS or columns > excel.MAX_COLUMNS):
+        raise ValueError(
+            f"{path}: {rows:,} rows are too many, or too wide, for a sheet; write a .csv"
+        )
 
 
 def write_results(
-    path: Path, tensor: TensorData, results: Results, cells: np.ndarray | None = None
-) -> None:
-    """Write `results`, whole or not at all.
+    path: Path,
+    tensor: TensorData,
+    results: Results,
+    cells: np.ndarray | None = None,
+    verbose: bool = False,
+) -> list[Path]:
+    """Write `results`, whole or not at all, and return the files.
 
     Parameters
     ----------
     path : Path
     tensor : TensorData
-        Gives the mode names and labels.
+        Gives the mode names and labels, and the form of the file that it was read from.
     results : mapping of str to array
         Each has the tensor's shape, or one number per row of `cells`. Formats that hold one
-        array take the first, and "std" in a second file.
+        array take the first, and "std" or "probability" in a second file.
     cells : (n, K) array of int, optional
+    verbose : bool
     """
-    kind = format_of(path)
+    kind, suffix = output_format(path, isinstance(tensor._form, FolderForm)), suffix_of(path)
+    pair = [next(iter(results)), "std" if "std" in results else "probability"]
+    wide = cells is None and pages.is_wide(tensor)
+    paths = output_paths(path, wide, pair[1])
     with contextlib.ExitStack() as stack:
-        files = [stack.enter_context(atomic_write(name)) for name in output_paths(path)]
+        bar = stack.enter_context(progress(None, "write", " rows", verbose))
+        if kind == "folder":
+            _write_folder(path, tensor, {name: results[name] for name in pair}, bar)
+            return paths
+        files = [stack.enter_context(atomic_write(name)) for name in paths]
         if kind == "npz":
             np.savez(files[0], **_variables(tensor, results, cells, for_matlab=False))
         elif kind == "mat":
             _write_mat(files[0], _variables(tensor, results, cells, for_matlab=True))
-        elif kind == "table":
-            _write_table(files[0], suffix_of(path), tensor, results, cells)
-        else:
-            for file, values in zip(files, [next(iter(results.values())), results["std"]]):
+        elif kind == "netcdf":
+            write_netcdf(files[0], tensor, results, cells)
+        elif kind in ("npy", "tns"):
+            if cells is None or kind == "tns":
+                _warn_of_lost_labels(path, tensor)
+            bar.total = 2 * results[pair[0]].size
+            for file, name in zip(files, pair):
                 if kind == "npy":
-                    np.save(file, values, allow_pickle=False)
+                    np.save(file, results[name], allow_pickle=False)
                 else:
-                    _write_tns(file, suffix_of(path), values, cells)
+                    write_tns(file, suffix, results[name], cells, bar)
+        else:
+            delimiter, decimal = _dialect(suffix, tensor._form)
+            if wide:
+                keep_text = kind == "table" and decimal == tensor._form.decimal
+                found = {
+                    name: pages.wide_page(tensor, name, results[name], keep_text) for name in pair
+                }
+            else:
+                found = _long_pages(tensor, results, cells, pair, kind == "excel")
+            bar.total = sum(page.length for page in found.values())
+            if kind == "excel":
+                excel.write_excel(files[0], found, bar)
+            for file, page in zip(files, found.values()):
+                if kind == "parquet":
+                    write_parquet(file, page, bar)
+                elif kind == "table":
+                    write_table(file, suffix, page, delimiter, decimal, bar)
+    return paths
+
+
+def _long_pages(
+    tensor: TensorData, results: Results, cells: np.ndarray | None, pair: list[str], split: bool
+) -> dict[str, Page]:
+    """One page of all results; or, if `split`, the first on a page and the rest on another."""
+    if not split or pair[1] not in results:
+        return {pair[0]: pages.long_page(tensor, results, cells)}
+    first, rest = {pair[0]: results[pair[0]]}, {k: v for k, v in results.items() if k != pair[0]}
+    marks = ~results["observed"] if "observed" in results else None
+    return {
+        pair[0]: pages.long_page(tensor, first, cells, marks),
+        pair[1]: pages.long_page(tensor, rest, cells),
+    }
+
+
+def _dialect(suffix: str, form: Any) -> tuple[str, str]:
+    """The input's delimiter and decimal mark, where they suit the `suffix`."""
+    own, decimal = "", "."
+    if isinstance(form, TableForm | FolderForm):
+        own = form.sheet.delimiter if isinstance(form, TableForm) else form.delimiter
+        decimal = form.decimal
+    if suffix.startswith(".csv"):
+        delimiter = own if own in (";", "|") else ";" if own == "\t" and decimal == "," else ","
+    else:
+        delimiter = own if suffix == ".txt" and own else "\t"
+    return delimiter, "." if delimiter == "," else decimal
+
+
+def _write_folder(path: Path, tensor: TensorData, results: Results, bar: Any) -> None:
+    """Write the first result in files named as the input's, and the second in a folder within."""
+    check_new_folder(path)
+    form, target = tensor._form, path.resolve()
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.tmp")
+    bar.total = 2 * math.prod(tensor.data.shape[:2])
+    try:
+        for k, (name, values) in enumerate(results.items()):
+            (folder := draft / name if k else draft).mkdir()
+            for file_name, matrix in zip(form.files, values):
+                suffix, page = suffix_of(Path(file_name)), pages.matrix_page(tensor, matrix)
+                with open(folder / file_name, "xb") as file:
+                    if FORMATS[suffix] == "npy":
+                        np.save(file, matrix, allow_pickle=False)
+                    elif FORMATS[suffix] == "excel":
+                        excel.write_excel(file, {name: page}, bar)
+                    else:
+                        decimal = "." if form.delimiter == "," else form.decimal
+                        write_table(file, suffix, page, form.delimiter, decimal, bar)
+        if target.exists():
+            target.rmdir()
+        os.rename(draft, target)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _warn_of_lost_labels(path: Path, tensor: TensorData) -> None:
+    """Show the order of one mode: one whose numbers are out of order, if there is such."""
+
+    def is_unsorted(labels: Any) -> bool:
+        places = spelled_numbers(labels)
+        places = spelled_times(labels) if places is None else places
+        return places is not None and bool((np.diff(places) < 0).any())
+
+    named = [pair for pair in zip(tensor.modes, tensor.labels) if not isinstance(pair[1], range)]
+    if named:
+        mode, labels = next((pair for pair in named if is_unsorted(pair[1])), named[0])
+        warnings.warn(
+            f"{path} holds no labels, and its entities are in the input's order: {quoted(mode)} "
+            f"runs {listing(map(quoted, labels), 8)}. Write a .npz or a table to keep the labels",
+            stacklevel=2,
+        )
 
 
 def _variables(
@@ -85,6 +226,9 @@ def _variables(
     for mode, labels in enumerate(tensor.labels):
         if not isinstance(labels, range):
             variables[f"labels_{mode}"] = np.array(labels, dtype=text)
+    if tensor.classes:
+        variables["classes"] = np.array(tensor.classes, dtype=text)
+        variables |= {k: results[k] + for_matlab for k in pages.CLASS_RESULTS if k in results}
     return variables
 
 
@@ -93,70 +237,3 @@ def _write_mat(file: BinaryIO, variables: dict[str, Any]) -> None:
     renamed = {"mean": "predicted_mean", "std": "predicted_std"}
     variables = {renamed.get(name, name): array for name, array in variables.items()}
     scipy.io.savemat(file, variables, oned_as="column")
-
-
-def _write_table(
-    file: BinaryIO, suffix: str, tensor: TensorData, results: Results, cells: np.ndarray | None
-) -> None:
-    header = [_as_text(mode) for mode in tensor.modes]
-    for name in results:
-        while name in header:
-            name += "_"
-        header.append(name)
-    labels: list[Labels] = [
-        names if isinstance(names, range) else [_as_text(name) for name in names]
-        for names in tensor.labels
-    ]
-    words = [header, *(names for names in labels if not isinstance(names, range))]
-    # Excel takes a file for UTF-8 only if it has a byte-order mark.
-    encoding = "ascii" if all("".join(part).isascii() for part in words) else "utf-8-sig"
-    columns = [
-        v.ravel().astype(np.uint8) if v.dtype == bool else v.ravel() for v in results.values()
-    ]
-    with _text_stream(file, suffix, encoding) as text:
-        writer = csv.writer(text, delimiter="," if suffix.startswith(".csv") else "\t")
-        writer.writerow(header)
-        for rows, indices in _batches(tensor.data.shape, cells):
-            named = [[names[i] for i in index.tolist()] for names, index in zip(labels, indices)]
-            writer.writerows(zip(*named, *(column[rows].tolist() for column in columns)))
-
-
-def _write_tns(file: BinaryIO, suffix: str, values: np.ndarray, cells: np.ndarray | None) -> None:
-    flat = values.ravel()
-    with _text_stream(file, suffix, "ascii") as text:
-        writer = csv.writer(text, delimiter=" ", lineterminator="\n")
-        for rows, indices in _batches(values.shape, cells):
-            writer.writerows(zip(*(indices + 1).tolist(), flat[rows].tolist()))
-
-
-def _as_text(label: str) -> str:
-    """Put an apostrophe before a label that a spreadsheet would evaluate."""
-    is_formula = label.lstrip().startswith(_FORMULA_STARTS) and not is_numeral(label)
-    return "'" + label if is_formula else label
-
-
-def _batches(
-    shape: tuple[int, ...], cells: np.ndarray | None
-) -> Iterator[tuple[slice, np.ndarray]]:
-    """Slices of the rows to write, each with its (K, n) indices."""
-    count = math.prod(shape) if cells is None else len(cells)
-    for start in range(0, count, _BATCH):
-        rows = slice(start, min(start + _BATCH, count))
-        if cells is None:
-            yield rows, np.array(np.unravel_index(np.arange(rows.start, rows.stop), shape))
-        else:
-            yield rows, cells[rows].T
-
-
-@contextlib.contextmanager
-def _text_stream(file: BinaryIO, suffix: str, encoding: str) -> Iterator[TextIO]:
-    """Write text to `file`, compressed if `suffix` says so, and leave `file` open."""
-    with contextlib.ExitStack() as stack:
-        stream: Any = file
-        if suffix.endswith(".gz"):
-            stream = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
-        text = io.TextIOWrapper(stream, encoding=encoding, newline="")
-        try:
-            yield text
-        finally:
-            text.detach()

@@ -1,12 +1,14 @@
 """xarray's labelled arrays, as plain ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from inftucker.data import checks
 from inftucker.data.extras import require
+from inftucker.data.labels.metadata import Metadata
 from inftucker.data.labels.record import Entities, Labels
 
 
@@ -24,7 +26,8 @@ def split(array: Any, mask: Any) -> tuple[np.ndarray, np.ndarray | None, Labels]
         for name in array.dims
     ]
     flags = None if mask is None else _labelled_like(array, mask).values
-    return array.values, flags, Labels.of(array.dims, modes, "xarray", array.name)
+    labels = Labels.of(array.dims, modes, "xarray", array.name)
+    return array.values, flags, replace(labels, metadata=Metadata.of(array))
 
 
 def split_new(

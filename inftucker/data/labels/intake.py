@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data import checks
+from inftucker.data import checks, sharing
 from inftucker.data.entries import Entries
-from inftucker.data.labels import data_arrays, tables
+from inftucker.data.labels import data_arrays, frames, tables
 from inftucker.data.labels.record import Entities, Labels
 from inftucker.data.tensor_data import TensorData
 
@@ -24,23 +24,46 @@ def split(
 ) -> tuple[Any, Any, Labels | None]:
     """Return the plain data and mask, and the labels that they came with, if any.
 
-    The keywords concern tables. `aside` holds what was passed for `per_cell`: the columns that it
+    `aside` holds what was passed for `per_cell`: the columns that it
     names are neither modes nor values. The `shared` modes get one set of entities. With
     `categorical`, the values may be text, and become positions among the labels' `classes`.
     """
-    if tables.is_table(data):
+    if frames.library_of(data):
         _refuse_mask(mask)
         entries, labels = tables.split(data, value, aside, shared, categorical)
         return entries, None, labels
     if value is not None:
-        raise ValueError("value names a column of a pandas table, and the data are not one")
+        raise ValueError("value names a column of a table, and the data are not one")
     if data_arrays.is_data_array(data):
-        return data_arrays.split(data, mask)
-    if isinstance(data, TensorData):
+        data, mask, labels = data_arrays.split(data, mask)
+    elif isinstance(data, TensorData):
+        if isinstance(data.data, Entries) and (pair := _known_pair(shared, data.modes)):
+            data = sharing.with_shared(data, pair)
         modes = [Entities(None if isinstance(e, range) else np.array(e)) for e in data.labels]
-        labels = Labels.of(data.modes, modes, "array", data.name)
-        return data.data, mask, replace(labels, classes=data.classes)
-    return data, mask, None
+        labels = replace(Labels.of(data.modes, modes, "array", data.name), classes=data.classes)
+        data = data.data
+    else:
+        return data, mask, None
+    if pair := _known_pair(shared, labels.mode_names):
+        _require_one_set(labels, *pair)
+    return data, mask, labels
+
+
+def _known_pair(shared: Any, modes: Sequence[str]) -> list[int]:
+    """The shared modes; none if they go by names that only `mode_names` will give."""
+    pair = sharing.checked(shared)
+    is_known = pair and all(not isinstance(mode, str) or mode in modes for mode in pair)
+    return sharing.mode_numbers(pair, modes) if is_known else []
+
+
+def _require_one_set(labels: Labels, first: int, second: int) -> None:
+    own, other = labels.entities[first], labels.entities[second]
+    if own is not None and other is not None and not np.array_equal(own, other):
+        raise ValueError(
+            f"the shared modes {labels.mode_names[first]!r} and {labels.mode_names[second]!r} "
+            "differ in their labels, or in their order: reindex both alike, or give shared= to "
+            "read_tensor"
+        )
 
 
 def per_cell(tensor: Any, given: Any, name: str) -> np.ndarray | None:
@@ -53,7 +76,7 @@ def per_cell(tensor: Any, given: Any, name: str) -> np.ndarray | None:
         given, tensor = getattr(tensor, name) if given is None else given, tensor.data
     if given is None:
         return None
-    if tables.is_table(tensor):
+    if frames.library_of(tensor):
         return tables.per_cell(tensor, given, name)
     if isinstance(given, str):
         raise ValueError(f"{name}={given!r} names a column, and the data are not a table")
@@ -73,7 +96,7 @@ def split_new(
     fitted: Labels, data: Any, mask: Any, mode: int, shape: Sequence[int]
 ) -> tuple[Any, Any, Labels]:
     """Like `split` for new slices of `mode`, with the other modes lined up with the fitted ones."""
-    if tables.is_table(data):
+    if frames.library_of(data):
         _refuse_mask(mask)
         data, own = tables.split_new(fitted, data, mode, shape)
     elif data_arrays.is_data_array(data):

@@ -1,13 +1,20 @@
 """The labels that a model keeps, and look-ups in them."""
 
+import datetime
 import numbers
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from inftucker.data.extras import require
+from inftucker.data.labels import frames
+from inftucker.data.labels.metadata import Metadata
+from inftucker.data.tables import dates, spellings
+from inftucker.data.tables.columns import as_text
+from inftucker.data.tables.messages import unused
 
 Container = Literal["array", "xarray", "table"]
 
@@ -39,6 +46,14 @@ def _zone_name(index: Any) -> str:
     return str(index.tz)
 
 
+class TableLayout(NamedTuple):
+    """A wide table has a column for each entity of the last mode. Some modes may be `indexed`."""
+
+    is_wide: bool = False
+    indexed: tuple[int, ...] = ()
+    library: str = "pandas"
+
+
 @dataclass(frozen=True)
 class Labels:
     """`container` is the kind of object that came in, and so the kind that results go out as."""
@@ -49,6 +64,8 @@ class Labels:
     container: Container = "array"
     value_name: str | None = None
     classes: tuple[Any, ...] | None = None  # what the values 0, 1, ... stand for
+    layout: TableLayout = TableLayout()  # noqa: RUF009
+    metadata: Metadata | None = None
 
     @classmethod
     def of(
@@ -73,7 +90,13 @@ class Labels:
         if self.container == "table":  # every column of a table needs labels
             entities = [np.arange(n) if e is None else e for e, n in zip(entities, shape)]
         entities[mode], zones[mode] = self.entities[mode], self.time_zones[mode]
-        return replace(self, entities=tuple(entities), time_zones=tuple(zones))
+        return replace(
+            self,
+            entities=tuple(entities),
+            time_zones=tuple(zones),
+            classes=fitted.classes,
+            metadata=self.metadata and self.metadata.beside(fitted.metadata, mode),
+        )
 
     def mode_number(self, mode: Any, name: str = "mode") -> int:
         """Return the number of a mode given by number or by name."""
@@ -107,7 +130,7 @@ class Labels:
         index = self.index(mode)
         if not index.is_unique:
             raise ValueError(f"mode {name!r} has repeated labels: address its cells by position")
-        found = index.get_indexer_for(column)
+        found = _looked_up(index, column)
         if (found < 0).any():
             raise ValueError(
                 f"{np.asarray(column, object)[found < 0][0]!r} is not an entity of mode "
@@ -117,7 +140,7 @@ class Labels:
 
     def cells(self, table: Any) -> np.ndarray:
         """Return the (n, K) positions of a table's rows; it has a column per mode."""
-        table = table.rename(columns=str)
+        table = self.with_index_as_columns(frames.as_pandas(table))[0].rename(columns=str)
         for name in self.mode_names:
             if (count := list(table.columns).count(name)) != 1:
                 raise ValueError(
@@ -128,9 +151,21 @@ class Labels:
             [self.positions(k, table[name]) for k, name in enumerate(self.mode_names)]
         )
 
+    def with_index_as_columns(self, table: Any) -> tuple[Any, tuple[int, ...]]:
+        """Return a table with the modes in its index as columns, and the numbers of those modes."""
+        columns, levels, moved = set(map(str, table.columns)), list(table.index.names), {}
+        for k, name in enumerate(self.mode_names):
+            if name not in columns and name in levels:
+                moved[k] = table.index.get_level_values(name)
+            elif name not in columns and levels == [None] and self.layout.indexed == (k,):
+                moved[k] = table.index
+        return table.assign(**{self.mode_names[k]: v for k, v in moved.items()}), tuple(moved)
+
     def in_order(self, mode: int, rows: Any) -> Any:
         """Line up features that are indexed by a mode's labels; pass anything else on."""
-        name = self.mode_names[mode]
+        name, rows = self.mode_names[mode], frames.as_pandas(rows)
+        if frames.is_table(rows) and name in rows and rows[name].dtype.kind == "O":
+            rows = rows.set_index(name)
         if name in getattr(rows, "dims", ()) and rows.ndim <= 2:  # xarray
             is_labelled = name in rows.indexes
             rows = rows.transpose(name, ...)
@@ -170,23 +205,64 @@ class Labels:
         coords = {
             name: self.index(k) for k, name in enumerate(dims) if self.entities[k] is not None
         }
+        taken = [*dims, *(c.name for c in (self.metadata.coordinates if self.metadata else ()))]
         if before:
-            dims.insert(0, _unused(before, dims))
+            dims.insert(0, unused(before, taken))
         if after:
-            dims.append(_unused(after[0], dims))
+            dims.append(unused(after[0], taken))
             coords[dims[-1]] = after[1]
-        return require("xarray", "xarray").DataArray(grid, coords, dims, self.value_name)
+        array = require("xarray", "xarray").DataArray(grid, coords, dims, self.value_name)
+        if self.metadata is None:
+            return array
+        if not after:  # probabilities are not in the data's units
+            array.attrs = deepcopy(self.metadata.attrs)
+        return self.metadata.put_on(array, self.mode_names, coords)
 
     def _as_table(
         self, grid: np.ndarray, before: str | None, after: tuple[str, np.ndarray] | None
     ) -> Any:
         pandas = require("pandas", "pandas")
-        index = pandas.MultiIndex.from_product([self.index(k) for k in range(len(self.entities))])
-        if before:
-            return pandas.DataFrame(grid.reshape(len(grid), len(index)).T, index).reset_index()
+        indexes = [self.index(k) for k in range(len(self.entities))]
         columns = after[1] if after else [self.value_name]
-        return pandas.DataFrame(grid.reshape(len(index), -1), index, columns).reset_index()
+        is_wide = self.layout.is_wide and not before and not after
+        if is_wide:
+            columns = indexes.pop().rename(None)
+        index = pandas.MultiIndex.from_product(indexes)
+        if before:
+            table = pandas.DataFrame(grid.reshape(len(grid), len(index)).T, index).reset_index()
+        else:
+            table = pandas.DataFrame(grid.reshape(len(index), -1), index, columns).reset_index()
+        if self.layout.library == "polars":
+            # It has no index, so rows that were only numbered need no column.
+            return frames.as_polars(table.iloc[:, int(is_wide and bool(self.layout.indexed)) :])
+        if is_wide and self.layout.indexed:
+            table = table.set_index([self.mode_names[k] for k in self.layout.indexed])
+            table = table.rename_axis(None) if table.index.names == ["row"] else table
+            table.columns = columns if len(table.columns) == len(columns) else table.columns
+        return table
 
 
-def _unused(name: str, taken: Sequence[str]) -> str:
-    return _unused(name + "_", taken) if name in taken else name
+def _looked_up(index: Any, column: Any) -> np.ndarray:
+    """The position of each label, or -1. Dates typed as text are read by our rules, not guessed."""
+    pandas = require("pandas", "pandas")
+    column = pandas.Index(column, tupleize_cols=False)
+    if column.dtype.kind != "O" and index.inferred_type != "string":
+        return index.get_indexer_for(column)
+    codes, asked = pandas.factorize(column, use_na_sentinel=False)
+    if index.inferred_type == "string":
+        found = index.get_indexer_for(asked)
+        if (found < 0).any():
+            found[found < 0] = spellings.find([*map(as_text, asked[found < 0])], index.tolist())
+        return found[codes]
+    is_dated = isinstance(index[0], datetime.date | pandas.Period)
+    if is_dated and all(isinstance(label, str) for label in asked):
+        spellings.refuse_ambiguous(asked.tolist())
+        is_iso = all(label[:4].isdecimal() for label in asked)  # pandas knows their time zones
+        if not is_iso and (seconds := dates.spelled_times(asked.tolist())) is not None:
+            asked = pandas.to_datetime(seconds, unit="s").astype(str)
+        if index.dtype == object:
+            index = pandas.Index([*map(as_text, index)])
+            return spellings.find(asked.tolist(), index.tolist())[codes]
+    elif is_dated:
+        spellings.refuse_ambiguous([label for label in asked if isinstance(label, str)])
+    return index.get_indexer_for(asked)[codes]

@@ -1,7 +1,7 @@
 """Wording shared by the readers' errors."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 
 def option(name: str) -> str:
@@ -15,11 +15,16 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listing(items: Iterable[str]) -> str:
+def listing(items: Iterable[str], most: int = 20) -> str:
     """The first few `items`, joined by commas."""
     items = list(items)
-    rest = f" and {len(items) - 20} more" if len(items) > 20 else ""
-    return ", ".join(items[:20]) + rest
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def unused(name: str, taken: Collection[str]) -> str:
+    """`name`, with underscores added until it is not `taken`."""
+    return unused(name + "_", taken) if name in taken else name
 
 
 def ask_unlisted() -> ValueError:
@@ -28,6 +33,15 @@ def ask_unlisted() -> ValueError:
         "the file lists only some cells: say whether the others are 'missing' or 'zero' "
         f"with {option('unlisted')}"
     )
+
+
+@contextlib.contextmanager
+def naming(path: object) -> Iterator[None]:
+    """Start the message of any ValueError with `path`."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error.__cause__
 
 
 @contextlib.contextmanager

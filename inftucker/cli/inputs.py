@@ -1,0 +1,161 @@
+"""The flags that say how to read INPUT, and saying what was read."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inftucker.cli import options
+from inftucker.data.coordinates import coordinates
+from inftucker.data.files import read_tensor
+from inftucker.data.files.forms import FolderForm, TableForm
+from inftucker.data.files.side_files import read_features
+from inftucker.data.labels import split
+from inftucker.data.tables import dates
+from inftucker.data.tables.messages import listing, quoted
+from inftucker.data.tensor_data import TensorData
+
+SAMPLE = """\
+INPUT may be a wide table, or a long one with a row per cell:
+
+  site,date,pH,oxygen            site,date,variable,value
+  Weir,2024-01-05,7.4,9.1        Weir,2024-01-05,pH,7.4
+  Weir,2024-02-03,,8.6           Weir,2024-01-05,oxygen,9.1
+  Quay,2024-01-05,7.1,<0.5       Quay,2024-01-05,pH,7.1"""
+
+_READER_OPTIONS = (
+    *("variable", "modes", "value", "unlisted", "shape", "encoding", "decimal"),
+    *("sheet", "na", "sigma"),
+)
+
+
+def add_flags(parser: argparse.ArgumentParser, also: str = "") -> None:
+    """Add INPUT and the options of `read_tensor`."""
+    parser.add_argument(
+        "input",
+        type=Path,
+        metavar="INPUT",
+        help="a table (.csv, .tsv, .txt, .xlsx, .parquet), an array (.npy, .npz, .mat, .nc), a "
+        "FROSTT .tns file, or a folder with a matrix per sample" + also,
+    )
+    group = parser.add_argument_group("reading INPUT")
+    add = group.add_argument
+    add("--sheet", metavar="NAME", help="the sheet of a workbook that has several tables")
+    add("--variable", metavar="NAME", help="the array of a .npz, .mat or .nc file with several")
+    add(
+        "--modes",
+        nargs="*",
+        metavar="COLUMN",
+        help="a table's columns of labels; none, to number the rows (default: found)",
+    )
+    either = group.add_mutually_exclusive_group().add_argument
+    either("--value", metavar="COLUMN", help="a long table's values (default: found)")
+    either("--values", dest="value", nargs="+", metavar="COLUMN", help="a wide table's variables")
+    add("--sigma", metavar="COLUMN", help="a long table's known standard errors")
+    add("--na", nargs="+", action="extend", metavar="CODE", help="codes for a gap: -9999, n.d.")
+    add(
+        "--unlisted",
+        choices=["missing", "zero"],
+        help="what the cells are that a list leaves out (default for tables: missing)",
+    )
+    add(
+        "--shape",
+        type=options.lengths,
+        metavar="N,N,...",
+        help="the shape of a list of cells (default for .tns: its largest indices)",
+    )
+    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="a table's decimal mark, . or , (default: detected)",
+    )
+    add(
+        "--features",
+        nargs="+",
+        action="extend",
+        metavar="[MODE=]FILE",
+        help="known coordinates of a mode's entities: a table with a column named as the mode, or "
+        "a .npy array; or just MODE, to use the numbers or dates of its labels",
+    )
+
+
+def read(arguments: argparse.Namespace) -> TensorData:
+    """Read INPUT as the flags say."""
+    shared = arguments.shared
+    if arguments.symmetric and not shared:
+        raise ValueError("--symmetric needs --shared, with the two modes that mirror each other")
+    return read_tensor(
+        arguments.input,
+        shared=shared and [int(mode) if mode.isdecimal() else mode for mode in shared],
+        categorical=arguments.likelihood == "categorical",
+        verbose=options.shows_progress(arguments),
+        **options.given(arguments, _READER_OPTIONS),
+    )
+
+
+def feature_files(arguments: argparse.Namespace) -> list[Path]:
+    """Every file that --features may name."""
+    words = arguments.features or ()
+    return [Path(name) for word in words for name in (word, word.partition("=")[2]) if name]
+
+
+def features(arguments: argparse.Namespace, tensor: TensorData) -> dict[Any, np.ndarray] | None:
+    """The `features` argument that --features describes."""
+    found: dict[int, list[np.ndarray]] = {}
+    for word in arguments.features or ():
+        name, equals, file = word.partition("=")
+        if word in tensor.modes:
+            k, array = tensor.modes.index(word), _own_coordinates(tensor, word)
+        elif equals and not Path(word).exists():
+            mode = options.mode_number("--features", name, tensor)
+            k, array = read_features(Path(file), tensor, mode, arguments.encoding)
+        else:
+            k, array = read_features(Path(word), tensor, None, arguments.encoding)
+        if array.ndim not in (1, 2) or len(array) != tensor.data.shape[k]:
+            raise ValueError(
+                f"--features {word} has shape {array.shape}: it needs a row for each of the "
+                f"{tensor.data.shape[k]:,} entities of {quoted(tensor.modes[k])}"
+            )
+        found.setdefault(k, []).append(array)
+    return {k: np.column_stack(arrays) for k, arrays in found.items()} or None
+
+
+def _own_coordinates(tensor: TensorData, mode: str) -> np.ndarray:
+    k, labels = tensor.modes.index(mode), split(tensor)[2]
+    assert labels is not None
+    if isinstance(tensor.labels[k], range):
+        return np.array(tensor.labels[k], float)
+    if (found := coordinates(labels, k)) is None:
+        raise ValueError(f"--features {mode}: its labels are not distinct numbers or clear dates")
+    return found.values
+
+
+def account(path: Path, tensor: TensorData) -> str:
+    """What was read: the values' name, the modes and their sizes, and what was passed over."""
+    form, what, notes = tensor._form, quoted(tensor.name), []
+    if isinstance(form, FolderForm):
+        what = f"{len(form.files):,} matrices"
+    elif isinstance(form, TableForm):
+        columns = listing((quoted(column.name) for column in form.roles.values), 6)
+        what = f"column{'s' * form.roles.is_wide} {columns}"
+        what += f" of sheet {quoted(form.sheet.title)}" if form.sheet.title else ""
+        for column in form.left_out:
+            if mode := form.roles.companions.get(column):
+                notes.append(f"{quoted(column.name)} is no mode: {quoted(mode.name)} determines it")
+            elif column.name:
+                notes.append(f"{quoted(column.name)} is neither a mode nor the values")
+        notes = notes[:5] + [f"nor are {len(notes) - 5:,} more columns"] * (len(notes) > 5)
+    if tensor.censored is not None:
+        notes.append(f"{np.count_nonzero(tensor.censored):,} values are limits, such as <0.05")
+    if tensor.classes:
+        notes.append(f"the classes are {listing(map(quoted, tensor.classes), 10)}")
+    for name, labels in zip(tensor.modes, tensor.labels):
+        if not isinstance(labels, range) and len(dates.readings(labels)) > 1:
+            notes.append(
+                f"the dates of {quoted(name)} could have the day or the month first, and are taken "
+                "as mere labels: write them as year-month-day"
+            )
+    return "\n  ".join([f"Read {what} from {path}: {options.describe(tensor)}", *notes])

@@ -1,0 +1,195 @@
+"""Checking where results go, computing them, and writing them."""
+
+import argparse
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from inftucker.cli import options
+from inftucker.data.atomic import check_writable
+from inftucker.data.entries import Entries
+from inftucker.data.files import limits, pages, write
+from inftucker.data.files.forms import FolderForm
+from inftucker.data.files.side_files import read_cells
+from inftucker.data.observations import observe
+from inftucker.data.tables.columns import as_text
+from inftucker.data.tensor_data import TensorData
+from inftucker.model import InfTucker
+
+COLUMNS = """\
+  filled    the data, with predictions in the gaps
+  mean      the prediction, for observed cells too
+  std       the standard deviation of a new observation about it
+  observed  whether the data have a value there"""
+CELLS = "a table with the mode columns, a .tns file, or an (n, K) .npy array of zero-based indices"
+
+_DIGITS = {"long": 6, "wide": 4}
+
+
+def add_flags(parser: argparse.ArgumentParser, required: bool) -> None:
+    """Add OUTPUT and --cells."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=required,
+        help="the file to write, in any format that is read; never an input",
+    )
+    parser.add_argument("--cells", type=Path, metavar="FILE", help=f"predict only these: {CELLS}")
+
+
+def check_free(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse outputs that cannot be written, or that would replace an input or one another."""
+    sources, targets = [path for path in inputs if path and path.exists()], set()
+    for output in filter(None, outputs):
+        for source in sources:
+            if output.exists() and output.samefile(source):
+                raise ValueError(f"writing {output} would overwrite the input {source}: change it")
+            if output.resolve().parent == source.resolve():
+                raise ValueError(f"{output} is among the samples in {source}: write it elsewhere")
+        if output.resolve() in targets:
+            raise ValueError(f"{output} is to be written twice: give each output its own name")
+        targets.add(output.resolve())
+        if not output.suffix and any(source.is_dir() for source in sources):
+            write.check_new_folder(output)
+        else:
+            check_writable(output)
+
+
+def planned(arguments: argparse.Namespace, tensor: TensorData | None, classes: bool) -> list[Path]:
+    """The files that OUTPUT stands for, as far as that is known before `tensor` is read."""
+    if arguments.output is None:
+        return []
+    from_folder = arguments.input.is_dir() and arguments.cells is None
+    write.output_format(arguments.output, from_folder)
+    wide = tensor is not None and arguments.cells is None and pages.is_wide(tensor)
+    return write.output_paths(arguments.output, wide, "probability" if classes else "std")
+
+
+def chosen_cells(arguments: argparse.Namespace, tensor: TensorData) -> np.ndarray | None:
+    """Read --cells, and refuse results that would be too large."""
+    if arguments.output is None:
+        return None
+    n_cells, cells = math.prod(tensor.data.shape), None
+    if arguments.cells is not None:
+        cells = read_cells(arguments.cells, tensor, arguments.encoding)
+    elif isinstance(tensor.data, Entries) and n_cells > limits.MAX_LISTED_GRID:
+        raise ValueError(
+            f"the whole grid, {options.describe(tensor)}, has {n_cells:,} cells, above the limit "
+            f"of {limits.MAX_LISTED_GRID:,}: list the cells to predict in a file, and pass it "
+            "with --cells"
+        )
+    write.check_capacity(arguments.output, tensor, cells)
+    return cells
+
+
+def write_predictions(
+    arguments: argparse.Namespace, model: InfTucker, tensor: TensorData, cells: np.ndarray | None
+) -> str:
+    """Write OUTPUT, and return a line that says so."""
+    results = _results(model, tensor, cells)
+    kind = write.output_format(arguments.output, isinstance(tensor._form, FolderForm))
+    if kind in ("table", "excel", "folder"):
+        is_wide = kind == "folder" or (cells is None and pages.is_wide(tensor))
+        results = _for_reading(results, tensor, _DIGITS["wide" if is_wide else "long"])
+    verbose = options.shows_progress(arguments)
+    paths = write.write_results(arguments.output, tensor, results, cells, verbose)
+    if cells is None:
+        observed = results["observed"]
+        done = f"Filled {observed.size - np.count_nonzero(observed):,} of {observed.size:,} cells"
+    else:
+        done = f"Predicted {len(cells):,} cells"
+    return f"{done} of {options.describe(tensor)}; wrote {' and '.join(map(str, paths))}"
+
+
+def as_lines(model: InfTucker, tensor: TensorData, cells: np.ndarray) -> str:
+    """The predictions for a few cells, as a table to print."""
+    results = _for_reading(_results(model, tensor, cells), tensor, _DIGITS["wide"])
+    page = pages.long_page(tensor, results, cells)
+    columns = [
+        [options.printable(as_text(cell)) for cell in [name, *field.cells(np.arange(len(cells)))]]
+        for name, field in zip(page.headers[0], page.fields)
+    ]
+    widths = [max(map(len, column)) for column in columns]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*columns))
+
+
+def _results(
+    model: InfTucker, tensor: TensorData, cells: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    if model.likelihood == "categorical":
+        shares = np.asarray(model.predict_proba(cells))
+        guess = _class_values(model, tensor)[shares.argmax(axis=-1)]
+        results = {"predicted": guess, "probability": shares.max(axis=-1)}
+    else:
+        guess, std = map(np.asarray, model.predict(cells, return_std=True))
+        results = {"mean": guess, "std": std}
+    if cells is not None:
+        return results
+    known, sides = observe(tensor.data).on_grid(), _sides(tensor)
+    observed = ~np.isnan(known) & (sides == 0)
+    filled = np.where(observed, known, guess)
+    if np.any(sides) or getattr(model, "symmetric", False) or model.likelihood == "categorical":
+        imputed = np.asarray(model.impute())
+        filled = _positions(imputed, tensor) if tensor.classes else imputed
+    results = {"filled": filled, **results, "observed": observed}
+    return results | ({"censored": sides} if np.any(sides) else {})
+
+
+def _class_values(model: InfTucker, tensor: TensorData) -> np.ndarray:
+    return _positions(model.classes_, tensor) if tensor.classes else model.classes_
+
+
+def _positions(classes: np.ndarray, tensor: TensorData) -> np.ndarray:
+    """Classes by their positions, whether the model gives them so or by name."""
+    if classes.dtype.kind in "iuf":
+        return classes
+    names, codes = np.unique(classes.astype(str), return_inverse=True)
+    return np.array([(tensor.classes or ()).index(name) for name in names])[codes]
+
+
+def _sides(tensor: TensorData) -> np.ndarray:
+    """The censored side of each cell that has limits and no plain measurement."""
+    data, censored = tensor.data, tensor.censored
+    if censored is None or not isinstance(data, Entries):
+        return np.zeros((), np.int8) if censored is None else censored
+    sides = np.zeros(data.shape, np.int8)
+    sides[tuple(data.indices[censored != 0].T)] = censored[censored != 0]
+    sides[tuple(data.indices[(censored == 0) & ~np.isnan(data.values)].T)] = 0
+    return sides
+
+
+def _for_reading(
+    results: dict[str, np.ndarray], tensor: TensorData, digits: int
+) -> dict[str, np.ndarray]:
+    """Round predictions, and no data, to `digits`, or to more where their error is small."""
+    if "std" not in results:
+        return results | {"probability": _rounded(results["probability"], digits)}
+    std = results["std"]
+    short = {"mean": _rounded(results["mean"], digits, std), "std": _rounded(std, digits)}
+    if "filled" in results:
+        filled = _rounded(results["filled"], digits, std)
+        if "censored" in results:  # rounding must not cross a limit
+            limit, sides = observe(tensor.data).on_grid(), results["censored"]
+            filled = np.where((filled - limit) * sides < 0, results["filled"], filled)
+        short["filled"] = np.where(results["observed"], results["filled"], filled)
+    return results | short
+
+
+def _rounded(values: np.ndarray, digits: int, error: np.ndarray | None = None) -> np.ndarray:
+    """Keep the whole part, `digits` significant digits, and the error's first two."""
+
+    def places(numbers: np.ndarray, kept: int) -> np.ndarray:
+        return (
+            kept
+            - 1
+            - np.floor(np.log10(np.abs(numbers), where=numbers != 0, out=np.zeros(numbers.shape)))
+        )
+
+    decimals = np.maximum(
+        places(values, digits), 0 if error is None else np.maximum(places(error, 2), 0)
+    )
+    scale = 10.0 ** np.minimum(decimals, 22)  # the last power of ten that is exact
+    return np.where(decimals > 22, values, np.round(values * scale) / scale)

@@ -1,0 +1,62 @@
+"""``inftucker suggest``: list the cells most worth measuring next."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from inftucker.cli import inputs, options, outputs, saved
+from inftucker.data.files import write
+from inftucker.data.files.side_files import read_cells
+
+SUMMARY = "list the cells most worth measuring next"
+DESCRIPTION = """\
+Fit the tensor in INPUT, or open a saved model, and list the cells whose
+measurement would teach the most, best first, with their present predictions.
+
+examples:
+  inftucker suggest river.csv -n 5
+  inftucker suggest river.npz --among feasible.csv -o next.csv"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's flags."""
+    inputs.add_flags(parser, also="; or a saved model")
+    add = parser.add_argument
+    add("-n", "--count", type=int, default=10, metavar="N", help="how many cells (default: 10)")
+    add("--among", dest="cells", type=Path, metavar="FILE", help=f"choose from {outputs.CELLS}")
+    add("-o", "--output", type=Path, help="write the list to this table too")
+    options.add_model_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Fit or open, choose, and print."""
+    if arguments.count < 1:
+        raise ValueError(f"-n must be 1 or more, not {arguments.count}")
+    if arguments.output and write.output_format(arguments.output) not in (
+        "table",
+        "excel",
+        "parquet",
+    ):
+        raise ValueError(
+            f"{arguments.output}: the list is a table; write a .csv, .xlsx or .parquet"
+        )
+    sources = [arguments.input, arguments.cells, *inputs.feature_files(arguments)]
+    outputs.check_free([arguments.output], sources)
+    is_saved = saved.is_model(arguments.input)
+    if is_saved:
+        if flag := options.first_model_flag(arguments):
+            raise ValueError(f"{flag} does not apply to a saved model: give the data, to fit anew")
+        model, tensor = saved.open_model(arguments)
+    else:
+        tensor = inputs.read(arguments)
+        model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
+    among = arguments.cells and read_cells(arguments.cells, tensor, arguments.encoding)
+    if not is_saved:
+        options.show(inputs.account(arguments.input, tensor))
+        with options.naming_cells(tensor):
+            model.fit(tensor, features=features)
+    cells = np.asarray(model.suggest(arguments.count, among=among))  # type: ignore[attr-defined]
+    options.show(outputs.as_lines(model, tensor, cells))
+    if arguments.output:
+        options.show(outputs.write_predictions(arguments, model, tensor, cells))

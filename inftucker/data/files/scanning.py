@@ -1,0 +1,104 @@
+"""Splitting regular text into coded columns with NumPy, several times faster than row by row.
+
+Only each column's distinct cells become Python strings. Text that is not regular gives None.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from inftucker.data.files.sheet import SPACE, trimmed
+from inftucker.data.tables.columns import Column
+
+_LONGEST = 256  # bytes in a cell
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_KEEP = np.array([2 ** (8 * n) - 1 for n in range(9)], np.uint64)  # the first n bytes of a word
+_QUOTED = re.compile(r'^ *"([^"\n]*)" *$', re.MULTILINE)
+
+
+def scan(
+    text: str, delimiter: str, header: list[str], is_filler: Callable[[str], bool], bar: Any
+) -> tuple[list[Column], np.ndarray] | None:
+    """Return the columns, and the line of each row, counted from 0.
+
+    A line of another width than the `header` is passed over if it `is_filler`.
+    """
+    raw, width = text.encode(), len(header)
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    padded = np.frombuffer(b"\n" + raw + b"\n" + bytes(_LONGEST), np.uint8)
+    is_end = (padded == ord(delimiter)) | (padded == ord("\n"))
+    if b'"' in raw:
+        is_quoted = np.logical_xor.accumulate(padded == ord('"'))
+        if (is_quoted & (padded == ord("\n"))).any():
+            return None
+        is_end &= ~is_quoted
+    ends = np.flatnonzero(is_end)
+    breaks = np.flatnonzero(padded[ends] == ord("\n"))
+    is_row = np.diff(breaks) == width
+    for line in np.flatnonzero(~is_row).tolist():
+        if not is_filler(raw[ends[breaks[line]] : ends[breaks[line + 1]] - 1].decode()):
+            return None
+    if not is_row.any():
+        return None
+    firsts, columns = breaks[:-1][is_row], []
+    bar.total, stops = width, ends[firsts]
+    for k, name in enumerate(header):
+        starts, stops = stops + 1, ends[firsts + k + 1]
+        if (column := _coded(name, padded, starts, stops - starts)) is None:
+            return None
+        columns.append(column)
+        bar.update()
+    return columns, np.flatnonzero(is_row)
+
+
+def _coded(name: str, padded: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> Column | None:
+    if lengths.max() >= _LONGEST:
+        return None
+    # Each cell as 64-bit words, with a zero byte at least after its end.
+    count = int(lengths.max()) // 8 + 1
+    words = sliding_window_view(padded, 8 * count)[starts].view("<u8")
+    keys = np.zeros(len(starts), np.uint64)
+    for k in range(count):
+        words[:, k] &= _KEEP[np.clip(lengths - 8 * k, 0, 8)]
+        keys = (keys ^ (keys >> np.uint64(29))) * _MIXER + words[:, k]
+    first = _first_equal(keys)
+    if count > 1 and not np.array_equal(words.take(first, axis=0), words):  # two keys collide
+        return None
+    is_new = first == np.arange(len(first))
+    cells = words[is_new].view(np.uint8)
+    cells[:, -1] = ord("\n")
+    text = cells.tobytes().translate(None, b"\0").decode()[:-1]
+    if _are_all_quoted(text):
+        text = text.replace('"', "")
+    is_clean = '"' not in text and not _has_margins(text)
+    if not is_clean and '"' in (text := _QUOTED.sub(r"\1", text)):
+        return None
+    codes, items = (np.cumsum(is_new) - 1)[first], text.split("\n")
+    return Column(name, codes, items) if is_clean else trimmed(name, codes, items)
+
+
+def _first_equal(keys: np.ndarray) -> np.ndarray:
+    """The position of the first key that equals each."""
+    order = np.argsort(keys)
+    ordered = keys[order]
+    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+    first = np.empty(len(keys), np.intp)
+    first[order] = np.repeat(np.minimum.reduceat(order, starts), np.diff(starts, append=len(keys)))
+    return first
+
+
+def _are_all_quoted(text: str) -> bool:
+    if not text.startswith('"') or not text.endswith('"'):
+        return False
+    breaks = text.count("\n")
+    return text.count('"') == 2 * breaks + 2 and text.count('"\n"') == breaks
+
+
+def _has_margins(text: str) -> bool:
+    """Whether a line of `text` starts or ends with a space."""
+    spaces = [space for space in SPACE if space != "\n" and space in text]
+    return any(f"\n{space}" in f"\n{text}" or f"{space}\n" in f"{text}\n" for space in spaces)
