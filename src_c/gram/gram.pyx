@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, sgemm, ssyrk
 
 from inftucker._core.arrays cimport double_data, is_single, real_data
-from inftucker._core.cpu cimport Part, parts_for, share
+from inftucker._core.cpu cimport MAX_PARTS, Part, parts_for, run, share
 
 import numpy as np
 
@@ -15,6 +15,7 @@ cdef enum:
     BLOCK = 256  # fibres per BLAS call, which also keeps every size within 32 bits
     GRAIN = 150000
     MOST_SUMS = 16
+    BAND = 48  # the fewest rows of a band
 
 ctypedef struct Job:
     bint single
@@ -23,6 +24,7 @@ ctypedef struct Job:
     char *blocks  # two for each thread
     char *sums  # one for each part
     Py_ssize_t n, inner
+    double *total
 
 
 cdef void add_product(
@@ -88,10 +90,11 @@ cdef double add_fibres(void *shared, Part part) noexcept nogil:
     return 0
 
 
-cdef void add_up(const Job *job, int n_parts, double *total) noexcept nogil:
+cdef void add_up(const Job *job, int n_parts) noexcept nogil:
     # Where both tensors are one, each sum holds only its upper triangle.
     cdef Py_ssize_t n = job.n, i, j, at, first
     cdef bint is_symmetric = job.left == job.right
+    cdef double *total = job.total
     cdef int part
     for i in range(n):
         first = i if is_symmetric else 0
@@ -107,6 +110,58 @@ cdef void add_up(const Job *job, int n_parts, double *total) noexcept nogil:
             total[i * n + j] = total[j * n + i]
 
 
+cdef double fill_band(void *shared, Part part) noexcept nogil:
+    # Some rows of the result, from unfoldings of `inner` columns. If both are one, the rows start
+    # at the diagonal and are mirrored.
+    cdef Job *job = <Job *>shared
+    cdef bint is_symmetric = job.left == job.right
+    cdef Py_ssize_t item = 4 if job.single else 8, n = job.n, i, j
+    cdef Py_ssize_t first = part.begin if is_symmetric else 0
+    cdef int depth = job.inner, height = part.end - part.begin, width = n - first, lead = n
+    cdef char *rows = job.left + part.begin * depth * item
+    cdef char *columns = job.right + first * depth * item
+    cdef double *out = job.total + part.begin * n + first
+    cdef float *band = <float *>job.blocks + part.thread * (2 * BAND + n // MAX_PARTS) * n
+    cdef float one = 1, zero = 0
+    cdef double unit = 1, nought = 0
+    if job.single:
+        sgemm(
+            b"T", b"N", &width, &height, &depth, &one, <float *>columns, &depth, <float *>rows,
+            &depth, &zero, band, &width,
+        )
+        for i in range(height):
+            for j in range(width):
+                out[i * n + j] = band[i * width + j]
+    else:
+        dgemm(
+            b"T", b"N", &width, &height, &depth, &unit, <double *>columns, &depth, <double *>rows,
+            &depth, &nought, out, &lead,
+        )
+    for j in range(width if is_symmetric else 0):
+        for i in range(min(j, height)):
+            out[j * n + i] = out[i * n + j]
+    return 0
+
+
+cdef in_bands(left, right, Py_ssize_t n, Py_ssize_t inner, int n_threads):
+    cdef bint single = is_single(left)
+    cdef Py_ssize_t size = left.size
+    cdef int n_parts = parts_for(n, BAND)
+    rows = columns = np.ascontiguousarray(left.reshape(-1, n, inner).swapaxes(0, 1))
+    if real_data(left, single, size) != real_data(right, single, size):
+        columns = np.ascontiguousarray(right.reshape(-1, n, inner).swapaxes(0, 1))
+    bands = np.empty(
+        max(1, min(n_threads, n_parts)) * (2 * BAND + n // MAX_PARTS) * n * single, np.float32
+    )
+    result = np.empty((n, n))
+    cdef Job job = Job(
+        single, real_data(rows, single, size), real_data(columns, single, size),
+        real_data(bands, True, bands.size), NULL, n, size // n, double_data(result, n * n),
+    )
+    run(fill_band, &job, n, n_parts, n_threads)
+    return result
+
+
 def mode_gram(left, right, int mode, int n_threads):
     """Return left₍mode₎ right₍mode₎ᵀ in float64."""
     if left.shape != right.shape or not 0 <= mode < left.ndim or left.size == 0:
@@ -116,18 +171,20 @@ def mode_gram(left, right, int mode, int n_threads):
     for length in left.shape[mode + 1:]:
         inner *= length
     # A part with few fibres would spend longer on its own n × n sum than it saves.
+    if n >= 2 * BAND and size // n < 4 * n:
+        return in_bands(left, right, n, inner, n_threads)
     cdef int n_parts = min(
-        parts_for(<double>size * n, GRAIN), parts_for(size // n, max(128, n // 2)), MOST_SUMS
+        parts_for(<double>size * n, GRAIN), parts_for(size // n, max(128, n)), MOST_SUMS
     )
     sums = np.empty(n_parts * n * n, left.dtype)
     blocks = np.empty(max(1, min(n_threads, n_parts)) * 2 * n * BLOCK, left.dtype)
     result = np.zeros((n, n))
-    cdef double *total = double_data(result, n * n)
     cdef Job job = Job(
         single, real_data(left, single, size), real_data(right, single, size),
         real_data(blocks, single, blocks.size), real_data(sums, single, sums.size), n, inner,
+        double_data(result, n * n),
     )
     with nogil:
         share(add_fibres, &job, size // n, n_parts, n_threads)
-        add_up(&job, n_parts, total)
+        add_up(&job, n_parts)
     return result

@@ -1,4 +1,4 @@
-# What every entry point does before it lets go of the GIL: check arrays and split the work.
+# What every entry point does before it lets go of the GIL: check its arrays.
 
 cimport numpy as cnp
 
@@ -28,15 +28,6 @@ cdef inline char *real_data(cnp.ndarray array, bint single, Py_ssize_t size) exc
 
 cdef inline double *double_data(cnp.ndarray array, Py_ssize_t size) except NULL:
     return <double *>typed_data(array, cnp.NPY_FLOAT64, size)
-
-
-cdef inline int count_parts(double work, double grain, int n_threads) noexcept nogil:
-    # As many parts as threads, but none with less than `grain` of the work.
-    return <int>max(1.0, min(<double>n_threads, work / grain))
-
-
-cdef inline Py_ssize_t part_start(Py_ssize_t size, int part, int n_parts) noexcept nogil:
-    return size // n_parts * part + min(<Py_ssize_t>part, size % n_parts)
 
 
 cdef extern from "outer.h":

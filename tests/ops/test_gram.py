@@ -8,6 +8,8 @@ from inftucker.ops import _inner, _threads
 
 # Fibres go to BLAS in blocks of 256.
 SHAPES = [(1,), (1, 7, 1), (5, 255), (256, 5), (3, 257), (3, 5, 171), (2, 3, 4, 5), (41, 37, 43)]
+# A mode of 96 or more, with few fibres, goes in bands of rows.
+SHAPES += [(95, 3), (96,), (191, 2, 3), (3, 193, 5), (7, 130), (100, 400)]
 
 
 @pytest.mark.parametrize("n_threads", [1, 2, 3])
