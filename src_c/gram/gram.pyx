@@ -59,16 +59,16 @@ cdef char *fibres(
     Py_ssize_t count, char *block,
 ) noexcept nogil:
     # Fibres [first, first + count): in place for the last mode, else gathered into `block`.
-    cdef Py_ssize_t done = 0, run, i
+    cdef Py_ssize_t done = 0, length, i
     cdef char *start
     if inner == 1:
         return tensor + first * n * item
     while done < count:
-        run = min(inner - (first + done) % inner, count - done)
+        length = min(inner - (first + done) % inner, count - done)
         start = tensor + ((first + done) // inner * n * inner + (first + done) % inner) * item
         for i in range(n):
-            memcpy(block + (i * count + done) * item, start + i * inner * item, run * item)
-        done += run
+            memcpy(block + (i * count + done) * item, start + i * inner * item, length * item)
+        done += length
     return block
 
 

@@ -38,6 +38,7 @@ TARGET static void NAME(poisson)(const Model *model, Block *b, int n, double *gr
     double r = model->parameters[0], log_r = log(r), by_dispersion = 0;
     double peak[BLOCK], width[BLOCK], constant[BLOCK], top[BLOCK], by_r[BLOCK], inverse[BLOCK];
     double mass[BLOCK], first[BLOCK], second[BLOCK], third[BLOCK];
+    double small[BLOCK], softplus[BLOCK], log_term[BLOCK];
     LogGamma of_r = one_log_gamma(r);
     uint64_t any_variance = 0;
     /* Below, s = latent - log r, and p = e^s/(1 + e^s) is the negative binomial's probability. */
@@ -51,32 +52,40 @@ TARGET static void NAME(poisson)(const Model *model, Block *b, int n, double *gr
         width[i] = mass[i] = first[i] = second[i] = third[i] = top[i] = 0;
         any_variance |= to_bits(v);
     }
-    for (int iteration = 0; iteration < (any_variance ? 8 : 0); iteration++) {
+    /* Short loops below, as the processor overlaps the cells of those better than of a long one. */
+    uint64_t is_moving = any_variance;
+    for (int iteration = 0; iteration < 8 && is_moving; iteration++) {
+        is_moving = 0;
+        FOR_CELLS small[i] = clipped_exp(-peak[i]);
         FOR_CELLS {
-            double y = b->y[i], v = b->variance[i], p = 1 / (1 + clipped_exp(-peak[i]));
+            double y = b->y[i], v = b->variance[i], p = 1 / (1 + small[i]);
             double give = 1 / (1 + v * (y + r) * p * (1 - p));
             double step = (v * (y - (y + r) * p) - (peak[i] + log_r - b->mean[i])) * give;
             peak[i] += clip(step, -2, 2), width[i] = v * give;
+            is_moving |= to_bits(1e-7 - fabs(step)) >> 63;
         }
     }
     FOR_CELLS width[i] = sqrt(width[i]);
     for (int q = 0; q < (any_variance ? N_NODES : 1); q++) {
         double node = any_variance ? NODE(q) : 0, weight = any_variance ? hermite_weight[q / 2] : 1;
         double is_first = q == 0;
+        FOR_CELLS small[i] = clipped_exp(-fabs(peak[i] + width[i] * node));
+        FOR_CELLS softplus[i] = simd_log(1 + small[i]);
         FOR_CELLS {
-            double y = b->y[i], moment = width[i] * node, s = peak[i] + moment;
-            double small = clipped_exp(-fabs(s));
-            double softplus = (s + fabs(s)) / 2 + simd_log(1 + small);
-            double p = pick(s > 0, 1, small) / (1 + small), gap = s + log_r - b->mean[i];
+            double y = b->y[i], s = peak[i] + width[i] * node, gap = s + log_r - b->mean[i];
+            double p = pick(s > 0, 1, small[i]) / (1 + small[i]);
             double prior = pick(inverse[i] > 0, node * node - gap * gap * inverse[i], 0) / 2;
-            double log_term = y * s - (y + r) * softplus + prior;
-            top[i] += is_first * log_term;
-            double term = weight * clipped_exp(log_term - top[i]), slope = y - (y + r) * p;
+            softplus[i] += (s + fabs(s)) / 2;
+            log_term[i] = y * s - (y + r) * softplus[i] + prior;
+            top[i] += is_first * log_term[i];
+            b->slope[i] = y - (y + r) * p, b->curvature[i] = (y + r) * p * (1 - p);
+        }
+        FOR_CELLS {
+            double term = weight * clipped_exp(log_term[i] - top[i]), moment = width[i] * node;
             mass[i] += term;
             first[i] += term * moment;
             second[i] += term * moment * moment;
-            third[i] -= term * (softplus + slope * (1 / r));
-            b->slope[i] = slope, b->curvature[i] = (y + r) * p * (1 - p);
+            third[i] -= term * (softplus[i] + b->slope[i] * (1 / r));
         }
     }
     SIMD(reduction(+ : by_dispersion))
