@@ -3,10 +3,11 @@
 import dense
 import numpy as np
 
-from inftucker.data.observations import observe
+from inftucker.data.observations import Observations, observe
 from inftucker.engines.entries.engine import EntriesEngine
 from inftucker.engines.entries.partition import LocalSource, Partition, owners
-from inftucker.engines.grid.engine import GridEngine
+from inftucker.engines.grid.objective import GridObjective
+from inftucker.engines.grid.system import Accuracy
 from inftucker.likelihoods import BUILT_IN
 from inftucker.prior.covariance import Covariance
 from inftucker.prior.modes import Mode
@@ -39,7 +40,8 @@ class Problem:
 
     def __init__(self, data, likelihood="gaussian", kernel=KERNEL):
         rng = np.random.default_rng(1)
-        self.data, self.noise = observe(data), BUILT_IN[likelihood]()
+        self.data = data if isinstance(data, Observations) else observe(data)
+        self.noise = BUILT_IN[likelihood]()
         self.noise.calibrate(*self.data.weighted_values())
         features = [rng.normal(size=(n, int(k == 0))) for k, n in enumerate(self.data.shape)]
         self.model = dense.Model(kernel, GAMMA, features)
@@ -61,9 +63,9 @@ class GridProblem(Problem):
         self.parameters |= {("log_nugget", k): np.array(-3.0 + 0.2 * k) for k in range(order)}
         self.y = self.noise.encode(self.data.on_grid())
         sizes = sizes or [None] * order
-        self.engine = GridEngine(self.data, self.noise, self.modes, sizes, np.dtype(dtype))
+        self.engine = GridObjective(self.data, self.noise, self.modes, sizes, np.dtype(dtype))
         if dtype == np.float64:
-            self.engine.accuracy = (1e-18, 1000)
+            self.engine.accuracy = Accuracy(1e-18, 1000)
 
     @property
     def noise_variance(self):
@@ -77,9 +79,19 @@ class GridProblem(Problem):
         """The first evaluation of an engine is always a rough one."""
         return [self.engine.evaluate(self.parameters) for _ in range(times)][-1]
 
+    @property
+    def mean(self):
+        return self.engine.solution.mean.ravel()
+
+    @property
+    def system(self):
+        return self.engine.solution.system
+
     def variance(self):
-        solver = self.engine.solver
-        return solver.variance(np.empty_like(solver.mean)).ravel()
+        return self.system.variance().ravel()
+
+    def log_determinant(self):
+        return self.system.stand_in.log_determinant()
 
 
 class EntriesProblem(Problem):

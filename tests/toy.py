@@ -11,6 +11,7 @@ from inftucker import ConvergenceWarning, Entries, InfTucker
 SHAPE = (10, 8, 6)
 ENGINES = ("grid", "entries")
 LIKELIHOODS = ("gaussian", "probit", "ordinal", "poisson", "student_t")
+PLAIN = {"scale": None, "warp": None, "bounds": None, "ordered": None, "validation": 0}
 LEVELS = np.array([1, 2, 5, 9])
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,17 @@ from inftucker.data.entries import Entries, is_sparse
 
 @dataclass(frozen=True)
 class Observations:
-    """Either a `dense` float64 array with NaN for gaps, or `entries`. It owns its arrays."""
+    """Either a `dense` float64 array with NaN for gaps, or `entries`. It owns its arrays.
+
+    `variances` are known errors. `censored` is −1 where the truth is at most the value, and 1 where
+    it is at least that. Both are aligned with the values.
+    """
 
     shape: tuple[int, ...]
     dense: np.ndarray | None = None
     entries: Entries | None = None
+    variances: np.ndarray | None = None
+    censored: np.ndarray | None = None
 
     @property
     def size(self) -> int:
@@ -83,13 +89,57 @@ class Observations:
             return np.append(values, 0.0), np.append(weights, n_zeros * self.zero_weight)
         return values, weights
 
-    def recoded(self, encode: Callable[[np.ndarray], np.ndarray]) -> "Observations":
-        """Return the same cells with other values. `encode` must keep NaN and 0."""
-        values, indices = self.cells
+    @property
+    def extras(self) -> dict[str, np.ndarray]:
+        """Those of `variances` and `censored` that are given."""
+        given = {"variances": self.variances, "censored": self.censored}
+        return {name: array for name, array in given.items() if array is not None}
+
+    def with_values(self, values: np.ndarray) -> "Observations":
+        """Return the same cells with other values. Unlisted zeros stay zeros."""
         if self.entries is None:
-            return Observations(self.shape, dense=encode(values))
-        entries = _like(self.entries, indices, encode(values), self.shape)
-        return Observations(self.shape, entries=entries)
+            return replace(self, dense=values)
+        return replace(self, entries=_like(self.entries, self.entries.indices, values, self.shape))
+
+    def rearranged(self, arrange: Callable[[np.ndarray, float], np.ndarray]) -> "Observations":
+        """Return an array's cells as `arrange(array, value for a new cell)` lays them out."""
+        dense = arrange(self.cells[0], np.nan)
+        extras = {name: arrange(array, 0) for name, array in self.extras.items()}
+        return Observations(dense.shape, dense, None, **extras)
+
+    def densified(self) -> "Observations":
+        """Return the data as an array. No cell may be measured twice."""
+        if self.entries is None:
+            return self
+        measured = ~np.isnan(self.entries.values)
+        extras = {name: np.zeros(self.shape, a.dtype) for name, a in self.extras.items()}
+        for name, array in extras.items():
+            array[tuple(self.entries.indices[measured].T)] = self.extras[name][measured]
+        return Observations(self.shape, self.on_grid(), None, **extras)
+
+    def without(self, places: np.ndarray) -> "Observations":
+        """Return the data with gaps at some flat positions among the values."""
+        values = self.cells[0].copy()
+        values.flat[places] = np.nan
+        return self.with_values(values)
+
+    def indices_of(self, places: np.ndarray) -> np.ndarray:
+        """Return the (n, K) cells at some flat positions among the values."""
+        if self.entries is not None:
+            return self.entries.indices[places]
+        return np.column_stack(np.unravel_index(places, self.shape))
+
+    def entities(self, mode: int) -> np.ndarray:
+        """Return each value's entity of `mode`, in a shape that broadcasts against the values."""
+        if self.entries is not None:
+            return self.entries.indices[:, mode]
+        return along(np.arange(self.shape[mode]), mode, len(self.shape))
+
+    def totals(self, mode: int, terms: np.ndarray) -> np.ndarray:
+        """Return the sum over each slice of `terms`, which are aligned with the values."""
+        if self.entries is not None:
+            return np.bincount(self.entities(mode), terms, self.shape[mode])
+        return terms.sum(axis=tuple(k for k in range(terms.ndim) if k != mode), dtype=np.float64)
 
     def block(self, rows: Sequence[np.ndarray]) -> "Observations":
         """Return the part that some entities of each mode span. Their positions must ascend."""
@@ -120,6 +170,11 @@ class Observations:
         counts = np.bincount(cell_of, ~np.isnan(values), len(cells))
         totals = np.bincount(cell_of, np.nan_to_num(values), len(cells))
         return cells, counts, totals / np.maximum(counts, 1)
+
+
+def along(vector: np.ndarray, mode: int, order: int) -> np.ndarray:
+    """Return a value per entity of `mode`, shaped to broadcast against a tensor."""
+    return vector.reshape([-1 if k == mode else 1 for k in range(order)])
 
 
 def _like(entries: Entries, indices: Any, values: Any, shape: Sequence[int]) -> Entries:

@@ -24,7 +24,11 @@ Indices: TypeAlias = ArrayLike | Table
 ModeName: TypeAlias = int | str
 ModeNames: TypeAlias = Sequence[ModeName]
 #: Known coordinates of the entities of some modes.
-Features: TypeAlias = Mapping[ModeName, ArrayLike | Table]
+Features: TypeAlias = (
+    Mapping[int, ArrayLike | Table]
+    | Mapping[str, ArrayLike | Table]
+    | Mapping[ModeName, ArrayLike | Table]
+)
 #: A number per cell asked for: a scalar, an array, or labelled as the data or the indices were.
 Result: TypeAlias = Union[np.ndarray, "xarray.DataArray", "pandas.DataFrame", "pandas.Series"]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None

@@ -1,6 +1,6 @@
 """How observations arise from the latent tensor."""
 
-from inftucker.likelihoods.base import NoiseModel
+from inftucker.likelihoods.base import NoiseModel, RealNoise
 from inftucker.likelihoods.custom import Custom, Likelihood
 from inftucker.likelihoods.gaussian import Gaussian
 from inftucker.likelihoods.ordinal import Ordinal, Probit
@@ -16,6 +16,7 @@ __all__ = [
     "Ordinal",
     "Poisson",
     "Probit",
+    "RealNoise",
     "StudentT",
 ]
 

@@ -1,6 +1,7 @@
 """What the engines and the estimator ask of a likelihood."""
 
 import copy
+import math
 from typing import ClassVar, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from inftucker.data import checks
 from inftucker.ops import _inner
 
 DAMPING = 0.5
+_N_SHARES = 200  # quantiles that stand for a likelihood with no way of drawing
 
 
 class NoiseModel:
@@ -21,6 +23,8 @@ class NoiseModel:
 
     name: ClassVar[str]
     offset: float = 0.0
+    is_binary: ClassVar[bool] = False
+    has_baselines: ClassVar[bool] = True  # whether values can be averaged and interpolated
 
     def __init__(self) -> None:
         self.parameters = np.zeros(0)
@@ -124,3 +128,36 @@ class NoiseModel:
     def expectation(self, latent: np.ndarray) -> np.ndarray:
         """Return E[y] for known latent values."""
         return self.moments(latent, np.zeros_like(latent))[0]
+
+    def misses(self, guesses: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return by how much each guess is wrong."""
+        return guesses - values
+
+    def draw(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return a new observation for each known latent value."""
+        shares = (rng.integers(_N_SHARES, size=latent.shape) + 0.5) / _N_SHARES
+        drawn = np.empty_like(latent)
+        for share in np.unique(shares):
+            chosen = latent[shares == share]
+            drawn[shares == share] = self.quantile(share, chosen, np.zeros_like(chosen))
+        return drawn
+
+
+class RealNoise(NoiseModel):
+    """y = centre + unit · (latent + symmetric noise). The parameter is the log of its scale."""
+
+    centre: float
+    unit: float
+
+    @property
+    def noise_variance(self) -> float:
+        """Of the noise, in latent units."""
+        raise NotImplementedError
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.centre + self.unit * mean, self.unit * np.sqrt(variance + self.noise_variance)
+
+    def log_predictive(
+        self, values: np.ndarray, mean: np.ndarray, variance: np.ndarray
+    ) -> np.ndarray:
+        return super().log_predictive(values, mean, variance) - math.log(self.unit)

@@ -3,13 +3,21 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri, roots_hermitenorm
 
-from inftucker.likelihoods.base import NoiseModel
+from inftucker.likelihoods.base import DAMPING, RealNoise
+from inftucker.ops import _inner
+
+_NODES, _WEIGHTS = roots_hermitenorm(12)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
-class Gaussian(NoiseModel):
-    """y ~ N(latent, σ²) on standardised values. The parameter is log σ."""
+class Gaussian(RealNoise):
+    """y ~ N(latent, σ²) on standardised values. The parameter is log σ.
+
+    Some methods take the `variances` and `censored` of `Observations`. A known variance adds to
+    σ². A censored y says only on which side of it the value lay, which makes a probit site.
+    """
 
     name = "gaussian"
 
@@ -33,29 +41,77 @@ class Gaussian(NoiseModel):
     def pilot(self, y: np.ndarray) -> np.ndarray:
         return y
 
-    def tilted(self, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        precision = 1 / (variance + self.noise_variance)
+    def _spread(self, variances: np.ndarray | None) -> np.ndarray | float:
+        return self.noise_variance + (0.0 if variances is None else variances / self.unit**2)
+
+    def start_precision(
+        self, y: np.ndarray, variances: np.ndarray | None = None, censored: np.ndarray | None = None
+    ) -> np.ndarray | float:
+        return 1 / self._spread(variances)
+
+    def tilted(
+        self,
+        y: np.ndarray,
+        mean: np.ndarray,
+        variance: np.ndarray,
+        variances: np.ndarray | None = None,
+        censored: np.ndarray | None = None,
+    ) -> np.ndarray:
+        precision = 1 / (variance + self._spread(variances))
         slope = (y - mean) * precision
         log_density = 0.5 * (np.log(precision / (2 * np.pi)) - slope * (y - mean))
-        return np.stack([log_density, slope, precision])
+        terms = np.stack([log_density, slope, precision])
+        if censored is not None:
+            cut = censored != 0
+            scale = censored[cut] * np.sqrt(precision[cut])
+            terms[:, cut] = _beyond((mean - y)[cut] * scale, scale)
+        return terms
 
     def expected(
-        self, y: np.ndarray, mean: np.ndarray, variance: np.ndarray, weights: np.ndarray
+        self,
+        y: np.ndarray,
+        mean: np.ndarray,
+        variance: np.ndarray,
+        weights: np.ndarray,
+        variances: np.ndarray | None = None,
+        censored: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        precision, gap = 1 / self.noise_variance, y - mean
+        precision, gap = np.broadcast_to(1 / self._spread(variances), y.shape), y - mean
         misfit = (gap * gap + variance) * precision
-        value = 0.5 * (math.log(precision / (2 * np.pi)) - misfit)
-        terms = np.stack([value, gap * precision, np.full_like(gap, -0.5 * precision)])
-        return terms, np.array([weights @ (misfit - 1)])
+        value = 0.5 * (np.log(precision / (2 * np.pi)) - misfit)
+        terms, by_log_spread = np.stack([value, gap * precision, -0.5 * precision]), misfit - 1
+        if censored is not None:
+            cut = censored != 0
+            scale = (censored[cut] * np.sqrt(precision[cut]))[:, None]
+            spread = np.sqrt(variance[cut])
+            leads = spread[:, None] * _NODES - gap[cut, None]
+            log_mass, slope, _ = _beyond(leads * scale, scale)
+            by_variance = slope @ (_WEIGHTS * _NODES) / (2 * spread)
+            terms[:, cut] = log_mass @ _WEIGHTS, slope @ _WEIGHTS, by_variance
+            by_log_spread[cut] = -(slope * leads) @ _WEIGHTS
+        return terms, np.array([self.noise_variance * (weights @ (by_log_spread * precision))])
 
-    def log_predictive(
-        self, values: np.ndarray, mean: np.ndarray, variance: np.ndarray
-    ) -> np.ndarray:
-        return super().log_predictive(values, mean, variance) - math.log(self.unit)
+    def update_sites(
+        self, y: np.ndarray, state: _inner.SiteState, **extras: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        observed = ~np.isnan(y)
+        cells = (a[observed].astype(float) for a in (y, *_inner.cavities(state)))
+        terms = self.tilted(*cells, **{name: a[observed] for name, a in extras.items()})
+        given = np.zeros((3, *y.shape))
+        given[:, observed] = terms
+        evidence, _ = _inner.update_sites(("given", np.zeros(0), 0.0), y, state, DAMPING, given)
+        return evidence, np.array([self.noise_variance * np.sum(terms[1] ** 2 - terms[2])])
 
-    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.centre + self.unit * mean, self.unit * np.sqrt(variance + self.noise_variance)
+    def draw(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self.centre + self.unit * rng.normal(latent, math.sqrt(self.noise_variance))
 
     def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         centre, spread = self.moments(mean, variance)
         return centre + ndtri(share) * spread
+
+
+def _beyond(z: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """log Φ(z), and its slope and curvature by a mean of which z is `scale` times."""
+    log_mass = log_ndtr(z)
+    hazard = np.exp(-0.5 * (z * z + math.log(2 * math.pi)) - log_mass)
+    return np.stack([log_mass, hazard * scale, np.clip(hazard * (hazard + z), 0, 1) * scale**2])

@@ -88,11 +88,15 @@ class Ordinal(NoiseModel):
         reach = mean + self.offset + ndtri(share) * np.sqrt(1 + variance)
         return self.classes[np.searchsorted(self.cuts, reach)]
 
+    def draw(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self.classes[np.searchsorted(self.cuts, rng.normal(latent + self.offset))]
+
 
 class Probit(Ordinal):
     """y = 1 if latent + N(0, 1) is positive. Data coded as −1 and 1 are taken as 0 and 1."""
 
     name = "probit"
+    is_binary = True
 
     def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
         self.classes = np.array([0.0, 1.0])

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from inftucker.likelihoods.base import NoiseModel
+from inftucker.likelihoods.base import RealNoise
 
 DOF = 4.0
 
 
-class StudentT(NoiseModel):
+class StudentT(RealNoise):
     """y = latent + σ t, where t has four degrees of freedom. The parameter is log σ."""
 
     name = "student_t"
@@ -44,14 +44,13 @@ class StudentT(NoiseModel):
         square = (self.encode(values) - mean) ** 2 + variance
         return (DOF + 1) / (DOF + square * math.exp(-2 * self.parameters[0]))
 
-    def log_predictive(
-        self, values: np.ndarray, mean: np.ndarray, variance: np.ndarray
-    ) -> np.ndarray:
-        return super().log_predictive(values, mean, variance) - math.log(self.unit)
+    @property
+    def noise_variance(self) -> float:
+        return math.exp(2 * self.parameters[0]) * DOF / (DOF - 2)
 
-    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        noise = math.exp(2 * self.parameters[0]) * DOF / (DOF - 2)
-        return self.centre + self.unit * mean, self.unit * np.sqrt(variance + noise)
+    def draw(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        noise = math.exp(self.parameters[0]) * rng.standard_t(DOF, latent.shape)
+        return self.centre + self.unit * (latent + noise)
 
     def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         # In units of √(variance + σ²), a quantile depends only on the noise's part of that.

@@ -1,7 +1,7 @@
 """The estimator: it checks arguments and joins the parts."""
 
-from inftucker.fitted.record import NotFittedError
 from inftucker.model.estimator import ConvergenceWarning, InfTucker
+from inftucker.model.fitted import NotFittedError
 from inftucker.model.fold_in import FoldIn
 
 __all__ = ["ConvergenceWarning", "FoldIn", "InfTucker", "NotFittedError"]

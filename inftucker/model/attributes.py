@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from inftucker.fitted.record import Fitted, NotFittedError
+from inftucker.fitted.plan import Bounds
+from inftucker.fitted.record import Fitted
+from inftucker.fitted.validation import Validation
 from inftucker.likelihoods import Ordinal, StudentT
+from inftucker.model.fitted import NotFittedError
 from inftucker.ops import _threads
 
 if TYPE_CHECKING:
@@ -36,6 +39,11 @@ class Attributes:
             setattr(self, name, value)
         return self
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks the arguments that came after it.
+        defaults = inspect.signature(type(self)).parameters
+        vars(self).update({name: given.default for name, given in defaults.items()} | state)
+
     def __repr__(self) -> str:
         defaults = inspect.signature(type(self)).parameters
         changed = [
@@ -57,9 +65,10 @@ class Attributes:
 
     @property
     def length_scales_(self) -> list[np.ndarray]:
-        learned = self._state.posterior.draws.mean
+        fitted = self._state
+        logs = (fitted.posterior.log_scales(k) for k in range(len(fitted.shape)))
         return [
-            s.unit * np.exp(-learned["log_scales", k]) for k, s in enumerate(self._state.scalings)
+            s.unit * (np.inf if x is None else np.exp(-x)) for s, x in zip(fitted.scalings, logs)
         ]
 
     @property
@@ -72,15 +81,38 @@ class Attributes:
 
     @property
     def engine_(self) -> str:
-        return self._state.engine
+        name = next(iter(self._state.shares))
+        return name if name in ("entries", "stationary") else "grid"
 
     @property
     def inference_(self) -> str:
-        return self._state.inference
+        return self._state.plan.inference
 
     @property
     def kernel_(self) -> tuple[str, ...]:
-        return tuple(mode.covariance.name for mode in self._state.posterior.modes)
+        return self._state.plan.kernels
+
+    @property
+    def scale_(self) -> int | None:
+        return self._state.plan.scale
+
+    @property
+    def warp_(self) -> str | list[str | None] | None:
+        warps = self._state.plan.warps
+        return warps[0] if len(set(warps)) == 1 else list(warps)
+
+    @property
+    def bounds_(self) -> Bounds | list[Bounds | None] | None:
+        bounds = [None if pair == (None, None) else pair for pair in self._state.plan.bounds]
+        return bounds[0] if len(set(bounds)) == 1 else bounds
+
+    @property
+    def ordered_(self) -> list[int]:
+        return sorted(self._state.plan.axes)
+
+    @property
+    def validation_(self) -> Validation | None:
+        return self._state.validation
 
     @property
     def shape_(self) -> tuple[int, ...]:
@@ -114,5 +146,7 @@ class Attributes:
             )
         values, indices = fitted.own_data("cell_weights_").cells
         with _threads.running_on(self.n_threads):
-            weights = fitted.noise.cell_weights(values, *fitted.latent(indices))
+            latent = fitted.predictive(indices)
+            scaled = fitted.readout.scale.at(indices, values.ndim).forward(values)
+            weights = fitted.noise.cell_weights(scaled, latent.mean, latent.variance)
         return fitted.labels.wrap(weights) if indices is None else weights

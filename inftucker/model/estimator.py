@@ -1,32 +1,47 @@
 """The public estimator."""
 
 import numbers
-import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
-from inftucker.data import checks
+from inftucker.data import checks, symmetry
 from inftucker.data import labels as labelling
-from inftucker.data.atomic import atomic_write
 from inftucker.data.observations import observe
+from inftucker.data.types import (
+    Features,
+    FilePath,
+    Indices,
+    ModeName,
+    ModeNames,
+    Result,
+    Seed,
+    Table,
+    Tensor,
+)
 from inftucker.fitted.record import require_grid
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import Likelihood, Ordinal
-from inftucker.model import options
+from inftucker.likelihoods import Likelihood, Ordinal, RealNoise
+from inftucker.likelihoods.predictive import Predictive
+from inftucker.model import cautions, filling, intake, options
 from inftucker.model.attributes import Attributes
 from inftucker.model.fold_in import FoldIn, fold_in
 from inftucker.model.query import Query
+from inftucker.model.summary import summary
 from inftucker.model.training import train
 from inftucker.ops import _threads
-from inftucker.storage import archive
+from inftucker.storage import writing
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit reached `max_iter` while it was still improving."""
+    """A fit reached `max_iter` while it was still improving, or its last solve fell short."""
 
 
 class InfTucker(Attributes):
@@ -56,8 +71,26 @@ class InfTucker(Attributes):
         The weight λ of a Laplace prior, which makes some factors exactly 0. For "map" and "em".
     inference : {"auto", "variational", "map", "em"}
         "auto" is "map" given `l1`, or for probit on the grid, and otherwise "variational".
-    engine : {"auto", "grid", "entries"}
-        "grid" holds every cell in memory; the cost of "entries" follows the listed cells.
+    engine : {"auto", "grid", "entries", "stationary"}
+        "grid" holds every cell in memory; the cost of "entries" follows the listed cells;
+        "stationary" is for one long mode. "auto" may blend two.
+    scale : "auto", a mode's number or name, or None
+        The mode whose entities are variables, each with a unit, warp and bounds of its own.
+    warp : {"auto", "sqrt", "log", None}
+        For skewed values. Both are linear near 0, so zeros and negative values do no harm.
+    bounds : "auto", (low, high) or None
+        No fill, interval or draw goes beyond them; either may be None. "auto" keeps values that
+        are never negative so.
+    validation : "auto" or float
+        The share of the cells on which the fit checks itself and corrects its error bars before
+        it takes them back in. 0 turns that off.
+    ordered : "auto", a list of modes, or None
+        Modes such as time or wavelength, whose neighbouring entities are alike. Coordinates come
+        from a single feature, or from labels that are numbers or dates.
+    shared : two or more modes, optional
+        They are the same entities, with one set of latent vectors.
+    symmetric : bool
+        With two `shared` modes: cell (i, j) and cell (j, i) are one cell.
     basis_size : int, or one per mode, optional
         The eigenpairs (grid) or inducing points (entries) kept per mode.
     max_iter : int, optional
@@ -84,7 +117,12 @@ class InfTucker(Attributes):
     converged_ : bool
     engine_, inference_ : str
     kernel_ : tuple of str
-        What the fit used.
+        What the fit used. Of a blend, the engine whose factors are shown.
+    scale_, warp_, bounds_, ordered_
+        What was chosen, with modes as numbers. Warps or bounds that differ between the variables
+        are lists.
+    validation_ : object or None
+        The self-check's `rmse`, `coverage` and `baselines`.
     shape_, mode_names_, labels_
         The tensor's shape, its modes' names, and each mode's labels or positions. Dates that had
         a time zone are in UTC here.
@@ -113,12 +151,19 @@ class InfTucker(Attributes):
         l1: float | None = None,
         inference: str = "auto",
         engine: str = "auto",
+        scale: ModeName | None = "auto",
+        warp: str | None = "auto",
+        bounds: Literal["auto"] | tuple[float | None, float | None] | None = "auto",
+        validation: Literal["auto"] | float = "auto",
+        ordered: Literal["auto"] | ModeNames | None = "auto",
+        shared: ModeNames | None = None,
+        symmetric: bool = False,
         basis_size: int | Sequence[int | None] | None = None,
         max_iter: int | None = None,
         tol: float | None = None,
-        dtype: Any = None,
+        dtype: DTypeLike | None = None,
         n_threads: int | None = None,
-        random_state: int | np.random.Generator | None = None,
+        random_state: Seed = None,
         verbose: bool = False,
     ) -> None:
         self.rank = rank
@@ -130,6 +175,13 @@ class InfTucker(Attributes):
         self.l1 = l1
         self.inference = inference
         self.engine = engine
+        self.scale = scale
+        self.warp = warp
+        self.bounds = bounds
+        self.validation = validation
+        self.ordered = ordered
+        self.shared = shared
+        self.symmetric = symmetric
         self.basis_size = basis_size
         self.max_iter = max_iter
         self.tol = tol
@@ -140,13 +192,15 @@ class InfTucker(Attributes):
 
     def fit(
         self,
-        tensor: Any,
+        tensor: Tensor,
         *,
-        mask: Any = None,
-        features: Mapping[Any, Any] | None = None,
+        mask: ArrayLike | None = None,
+        features: Features | None = None,
         mode_names: Sequence[str] | None = None,
-        value: Any = None,
-        client: Any = None,
+        value: str | None = None,
+        client: "Client | None" = None,
+        sigma: ArrayLike | str | None = None,
+        censored: ArrayLike | str | None = None,
     ) -> Self:
         """Learn from a tensor, and return the model. If that fails, an earlier fit stays whole.
 
@@ -165,17 +219,43 @@ class InfTucker(Attributes):
             A table's column of values. Default: the last.
         client : dask.distributed.Client, optional
             Spread the entries over this cluster.
+        sigma : array, number or a table's column, optional
+            Each value's known standard error. Noise beyond that is still learned.
+        censored : array or a table's column, optional
+            −1 where the truth is at most the value, 1 where it is at least the value, else 0.
         """
-        tensor, mask, labels = labelling.split(tensor, mask, value)
-        data = observe(tensor, mask)
+        noise = options.noise_model(self.likelihood)
+        extras = [
+            labelling.per_cell(tensor, *pair) for pair in ((sigma, "sigma"), (censored, "censored"))
+        ]
+        plain, mask, labels = labelling.split(
+            tensor,
+            mask,
+            value,
+            aside=(sigma, censored),
+            shared=self.shared,
+            categorical=noise.name == "categorical",
+        )
+        data = intake.with_extras(observe(plain, mask), extras[0], extras[1], noise)
         labels = labelling.named(labels, len(data.shape), mode_names)
         if data.is_remote and client is None:
             raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
-        noise = options.noise_model(self.likelihood)
-        chosen = options.resolve(self.get_params(), noise, data, client is not None)
-        rng = options.generator(self.random_state)
+        chosen = options.resolve(self.get_params(), noise, data.shape, labels)
+        if (data.extras and client is not None) or (chosen.symmetric and data.is_remote):
+            raise ValueError(
+                "sigma, censored and symmetric need the data here: fit without client="
+            )
+        if chosen.symmetric:
+            data = symmetry.mirrored(data, chosen.shared, isinstance(noise, RealNoise))
+        known = intake.features_of(features, labels, data.shape, chosen)
+        rng, said = options.generator(self.random_state), []
+
+        def warn(message: str) -> None:
+            said.append(message)
+            warnings.warn(message, stacklevel=4)
+
         with _threads.running_on(self.n_threads), closing(Progress(self.verbose)) as progress:
-            self._fitted = train(data, labels, features, noise, chosen, client, rng, progress)
+            self._fitted = train(data, labels, known, noise, chosen, client, rng, progress, warn)
         vars(self).pop("selection_", None)
         if not self.converged_:
             warnings.warn(
@@ -184,30 +264,36 @@ class InfTucker(Attributes):
                 ConvergenceWarning,
                 stacklevel=2,
             )
+        for message in self._fitted.warnings[len(said) :]:
+            kind = ConvergenceWarning if message == cautions.UNSOLVED else UserWarning
+            warnings.warn(message, kind, stacklevel=2)
         return self
 
-    def predict(self, indices: Any = None, return_std: bool = False) -> Any:
+    def predict(self, indices: Indices | None = None, return_std: bool = False) -> Any:
         """Return E[y], which for probit is P(y = 1).
 
         With `return_std`, also return the standard deviation of a new observation.
         """
         query = Query(self._state, indices)
-        mean, std = self._state.noise.moments(*self._latent(query.cells))
-        return (query.answer(mean), query.answer(std)) if return_std else query.answer(mean)
+        predictive = self._predictive(query.cells)
+        if not return_std:
+            return query.answer(predictive.expectation())
+        return tuple(map(query.answer, predictive.moments()))
 
-    def predict_interval(self, indices: Any = None, level: float = 0.9) -> tuple[Any, Any]:
+    def predict_interval(
+        self, indices: Indices | None = None, level: float = 0.9
+    ) -> tuple[Result, Result]:
         """Return the lower and upper end of a central interval for a new observation.
 
         For levels and counts both ends belong to it, so it covers `level` or more.
         """
         if not isinstance(level, numbers.Real) or not 0 < level < 1:
             raise ValueError(f"level must lie between 0 and 1, such as 0.9, not {level!r}")
-        query, noise = Query(self._state, indices), self._state.noise
-        latent, tail = self._latent(query.cells), (1 - float(level)) / 2
-        lower, upper = (noise.quantile(share, *latent) for share in (tail, 1 - tail))
-        return query.answer(lower), query.answer(upper)
+        query = Query(self._state, indices)
+        predictive, tail = self._predictive(query.cells), (1 - float(level)) / 2
+        return query.answer(predictive.quantile(tail)), query.answer(predictive.quantile(1 - tail))
 
-    def predict_proba(self, indices: Any = None) -> Any:
+    def predict_proba(self, indices: Indices | None = None) -> Result:
         """Return the probability of each of `classes_`, along a last axis."""
         noise = self._state.noise
         if not isinstance(noise, Ordinal):
@@ -219,23 +305,32 @@ class InfTucker(Attributes):
                 self.shape_, "pass the indices of the cells you need", 2 * len(noise.classes)
             )
         query = Query(self._state, indices)
-        return query.answer_by_class(noise.probabilities(*self._latent(query.cells)), self.classes_)
+        latent = self._predictive(query.cells)
+        return query.answer_by_class(
+            noise.probabilities(latent.mean, latent.variance), self.classes_
+        )
 
-    def impute(self) -> Any:
+    def impute(self) -> Result:
         """Return the data on the whole grid, with E[y] in the gaps.
 
-        A cell measured several times holds their mean. Binary data come back as 0 and 1.
+        A cell measured several times holds their mean, and a censored one what is expected beyond
+        its limit. Binary data come back as 0 and 1.
         """
-        fitted = self._state
-        require_grid(fitted.shape, "use predict(indices) for the cells you need")
-        known = fitted.measured("impute")
-        filled, _ = fitted.noise.moments(*self._latent(None))
-        return fitted.labels.wrap(np.where(np.isnan(known), filled, known))
+        with _threads.running_on(self.n_threads):
+            return self._state.labels.wrap(filling.filled(self._state))
 
-    def sample(self, n: int = 1, indices: Any = None, *, random_state: Any = None) -> Any:
+    def sample(
+        self,
+        n: int = 1,
+        indices: Indices | None = None,
+        *,
+        random_state: Seed = None,
+        noise: bool = False,
+    ) -> Result:
         """Return `n` joint posterior draws of the noise-free tensor, along a first axis.
 
-        They are in the data's units: probabilities for probit, rates for counts. A model with a
+        They are in the data's units: probabilities for probit, rates for counts. With `noise` they
+        are new observations, as multiple imputation and error bars on sums need. A model with a
         `random_state` repeats its draws unless given another here. Where the result is a table,
         it has a column per draw.
         """
@@ -243,17 +338,17 @@ class InfTucker(Attributes):
             random_state = self._state.seed
         query, rng = Query(self._state, indices), options.generator(random_state)
         with _threads.running_on(self.n_threads):
-            return query.answer_by_draw(self._state.sample(checks.whole("n", n), query.cells, rng))
+            drawn = self._state.sample(checks.whole("n", n), query.cells, rng, noise)
+        return query.answer_by_draw(drawn)
 
-    def log_density(self, indices: Any, values: Any) -> Any:
+    def log_density(self, indices: Indices, values: ArrayLike) -> Result:
         """Return the log predictive density, or probability, of `values` at `indices`."""
         query = Query(self._state, indices)
         cells, values = query.with_values(values)
         with _threads.running_on(self.n_threads):
-            latent = self._state.latent(cells)
-            return query.answer(self._state.noise.log_predictive(values, *latent))
+            return query.answer(self._state.predictive(cells).log_density(values))
 
-    def score(self, indices: Any, values: Any) -> float:
+    def score(self, indices: Indices, values: ArrayLike) -> float:
         """Return the mean of `log_density`. Higher is better."""
         densities = self.log_density(indices, values)
         if not np.size(densities):
@@ -261,7 +356,14 @@ class InfTucker(Attributes):
         return float(np.mean(densities))
 
     def fold_in(
-        self, slices: Any, mode: int | str = 0, *, mask: Any = None, features: Any = None
+        self,
+        slices: Tensor,
+        mode: ModeName = 0,
+        *,
+        mask: ArrayLike | None = None,
+        features: ArrayLike | Table | None = None,
+        sigma: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
     ) -> FoldIn:
         """Place new entities of one mode in the model, which stays unchanged.
 
@@ -273,15 +375,30 @@ class InfTucker(Attributes):
         mask : bool array, optional
         features : (n_new,) or (n_new, d) array
             Needed if the mode was fitted with features.
+        sigma, censored : arrays, optional
+            As for `fit`.
+
+        Notes
+        -----
+        On an ordered mode, slices without coordinates follow the last one, so empty ones are a
+        forecast.
         """
-        return fold_in(self._state, slices, mode, mask, features, self.n_threads)
+        return fold_in(self._state, slices, mode, mask, features, (sigma, censored), self.n_threads)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def summary(self) -> str:
+        """Return what the fit chose, why, and how well it did, in a dozen plain lines."""
+        return summary(self._state)
+
+    def report(self, path: FilePath) -> None:
+        """Write one self-contained HTML page on the fit. It needs the `plot` extra."""
+        from inftucker.report import write
+
+        write(self, path)
+
+    def save(self, path: FilePath) -> None:
         """Write the model, with its data, to one ``.npz`` file that `inftucker.load` opens."""
-        arrays: dict[str, Any] = archive.pack(self.get_params(), self._state)
-        with atomic_write(path) as stream:
-            np.savez(stream, **arrays)
+        writing.write(path, self.get_params(), self._state)
 
-    def _latent(self, cells: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def _predictive(self, cells: np.ndarray | None) -> Predictive:
         with _threads.running_on(self.n_threads):
-            return self._state.latent(cells)
+            return self._state.predictive(cells)

@@ -7,24 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data import checks
+from inftucker.data import checks, gaps, symmetry
 from inftucker.data import labels as labelling
+from inftucker.data.coordinates import coordinates
 from inftucker.data.entries import Entries, is_sparse
 from inftucker.data.features import checked_features
 from inftucker.data.observations import Observations, observe
-from inftucker.engines.entries import new_slices as on_entries
-from inftucker.engines.grid import new_slices as on_grid
-from inftucker.engines.grid.posterior import GridPosterior
+from inftucker.data.order import Axis
+from inftucker.data.tensor_data import TensorData
+from inftucker.engines.base import Newcomers
 from inftucker.fitted.record import Fitted, require_grid
-from inftucker.inference import adam, variational
-from inftucker.inference.progress import Progress
-from inftucker.model.options import grid_obstacle
+from inftucker.likelihoods import RealNoise
+from inftucker.model import intake, limits
+from inftucker.model.training import in_model_units
 from inftucker.ops import _threads
-from inftucker.prior import priors
-from inftucker.prior.parameters import Draws
-from inftucker.prior.placement import place
-
-_N_PAIRS = 16
 
 
 class FoldIn:
@@ -61,64 +57,73 @@ class FoldIn:
 
 
 def fold_in(
-    fitted: Fitted, slices: Any, mode: Any, mask: Any, features: Any, n_threads: int | None
+    fitted: Fitted,
+    slices: Any,
+    mode: Any,
+    mask: Any,
+    features: Any,
+    extras: tuple[Any, Any],
+    n_threads: int | None,
 ) -> FoldIn:
-    """Fit q(u) of each new slice of `mode`, under the prior that the fitted entities imply."""
-    k = fitted.labels.mode_number(mode)
-    data, labels = _checked_slices(fitted, slices, mask, k)
+    """Place new slices of `mode`. `extras` are their `sigma` and `censored` arguments."""
+    k, plan, readout = fitted.labels.mode_number(mode), fitted.plan, fitted.readout
+    data, labels = _checked_slices(fitted, slices, mask, k, extras)
     known = checked_features("features", labels.in_order(k, features), data.shape[k])
     if known.shape[1] != len(fitted.scalings[k].centre):
         raise ValueError(
             f"mode {k} was fitted with {len(fitted.scalings[k].centre)} feature(s) per entity, and "
             f"features gives {known.shape[1]} for the new ones"
         )
-    posterior, key, rng = fitted.posterior, ("factors", k), np.random.default_rng(fitted.seed)
-    new_mode = replace(posterior.modes[k], features=fitted.scalings[k].apply(known))
-    old = posterior.draws
-    prior_variance = priors.relevance_variance(old.mean[key], old.spreads[key])
-    examples = old.mean[key], old.spreads[key], posterior.modes[k].features
-    members: list[tuple[on_grid.NewSlices | on_entries.NewSlices, Draws]] = []
-    objective: on_grid.NewSlices | on_entries.NewSlices
-    # A grid is conditioned on one draw of the fitted factors at a time; a mirrored pair will do.
-    n_members = min(len(old), 2) if isinstance(posterior, GridPosterior) else 1
+    if plan.symmetric and k not in plan.shared:
+        data = symmetry.mirrored(data, plan.shared, isinstance(fitted.noise, RealNoise))
+    if isinstance(fitted.noise, RealNoise):
+        if k == plan.scale:
+            readout = replace(readout, scale=readout.scale.for_new(data, not plan.has_variables))
+        if data.zero_weight and readout.scale.mode is not None:  # a centre moves the zeros too
+            data = data.densified()
+        data, _ = in_model_units(data, readout.scale, fitted.noise)
+    axis = _axis(fitted, labels, known, k) if k in plan.axes else None
+    new = Newcomers(k, data, fitted.scalings[k].apply(known), axis)
     with _threads.running_on(n_threads):
-        for draw in range(n_members):
-            if isinstance(posterior, GridPosterior):
-                require_grid(data.shape, "fold in fewer slices at a time", 24)
-                objective = on_grid.NewSlices(posterior, fitted.noise, new_mode, data, rng, draw)
-                start, pace = objective.nearest(posterior), adam.FOLDING_ON_GRID
-            else:
-                objective = on_entries.NewSlices(posterior, fitted.noise, new_mode, data, rng)
-                start, pace = (
-                    np.zeros((data.shape[k], len(prior_variance))),
-                    adam.FOLDING_ON_BATCHES,
-                )
-            learned = variational.learn(
-                objective, {key: start}, pace, rng, Progress(), prior_variance
-            )
-            mean, spread, empty = learned.parameters[key], learned.spreads[key], objective.is_empty
-            if empty.any():
-                mean[empty], spread[empty] = place(*examples, new_mode.features[empty])
-            members.append(
-                (objective, Draws.around({key: mean}, {key: spread}, _N_PAIRS // n_members, rng))
-            )
+        folded = fitted.posterior.fold_in(new, fitted.noise, np.random.default_rng(fitted.seed))
 
     def predict() -> tuple[Any, Any]:
         require_grid(data.shape, "fold in fewer slices at a time, or use only their factors")
+        own = readout
+        if own.calibration is not None:
+            axes = {j: axis for j, axis in plan.axes.items() if j != k}
+            kinds = gaps.Pattern(np.isnan(data.on_grid()), axes).kinds
+            own = replace(own, calibration=own.calibration.for_new(k, kinds))
         with _threads.running_on(n_threads):
-            centres, variances = zip(*(member.moments(draws) for member, draws in members))
-        variance = np.mean(variances, axis=0) + np.var(centres, axis=0)
-        expected, std = fitted.noise.moments(np.mean(centres, axis=0), fitted.widened(variance))
+            expected, std = own.predictive(folded.moments(), None).moments()
         return labels.wrap(expected), labels.wrap(std)
 
-    factors = np.mean([draws.mean[key] for _, draws in members], axis=0)
-    return FoldIn(fitted.factors(k, factors), predict)
+    return FoldIn(fitted.factors(k, folded.factors), predict)
+
+
+def _axis(fitted: Fitted, labels: labelling.Labels, features: np.ndarray, k: int) -> Axis:
+    """Where the fitted and the new entities lie. New ones that do not say follow the last."""
+    old, spelled = fitted.plan.axes[k], coordinates(labels, k)
+    places = old.coordinates.max() + old.step * np.arange(1, len(features) + 1)
+    if old.source == "features":
+        places = features[:, 0]
+    elif old.source == "labels" and spelled is not None:
+        places = spelled.values
+    return Axis(np.concatenate([old.coordinates, places]), old.source)
 
 
 def _checked_slices(
-    fitted: Fitted, slices: Any, mask: Any, k: int
+    fitted: Fitted, slices: Any, mask: Any, k: int, extras: tuple[Any, Any]
 ) -> tuple[Observations, labelling.Labels]:
     shape = fitted.shape
+    sigma, censored = (
+        labelling.per_cell(slices, *pair) for pair in zip(extras, ("sigma", "censored"))
+    )
+    is_plain = isinstance(slices, TensorData | Entries | np.ndarray | list | tuple)
+    if not is_plain and (sigma is not None or censored is not None):
+        raise ValueError(
+            "fold_in takes sigma and censored beside an array, Entries or TensorData only"
+        )
     slices, mask, labels = labelling.split_new(fitted.labels, slices, mask, k, shape)
     if not isinstance(slices, Entries) and not is_sparse(slices):
         slices = checks.real_array("slices", slices)
@@ -135,11 +140,12 @@ def _checked_slices(
         )
     if data.is_remote:
         raise ValueError("slices is a Dask dataframe: compute it, and pass its arrays to Entries")
-    if fitted.engine == "grid" and (obstacle := grid_obstacle("map", fitted.noise, data, False)):
+    obstacle = limits.grid_obstacle("map", fitted.noise, data, False)
+    if obstacle and list(fitted.shares) != ["entries"]:
         raise ValueError(
             f"{obstacle} is more than this model's grid engine can fold in: "
             "refit with engine='entries'"
         )
     fitted.noise.check("slices", *data.cells)
     fitted.noise.check_unlisted("slices", data.n_zeros)
-    return data, labels
+    return intake.with_extras(data, sigma, censored, fitted.noise), labels

@@ -1,35 +1,39 @@
-"""The estimator's arguments: checked, given one per mode, and with "auto" decided."""
+"""The estimator's arguments, checked and given one per mode. `plan.py` decides what is "auto"."""
 
 import math
+import numbers
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from inftucker.data import checks
-from inftucker.data.observations import Observations
-from inftucker.engines.entries.engine import inducing_counts
-from inftucker.likelihoods import BUILT_IN, Custom, Gaussian, Likelihood, NoiseModel, Probit
-from inftucker.ops import _memory
+from inftucker.data.labels import Labels
+from inftucker.fitted.plan import Bounds
+from inftucker.likelihoods import (
+    BUILT_IN,
+    Custom,
+    Gaussian,
+    Likelihood,
+    NoiseModel,
+    Probit,
+    RealNoise,
+)
 from inftucker.prior.covariance import Covariance
 
 Item = TypeVar("Item")
-
-_GRID_COPIES = 20  # of the tensor in the working type, at the peak of a fit
-_MATRIX_COPIES = 14  # of each mode's covariance matrix
-_CHEAP_GRID = 2e8  # multiply-adds per product, at which a grid is quick however empty
-_LEAST_FILL = 0.02
-_LONGEST_GRID_MODE = 2000
+Auto = Literal["auto"]
+AUTO: Auto = "auto"
 
 
 @dataclass(frozen=True)
 class Options:
-    """Everything that a fit is told. None leaves a choice to the loop or the engine."""
+    """Everything that a fit is told, with modes as numbers."""
 
     ranks: list[int]
-    kernels: list[str]  # "auto" is decided by `covariances`
+    kernels: list[str]
     gammas: list[float | None]
     basis_sizes: list[int | None]
     dof: float | None  # of the t process; None for the Gaussian process
@@ -38,20 +42,14 @@ class Options:
     inference: str
     max_iter: int | None
     tol: float | None
-    dtype: np.dtype
-
-    def covariances(self, noise: NoiseModel, fill: float) -> list[Covariance]:
-        """Return each mode's, given the share of cells listed. docs/model.md has the reasons."""
-        if isinstance(noise, Probit):
-            usual = ("matern32", 0.5) if self.engine == "grid" else ("rbf", 0.25)
-        elif self.engine == "grid":
-            usual = "matern52+linear", 0.25
-        else:
-            usual = "rbf" if fill < _LEAST_FILL else "rbf+linear", 0.25
-        return [
-            Covariance(usual[0] if kernel == "auto" else kernel, gamma or usual[1])
-            for kernel, gamma in zip(self.kernels, self.gammas)
-        ]
+    dtype: np.dtype | None
+    scale: int | Auto | None
+    warp: str | None
+    bounds: Bounds | Auto
+    validation: float | Auto
+    ordered: tuple[int, ...] | Auto
+    shared: tuple[int, ...]
+    symmetric: bool
 
 
 def noise_model(likelihood: Any) -> NoiseModel:
@@ -77,10 +75,10 @@ def generator(random_state: Any) -> np.random.Generator:
 
 
 def resolve(
-    given: Mapping[str, Any], noise: NoiseModel, data: Observations, on_cluster: bool
+    given: Mapping[str, Any], noise: NoiseModel, shape: tuple[int, ...], labels: Labels
 ) -> Options:
-    """Check the estimator's arguments against each other, the data and the machine."""
-    order = len(data.shape)
+    """Check the estimator's arguments against each other and the tensor's modes."""
+    order = len(shape)
     ranks = _per_mode("rank", given["rank"], order, lambda r: checks.whole("rank", r, 0))
     gammas = _per_mode("gamma", given["gamma"], order, _optional("gamma", _checked_gamma))
     kernels = _per_mode("kernel", given["kernel"], order, _checked_kernel)
@@ -100,19 +98,23 @@ def resolve(
         )
     if inference == "variational" and l1 is not None:
         raise ValueError("l1 needs inference='map' or 'em'; 'variational' learns a Gaussian prior")
-    dtype = _checked_dtype(given["dtype"])
-    engine = checks.option("engine", given["engine"], ("auto", "grid", "entries"))
-    engine = _choose_engine(engine, inference, noise, data, on_cluster)
-    if inference == "auto":
-        inference = (
-            "map"
-            if l1 is not None or (engine == "grid" and isinstance(noise, Probit))
-            else "variational"
+    scale, warp, bounds = given["scale"], given["warp"], _checked_bounds(given["bounds"])
+    if scale is not None and not _is_auto(scale):
+        scale = labels.mode_number(scale, "scale")
+    if warp is not None:
+        checks.option("warp", warp, (AUTO, "sqrt", "log"))
+    for name, value in (("scale", scale), ("warp", warp), ("bounds", bounds)):
+        if value not in (AUTO, None, (None, None)) and not isinstance(noise, RealNoise):
+            raise ValueError(
+                f"{name}={given[name]!r} is for real values: leave it out with the {noise.name} "
+                "likelihood, or use 'gaussian' or 'student_t'"
+            )
+    shared = _checked_shared(given, labels, shape, ranks, inference)
+    if scale in shared:
+        raise ValueError(
+            f"mode {scale} is shared, so it cannot have units of its own: use scale=None"
         )
-    if dtype is None:
-        needs_exact = inference == "em" or (inference == "map" and isinstance(noise, Gaussian))
-        dtype = np.dtype(np.float64 if needs_exact else np.float32)
-    _require_memory(engine, data, ranks, sizes, dtype)
+    ordered = given["ordered"]
     return Options(
         ranks=ranks,
         kernels=kernels,
@@ -120,12 +122,95 @@ def resolve(
         basis_sizes=sizes,
         dof=dof if is_t else None,
         l1=l1,
-        engine=engine,
+        engine=checks.option("engine", given["engine"], (AUTO, "grid", "entries", "stationary")),
         inference=inference,
         max_iter=_optional("max_iter", checks.whole)(given["max_iter"]),
         tol=None if given["tol"] is None else checks.positive("tol", given["tol"], or_zero=True),
-        dtype=dtype,
+        dtype=_checked_dtype(given["dtype"]),
+        scale=scale,
+        warp=warp,
+        bounds=bounds,
+        validation=_checked_validation(given["validation"]),
+        ordered=AUTO if _is_auto(ordered) else _modes("ordered", ordered, labels),
+        shared=shared,
+        symmetric=bool(given["symmetric"]),
     )
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == AUTO
+
+
+def _modes(name: str, value: Any, labels: Labels) -> tuple[int, ...]:
+    """None, one mode or a list of them, as numbers."""
+    is_list = isinstance(value, list | tuple | set | range) or np.ndim(value) == 1
+    items = [] if value is None else list(value) if is_list else [value]
+    modes = tuple(labels.mode_number(item, f"{name}'s mode") for item in items)
+    if len(set(modes)) < len(modes):
+        raise ValueError(f"{name}={value!r} names a mode twice")
+    return modes
+
+
+def _checked_shared(
+    given: Mapping[str, Any],
+    labels: Labels,
+    shape: tuple[int, ...],
+    ranks: list[int],
+    inference: str,
+) -> tuple[int, ...]:
+    shared = _modes("shared", given["shared"], labels)
+    if not isinstance(given["symmetric"], bool | np.bool_):
+        raise ValueError(f"symmetric must be True or False, not {given['symmetric']!r}")
+    if given["symmetric"] and len(shared) != 2:
+        raise ValueError("symmetric=True needs the two modes that it mirrors, as in shared=(0, 1)")
+    if len(shared) == 1:
+        raise ValueError(f"shared={given['shared']!r} needs two modes or more, such as (0, 1)")
+    if shared and inference == "em":
+        raise ValueError("inference='em' learns each mode by itself, so it cannot take shared")
+    for k in shared[1:]:
+        if shape[k] != shape[shared[0]] or ranks[k] != ranks[shared[0]]:
+            raise ValueError(
+                f"shared modes are the same entities, but modes {shared[0]} and {k} have lengths "
+                f"{shape[shared[0]]} and {shape[k]}, and ranks {ranks[shared[0]]} and {ranks[k]}"
+            )
+        own, first = labels.entities[k], labels.entities[shared[0]]
+        if own is not None and first is not None and not np.array_equal(own, first):
+            raise ValueError(
+                f"shared modes {shared[0]} and {k} differ in their labels, or in their order: "
+                "give both the same"
+            )
+    return shared
+
+
+def _checked_bounds(bounds: Any) -> Bounds | Auto:
+    if bounds is None or _is_auto(bounds):
+        return (None, None) if bounds is None else AUTO
+    is_pair = isinstance(bounds, list | tuple | np.ndarray) and np.shape(
+        np.array(bounds, object)
+    ) == (2,)
+    if is_pair and all(end is None or isinstance(end, numbers.Real) for end in bounds):
+        low, high = (
+            float(far if end is None else end) for end, far in zip(bounds, (-np.inf, np.inf))
+        )
+        if low < high:
+            return low if math.isfinite(low) else None, high if math.isfinite(high) else None
+    raise ValueError(
+        f"bounds must be 'auto', None, or (low, high) with low below high and None for an open "
+        f"end, not {bounds!r}"
+    )
+
+
+def _checked_validation(share: Any) -> float | Auto:
+    if _is_auto(share):
+        return AUTO
+    if share is None or share is False:
+        return 0.0
+    if not isinstance(share, numbers.Real) or not 0 <= float(share) <= 0.5:
+        raise ValueError(
+            f"validation must be 'auto', or the share of cells to set aside, from 0 to 0.5, "
+            f"not {share!r}"
+        )
+    return float(share)
 
 
 def _checked_kernel(kernel: Any) -> str:
@@ -158,63 +243,3 @@ def _checked_dtype(dtype: Any) -> np.dtype | None:
         if np.dtype(dtype) in (np.float32, np.float64):
             return np.dtype(dtype)
     raise ValueError(f"dtype={dtype!r} is unknown: use None, 'float32' or 'float64'")
-
-
-def grid_obstacle(
-    inference: str, noise: NoiseModel, data: Observations, on_cluster: bool
-) -> str | None:
-    """Return what rules out the grid engine, as the subject of a sentence, if anything does."""
-    if on_cluster:
-        return "a fit on a cluster"
-    if data.zero_weight not in (0, 1):
-        return "an unlisted_weight other than 1"
-    if (inference == "em" or not isinstance(noise, Gaussian)) and (cell := data.repeated_cell()):
-        return f"cell {cell}, which is listed twice,"
-    return None
-
-
-def _choose_engine(
-    engine: str, inference: str, noise: NoiseModel, data: Observations, on_cluster: bool
-) -> str:
-    obstacle = (
-        "engine='entries'"
-        if engine == "entries"
-        else grid_obstacle(inference, noise, data, on_cluster)
-    )
-    if obstacle and inference == "em":
-        raise ValueError(f"{obstacle} rules out inference='em': use 'variational' or 'map'")
-    if obstacle and engine == "grid":
-        raise ValueError(
-            f"{obstacle} rules out engine='grid' with the {noise.name} likelihood: "
-            "use 'entries' or 'auto'"
-        )
-    if obstacle or engine == "grid" or inference == "em":
-        return "entries" if obstacle else "grid"
-    if max(data.shape) > _LONGEST_GRID_MODE or _grid_bytes(data.shape, 4) > _memory.capacity() / 2:
-        return "entries"
-    is_cheap = data.size * sum(data.shape) <= _CHEAP_GRID
-    return "grid" if is_cheap or data.n_listed >= _LEAST_FILL * data.size else "entries"
-
-
-def _grid_bytes(shape: tuple[int, ...], itemsize: int) -> int:
-    return _GRID_COPIES * itemsize * math.prod(shape) + _MATRIX_COPIES * 8 * sum(
-        n * n for n in shape
-    )
-
-
-def _require_memory(
-    engine: str, data: Observations, ranks: list[int], sizes: list[int | None], dtype: np.dtype
-) -> None:
-    if engine == "grid":
-        remedy = "use engine='entries', with inference='variational' or 'map'"
-        _memory.require(
-            _grid_bytes(data.shape, dtype.itemsize), f"a grid of shape {data.shape}", remedy
-        )
-    counts = inducing_counts(data.shape, sizes) if engine == "entries" else [1]
-    core, factors = math.prod(counts), sum(n * (rank + 1) for n, rank in zip(data.shape, ranks))
-    slabs = core // max(counts) * min(min(data.shape), 2**16)
-    _memory.require(
-        8 * (30 * factors + 16 * core + 2 * slabs),
-        f"a model of shape {data.shape} with rank {ranks} and a core of {core:,} cells",
-        "lower rank or basis_size, or number the entities without gaps",
-    )

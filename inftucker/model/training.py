@@ -1,123 +1,160 @@
 """One fit, from checked arguments to a `Fitted`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from inftucker.data.features import Scaling, by_mode_number, checked_features
+from inftucker.data import replicates
+from inftucker.data.features import Scaling
 from inftucker.data.labels import Labels
 from inftucker.data.observations import Observations
-from inftucker.engines.entries import fitting
-from inftucker.engines.entries.cluster import ClusterSource
-from inftucker.engines.entries.partition import LocalSource, Partition, Source
-from inftucker.engines.entries.posterior import EntriesPosterior
-from inftucker.engines.grid import em
-from inftucker.engines.grid.engine import GridEngine
-from inftucker.engines.grid.posterior import GridPosterior
-from inftucker.fitted.record import Fitted
-from inftucker.inference import adam, map, variational
-from inftucker.inference.progress import Learned, Progress
-from inftucker.likelihoods import Gaussian, NoiseModel
+from inftucker.engines.base import Outcome, Task
+from inftucker.engines.blend import Blend, blended
+from inftucker.engines.entries import adapter as cluster
+from inftucker.engines.mirrored import Mirrored
+from inftucker.engines.table import ENGINES
+from inftucker.fitted.record import Fitted, Readout
+from inftucker.inference.progress import Progress
+from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise, StudentT
+from inftucker.likelihoods.scale import Scale
+from inftucker.model import cautions, limits
+from inftucker.model.check import Check
 from inftucker.model.options import Options
-from inftucker.prior.covariance import Covariance
-from inftucker.prior.modes import Mode
-from inftucker.prior.parameters import NOISE, Draws, Parameters
-from inftucker.prior.placement import place
-from inftucker.prior.priors import TensorScale
+from inftucker.model.plan import Given, fits_a_grid, make_plan, settings
 
-N_PAIRS = 8  # of mirrored draws of the factors that predictions average
-_EXACT_MAX_ITER = 500
-_EXACT_TOL = 2e-3
-_EXACT_L1 = 1.0
+_LEAST_SHARE = 0.03  # of a blend, below which an engine is dropped
 
 
 def train(
     data: Observations,
     labels: Labels,
-    features: Mapping[Any, Any] | None,
+    features: Sequence[np.ndarray],
     noise: NoiseModel,
     options: Options,
     client: Any,
     rng: np.random.Generator,
     progress: Progress,
+    warn: Callable[[str], None],
 ) -> Fitted:
-    """Fit the model. `noise` is calibrated here."""
+    """Fit the model. `noise` is calibrated here. `warn` hears of doubtful data before the work."""
     # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
     # return each step's temporaries to the system and fault them in again.
     np.empty(30 * 2**20, np.uint8)
-    source: Source | None = None if client is None else ClusterSource(client, data)
-    covariances = options.covariances(noise, _calibrate(noise, data, source) / data.size)
-    modes, scalings = _modes(data.shape, labels, features, options.ranks, covariances)
-    posterior: GridPosterior | EntriesPosterior
-    if options.engine == "grid":
-        grid = GridEngine(data, noise, modes, options.basis_sizes, options.dtype)
-        learned = _learn_on_grid(grid, options, rng, progress)
-        grid.sites.refresh(learned.parameters[NOISE])
-        draws = _draws(learned, modes, grid.degrees, rng)
-        progress.expect(len(draws), "predict")
-        posterior = GridPosterior.of(grid.solver, draws, rng, progress.tick)
-    else:
-        source = source or LocalSource(*data.listed(), data.zero_weight > 0)
-        learned, degrees = fitting.fit(
-            source,
-            data.zero_weight,
-            noise,
-            modes,
-            options.ranks,
-            options.basis_sizes,
-            rng,
-            progress,
-            inference=options.inference,
-            max_iter=options.max_iter,
-            tol=options.tol,
-            l1=options.l1,
+    source = cluster.on_cluster(client, data) if data.is_remote else None
+    values, weights, n_listed = _checked_values(noise, data, source)
+    given = Given(options, noise, data, labels, features, n_listed / data.size, client is not None)
+    plan = make_plan(given)
+    for engine in plan.engines:
+        limits.require_memory(engine, data.shape, settings(plan, given, engine))
+    doubts = cautions.about_data(data, labels, plan, features, noise)
+    for doubt in doubts:
+        warn(doubt)
+
+    scale, inner, repeat_variance = Scale.identity(), data, 0.0
+    if isinstance(noise, RealNoise):
+        scale = Scale.of(data, plan.scale, plan.warps, plan.bounds, isinstance(noise, StudentT))
+        if not data.is_remote:
+            inner, repeat_variance = in_model_units(data, scale, noise, client is None)
+            values, weights = inner.weighted_values()
+    noise.calibrate(values, weights)
+    if plan.engines != ("entries",) or (
+        client is None and not data.zero_weight and fits_a_grid(given)
+    ):
+        inner = inner.densified()
+    check = Check(inner, plan, isinstance(noise, RealNoise), rng) if plan.validation else None
+    check = check if check and check.hidden else None
+
+    scalings = [Scaling.of(array) for array in features]
+    task = Task(
+        inner,
+        noise,
+        settings(plan, given, plan.engines[0]),
+        [scaling.apply(array) for scaling, array in zip(scalings, features)],
+        plan.axes,
+        plan.timeline(data.shape),
+        check.trials if check else (),
+        source=source or (None if client is None else cluster.on_cluster(client, inner)),
+    )
+    outcomes: dict[str, Outcome] = {}
+    for engine in plan.engines if check else plan.engines[:1]:
+        task = replace(task, settings=settings(plan, given, engine))
+        if (found := ENGINES[engine](task, rng, progress)) is not None:
+            outcomes[engine] = found
+            task = replace(task, rival=found.trials[0][0]) if check else task
+    outcome, shares = _joined(outcomes, check)
+
+    if repeat_variance and isinstance(noise, RealNoise):
+        repeat_variance /= noise.unit**2
+    posterior = Mirrored(outcome.posterior, plan.shared) if plan.symmetric else outcome.posterior
+    readout = Readout(
+        outcome.noise, scale, None, repeat_variance, options.dof, posterior.n_effective
+    )
+    validation = winner = None
+    if check:
+        original = data if inner is data else _in_user_units(inner, data, scale)
+        readout, validation, winner = check.judge(
+            outcome.trials, outcome.rehearsals, readout, original
         )
-        posterior = EntriesPosterior(modes, _draws(learned, modes, degrees, rng))
+    doubts += cautions.about_fit(plan, validation, winner, outcome.is_solved)
     return Fitted(
         posterior=posterior,
-        noise=noise.at(learned.parameters[NOISE]),
-        scale=None if options.dof is None else TensorScale(options.dof, posterior.n_effective),
+        readout=readout,
+        plan=plan,
         scalings=scalings,
         labels=labels,
         data=None if data.is_remote else data,
-        inference=options.inference,
-        history=-np.array(progress.history),
-        converged=learned.converged,
+        history=outcome.history,
+        converged=outcome.converged,
         seed=int(rng.integers(2**63)),
+        shares=shares,
+        validation=validation,
+        warnings=tuple(doubts),
     )
 
 
-def _modes(
-    shape: tuple[int, ...],
-    labels: Labels,
-    features: Mapping[Any, Any] | None,
-    ranks: list[int],
-    covariances: list[Covariance],
-) -> tuple[list[Mode], list[Scaling]]:
-    given = by_mode_number(features, labels)
-    modes, scalings = [], []
-    for k, length in enumerate(shape):
-        array = checked_features(f"features[{k}]", given.get(k), length)
-        if ranks[k] == 0 and array.shape[1] == 0:
-            raise ValueError(
-                f"rank is 0 for mode {k}, which has no features: use a rank of 1 or more"
-            )
-        scalings.append(Scaling.of(array))
-        modes.append(Mode(k, covariances[k], scalings[k].apply(array)))
-    return modes, scalings
+def in_model_units(
+    data: Observations, scale: Scale, noise: NoiseModel, may_vary: bool = True
+) -> tuple[Observations, float]:
+    """Return one value per cell, and the variance that a new measurement has beyond its cell's.
+
+    Cells get variances of their own only if they `may_vary`.
+    """
+    scaled = scale.apply(data)
+    merged, between = replicates.merged(scaled)
+    if merged.variances is None:
+        return merged, 0.0
+    known = ~np.isnan(merged.cells[0])
+    if scaled.variances is not None:
+        typical = np.median(scaled.variances[~np.isnan(scaled.cells[0])]) if known.any() else 0
+        return merged, between + float(typical)
+    # What all the means have in common is learned as noise, which keeps the quick solver.
+    common = float(merged.variances[known].min())
+    rest = np.maximum(merged.variances - common, 0)
+    if (
+        may_vary
+        and isinstance(noise, Gaussian)
+        and np.mean(rest[known] > 1e-12 * np.nanvar(merged.cells[0])) > 0.02
+    ):
+        return replace(merged, variances=rest), between - common
+    return replace(merged, variances=None), between - float(merged.variances[known].mean())
 
 
-def _calibrate(noise: NoiseModel, data: Observations, source: Source | None) -> int:
-    """Set `noise` up for the data, and return how many measurements are listed."""
-    if source is not None and data.is_remote:
-        source.map(_check_partition, noise)
-        parts, counts, n_listed = zip(*source.map(Partition.summary))
-        n_zeros = data.size - sum(n_listed) if data.zero_weight else 0
-        values = np.concatenate([*parts, [0.0]])
-        weights = np.concatenate([*counts, [n_zeros * data.zero_weight]])
-        values, weights = values[weights > 0], weights[weights > 0]
+def _in_user_units(inner: Observations, data: Observations, scale: Scale) -> Observations:
+    """The cells of `inner`, with the values that the user gave: exactly, if each came once."""
+    if not data.repeated_cell():
+        return data if inner.entries is not None else data.densified()
+    values, indices = inner.cells
+    return inner.with_values(scale.at(indices, len(data.shape)).backward(values))
+
+
+def _checked_values(
+    noise: NoiseModel, data: Observations, source: Any
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the weighted values, and how many measurements are listed."""
+    if source is not None:
+        values, weights, n_zeros = cluster.remote_values(source, data, noise)
     else:
         noise.check("the tensor", *data.cells)
         n_zeros, (values, weights) = data.n_zeros, data.weighted_values()
@@ -127,61 +164,33 @@ def _calibrate(noise: NoiseModel, data: Observations, source: Source | None) -> 
             "every cell of the tensor is missing: a fit needs at least one "
             "(mask is True where observed)"
         )
-    noise.calibrate(values, weights)
-    return round(weights[: -1 if n_zeros else None].sum())
+    return values, weights, round(weights[: -1 if n_zeros else None].sum())
 
 
-def _check_partition(partition: Partition, noise: NoiseModel) -> None:
-    noise.check("the tensor", partition.values, partition.indices)
-
-
-def _learn_on_grid(
-    engine: GridEngine, options: Options, rng: np.random.Generator, progress: Progress
-) -> Learned:
-    start = engine.start(options.ranks, rng)
-    l1 = _EXACT_L1 if options.l1 is None else options.l1
-    limits = options.max_iter or _EXACT_MAX_ITER, _EXACT_TOL if options.tol is None else options.tol
-    if options.inference == "em":
-        return em.learn(engine, start, l1, options.dof, *limits, progress)
-    is_whole = all(
-        size is None or size >= n for size, n in zip(options.basis_sizes, engine.solver.mean.shape)
+def _joined(outcomes: dict[str, Outcome], check: Check | None) -> tuple[Outcome, dict[str, float]]:
+    """Return the one outcome or the blend of two, and each engine's share in it."""
+    names, members = list(outcomes), list(outcomes.values())
+    if len(members) == 1:
+        return members[0], {names[0]: 1.0}
+    assert check is not None and check.kinds is not None
+    weights = check.weights(members)
+    shares = check.shares(weights)
+    if shares.min() < _LEAST_SHARE:
+        return members[shares.argmax()], {names[shares.argmax()]: 1.0}
+    noises = np.exp([2 * member.noise.parameters[0] for member in members])
+    excess = noises - noises.min()
+    trials = [
+        blended(each, weights, excess, hidden.kinds)
+        for hidden, *each in zip(check.hidden, *(member.trials for member in members))
+    ]
+    rehearsals = [r._replace(variance=r.variance + excess[0]) for r in members[0].rehearsals]
+    joined = replace(
+        members[0],
+        posterior=Blend([member.posterior for member in members], weights, excess, check.kinds),
+        noise=members[noises.argmin()].noise,
+        converged=all(member.converged for member in members),
+        trials=trials,
+        rehearsals=rehearsals,
+        is_solved=all(member.is_solved for member in members),
     )
-    if options.inference == "map" and isinstance(engine.sites.noise, Gaussian) and is_whole:
-        engine.accuracy = engine.EXACT
-        return map.by_lbfgs(engine, start, l1, *limits, progress)
-    pace = adam.MAP_ON_GRID if options.inference == "map" else adam.ON_GRID
-    return _learn_by_adam(engine, start, pace, options, rng, progress)
-
-
-def _learn_by_adam(
-    engine: GridEngine,
-    start: Parameters,
-    pace: adam.Pace,
-    options: Options,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Learned:
-    pace = replace(
-        pace,
-        max_iter=options.max_iter or pace.max_iter,
-        tol=pace.tol if options.tol is None else options.tol,
-    )
-    if options.inference == "map":
-        return map.by_adam(engine, start, options.l1, pace, progress)
-    return variational.learn(engine, start, pace, rng, progress)
-
-
-def _draws(
-    learned: Learned, modes: list[Mode], degrees: list[np.ndarray], rng: np.random.Generator
-) -> Draws:
-    """Return the draws, with entities that have no data put where `place` says."""
-    mean = dict(learned.parameters)
-    spreads: Parameters = {}
-    for mode, counts in zip(modes, degrees):
-        key, known = ("factors", mode.number), counts > 0
-        centre, spread = mean[key].copy(), learned.spreads.get(key, np.zeros_like(mean[key]))
-        centre[~known], spread[~known] = place(
-            centre[known], spread[known], mode.features[known], mode.features[~known]
-        )
-        mean[key], spreads[key] = centre, spread
-    return Draws.around(mean, spreads, N_PAIRS, rng)
+    return joined, dict(zip(names, shares.tolist()))

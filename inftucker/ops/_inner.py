@@ -8,6 +8,7 @@ import numpy as np
 
 from inftucker._core import (
     eigen,
+    gaps,
     gram,
     kronecker,
     pairs,
@@ -19,6 +20,8 @@ from inftucker._core import (
 from inftucker.ops._threads import current
 
 Chain = kronecker.Chain
+Gaps = gaps.Gaps
+FibreBlocks = gaps.FibreBlocks
 CompiledNoise = tuple[str, np.ndarray, float]
 SiteState = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]
 

@@ -11,11 +11,15 @@ from inftucker.prior.parameters import Parameters
 
 @dataclass(frozen=True)
 class Mode:
-    """An entity's *point* is its latent vector followed by its scaled known features."""
+    """An entity's *point* is its latent vector followed by its scaled known features.
+
+    If the mode `has_place`, its first feature is not the user's but the place along its order.
+    """
 
     number: int
     covariance: Covariance
     features: np.ndarray  # (n, d), standardised; d may be 0
+    has_place: bool = False
 
     def start(self, factors: np.ndarray) -> Parameters:
         """Return this mode's parameters, at the given latent vectors."""

@@ -14,7 +14,7 @@ from numpy.lib import format as npy_format
 
 from inftucker.fitted.record import Fitted
 from inftucker.ops import _memory, _threads
-from inftucker.storage import archive
+from inftucker.storage import archive, migrations
 
 # What zipfile, NumPy, json and the model's own parts raise when given the wrong bytes.
 _DAMAGE = (
@@ -47,6 +47,7 @@ def damage_to(path: str) -> AbstractContextManager[None]:
 
 
 def read(path: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Return the header and the arrays, in the current format."""
     with open(path, "rb") as stream:
         with _explained(
             f"{path} is not an inftucker model, or is cut short or damaged",
@@ -58,6 +59,8 @@ def read(path: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             header = json.loads(_member(bundle, "header").item())
             if header["format"] != archive.FORMAT:
                 raise ValueError("it has another program's header")
+            if type(header["version"]) is not int or header["version"] < 1:
+                raise ValueError(f"no release wrote its format version, {header['version']!r}")
             is_newer = header["version"] > archive.VERSION
         if is_newer:
             raise ValueError(
@@ -65,7 +68,8 @@ def read(path: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
                 f"{archive.VERSION}: upgrade inftucker"
             )
         with damage_to(path):
-            return header, {name: _member(bundle, name) for name in header["arrays"]}
+            arrays = {name: _member(bundle, name) for name in header["arrays"]}
+            return migrations.migrated(header, arrays)
 
 
 def _member(bundle: zipfile.ZipFile, name: str) -> np.ndarray:
@@ -88,23 +92,12 @@ def _member(bundle: zipfile.ZipFile, name: str) -> np.ndarray:
 
 def check_whole(fitted: Fitted) -> None:
     """Refuse parts that do not fit together now, and not at some later prediction."""
-    shape, draws, labels = fitted.shape, fitted.posterior.draws, fitted.labels
-    grids = [*fitted.posterior.arrays().values()]
-    numbers = [*grids, *draws.mean.values(), *draws.spreads.values(), *draws.deviates.values()]
-    numbers += [mode.features for mode in fitted.posterior.modes]
-    if not all(np.isfinite(array).all() for array in numbers):
-        raise ValueError("it holds numbers that are not finite")
-    if fitted.data is not None and fitted.data.dense is not None:
-        grids.append(fitted.data.dense)
-    factors = [fitted.factors(k) for k in range(len(shape))]
-    if (
-        any(grid.shape != shape for grid in grids)
-        or tuple(map(len, factors)) != shape
-        or not len(labels.mode_names) == len(labels.time_zones) == len(shape)
-        or any(e is not None and e.shape != (n,) for e, n in zip(labels.entities, shape))
+    shape, labels = fitted.shape, fitted.labels
+    if not len(labels.mode_names) == len(labels.time_zones) == len(shape) or any(
+        e is not None and e.shape != (n,) for e, n in zip(labels.entities, shape)
     ):
         raise ValueError("its arrays differ in shape")
     with _threads.running_on(1):
-        moments = fitted.noise.moments(*fitted.latent(np.zeros((1, len(shape)), np.int64)))
+        moments = fitted.predictive(np.zeros((1, len(shape)), np.int64)).moments()
     if np.isnan(moments).any():
         raise ValueError("its predictions are not numbers")

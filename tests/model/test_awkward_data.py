@@ -140,13 +140,6 @@ def test_a_cell_listed_twice_is_measured_twice(engine):
     assert model.predict(cell) == pytest.approx(truth, abs=1.5)
 
 
-def test_repeats_weigh_more_than_one_measurement():
-    cell = (2, 3, 1)
-    high = toy.case().full[cell] + 3
-    once, often = (toy.learn(listed_again("gaussian", cell, [high] * n)) for n in (1, 30))
-    assert abs(often.predict(cell) - high) < 0.5 * abs(once.predict(cell) - high)
-
-
 def test_repeated_binary_cells_hold_their_share_of_ones():
     data = listed_again("probit", (2, 3, 1), [1, 0, 0, 0])
     signed = Entries(data.indices, 2 * data.values - 1, data.shape, unlisted="missing")

@@ -32,7 +32,9 @@ def test_features_predict_an_entity_with_no_data(engine):
 
 
 def test_features_help_beside_latent_vectors():
-    plain, helped = (toy.learn(DATA, features=f).predict()[[4, 11]] for f in (None, {0: TIMES}))
+    plain, helped = (
+        toy.learn(DATA, features=f, ordered=None).predict()[[4, 11]] for f in (None, {0: TIMES})
+    )
     assert error(helped, WAVE[[4, 11]]) < 0.5 * error(plain, WAVE[[4, 11]])
 
 

@@ -103,9 +103,10 @@ def test_auto_takes_the_entries_engine_for_an_almost_empty_tensor():
     assert toy.fit(toy.entries(CASE.data), max_iter=1).engine_ == "grid"
 
 
-def test_auto_takes_the_entries_engine_for_one_long_mode():
-    model = toy.fit(toy.case(shape=(20000, 2, 2)).data, max_iter=1)
-    assert model.engine_ == "entries"
+@pytest.mark.parametrize(("validation", "engine"), [(0, "entries"), ("auto", "stationary")])
+def test_auto_leaves_the_grid_for_one_long_mode(validation, engine):
+    model = toy.fit(toy.case(shape=(20000, 2, 2)).data, max_iter=1, validation=validation)
+    assert model.engine_ == engine
     assert np.isfinite(model.predict((19999, 1, 1)))
 
 

@@ -114,7 +114,7 @@ def test_the_file_is_a_plain_npz_under_the_name_given(tmp_path):
     toy.model().save(str(tmp_path / "model.v1"))
     assert os.listdir(tmp_path) == ["model.v1"]
     with np.load(tmp_path / "model.v1", allow_pickle=False) as arrays:
-        assert json.loads(arrays["header"].item())["version"] == 1
+        assert json.loads(arrays["header"].item())["version"] == 2
         assert_array_equal(dict(arrays)["data.values"], toy.case().data)
 
 
@@ -190,9 +190,16 @@ def rewrite(path, header=None, arrays=None):
     np.savez(path, **{name: part for name, part in parts.items() if part is not None})
 
 
+@pytest.mark.parametrize("version", [0, -1, 1.5, True, "1"])
+def test_a_version_that_no_release_wrote(version, path):
+    rewrite(path, {"version": version})
+    with pytest.raises(ValueError, match="no release wrote its format version"):
+        load(path)
+
+
 def test_a_newer_file(path):
-    rewrite(path, {"version": 2, "arrays": "laid out differently"})
-    with pytest.raises(ValueError, match=r"format version 2.*up to 1: upgrade inftucker"):
+    rewrite(path, {"version": 3, "arrays": "laid out differently"})
+    with pytest.raises(ValueError, match=r"format version 3.*up to 2: upgrade inftucker"):
         load(path)
 
 
@@ -200,9 +207,9 @@ def test_a_newer_file(path):
     ("header", "arrays", "cause"),
     [
         ({}, {"data.values": None}, "lacks 'data.values'"),
-        ({}, {"grid.mean": np.zeros((2, 2, 2))}, "differ in shape"),
-        ({}, {"mean.factors.1": np.zeros((3, 2))}, "differ in shape"),
-        ({}, {"grid.variance": np.full(toy.SHAPE, np.nan)}, "not finite"),
+        ({}, {"posterior.grid.mean": np.zeros((2, 2, 2))}, "differ in shape"),
+        ({}, {"posterior.mean.factors.1": np.zeros((3, 2))}, "differ in shape"),
+        ({}, {"posterior.grid.variance": np.full(toy.SHAPE, np.nan)}, "not finite"),
         ({}, {"noise.unit": np.nan}, "not numbers"),
         ({"mode_names": ["one"]}, {}, "differ in shape"),
         ({"likelihood": "unheard of"}, {}, "unheard of"),

@@ -1,15 +1,24 @@
 """New entities of one mode, given a fitted core."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from inftucker.data.observations import Observations
 from inftucker.engines.entries.engine import EntriesEngine
 from inftucker.engines.entries.partition import LocalSource
-from inftucker.engines.entries.posterior import EntriesPosterior
+from inftucker.engines.latent import LatentPosterior
 from inftucker.inference.objective import Objective
 from inftucker.likelihoods import NoiseModel
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import Draws, Parameters
+
+
+def local_source(data: Observations) -> LocalSource:
+    """Return the listed cells, or an array's observed ones, as one partition."""
+    kept = slice(None) if data.entries is not None else ~np.isnan(data.cells[0])
+    extras = {name: array[kept] for name, array in data.extras.items()}
+    return LocalSource(*data.listed(), data.zero_weight > 0, extras=extras)
 
 
 class NewSlices(Objective):
@@ -17,7 +26,7 @@ class NewSlices(Objective):
 
     def __init__(
         self,
-        posterior: EntriesPosterior,
+        posterior: LatentPosterior,
         noise: NoiseModel,
         mode: Mode,
         observations: Observations,
@@ -25,7 +34,7 @@ class NewSlices(Objective):
     ) -> None:
         self._fitted, self._key, self._rng = posterior.draws, ("factors", mode.number), rng
         self._modes = [mode if old.number == mode.number else old for old in posterior.modes]
-        source = LocalSource(*observations.listed(), observations.zero_weight > 0)
+        self._posterior, source = posterior, local_source(observations)
         self._engine = EntriesEngine(source, observations.zero_weight, noise, self._modes, rng)
         self.n_observed = self._engine.n_observed
         self.is_empty = self._engine.degrees[mode.number] + observations.zero_weight == 0
@@ -44,4 +53,4 @@ class NewSlices(Objective):
             max(len(draws), len(self._fitted), 2) // 2,
             self._rng,
         )
-        return EntriesPosterior(self._modes, joint).moments(None)
+        return replace(self._posterior, modes=self._modes, draws=joint).moments(None)

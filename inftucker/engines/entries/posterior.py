@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
+from inftucker.engines.base import Arrays, Header, Newcomers, Posterior
 from inftucker.engines.entries.cells import Cells
+from inftucker.engines.entries.new_slices import NewSlices
 from inftucker.engines.entries.projection import Projection, core_root
+from inftucker.engines.latent import LatentPosterior
+from inftucker.inference import adam
+from inftucker.likelihoods import NoiseModel
 from inftucker.ops import _inner
 from inftucker.prior.modes import Mode
-from inftucker.prior.parameters import AMPLITUDE, CORE, Draws, Parameters
+from inftucker.prior.parameters import AMPLITUDE, CORE, Parameters
 
 BLOCK = 2**16  # listed cells worked on at once
 
 
-@dataclass
-class EntriesPosterior:
+class EntriesPosterior(LatentPosterior):
     """Moments are computed when asked for, averaged over the draws of the factors."""
 
-    modes: Sequence[Mode]
-    draws: Draws
+    kind = "entries"
 
     @property
     def n_effective(self) -> float:
@@ -31,12 +34,8 @@ class EntriesPosterior:
         )
         return max(core.size - left, 0.0)
 
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return tuple(len(mode.features) for mode in self.modes)
-
     def moments(self, indices: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        shape = self._shape if indices is None else len(indices)
+        shape = self.shape if indices is None else len(indices)
         mean, variance = np.zeros(shape), np.zeros(shape)
         for number in range(len(self.draws) if mean.size else 0):
             parameters = self.draws[number]
@@ -56,7 +55,7 @@ class EntriesPosterior:
     def _on_grid(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         amplitude = math.exp(parameters[AMPLITUDE])
         views = [
-            Projection(mode, parameters, np.arange(n)) for mode, n in zip(self.modes, self._shape)
+            Projection(mode, parameters, np.arange(n)) for mode, n in zip(self.modes, self.shape)
         ]
         mean = _inner.product(
             parameters[CORE] * math.sqrt(amplitude), [view.features for view in views]
@@ -71,7 +70,7 @@ class EntriesPosterior:
         self, widths: np.ndarray, indices: np.ndarray | None, rng: np.random.Generator
     ) -> np.ndarray:
         if indices is None:
-            distinct, cell_of = np.argwhere(np.ones(self._shape, bool)), None
+            distinct, cell_of = np.argwhere(np.ones(self.shape, bool)), None
         else:
             distinct, cell_of = np.unique(indices, axis=0, return_inverse=True)
         core = self.draws.mean[CORE]
@@ -90,7 +89,14 @@ class EntriesPosterior:
                         _inner.product(deviates, roots)
                     ) + spread * rng.standard_normal(len(spread))
                     samples[i, start : start + BLOCK] = cells.mean + widths[i] * error
-        return samples.reshape(-1, *self._shape) if cell_of is None else samples[:, cell_of.ravel()]
+        return samples.reshape(-1, *self.shape) if cell_of is None else samples[:, cell_of.ravel()]
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {}
+    def _new_slices(
+        self, mode: Mode, new: Newcomers, noise: NoiseModel, rng: np.random.Generator
+    ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
+        start = np.zeros((len(mode.features), self.factors(mode.number).shape[1]))
+        return [(NewSlices(self, noise, mode, new.data, rng), start, adam.FOLDING_ON_BATCHES)]
+
+    @classmethod
+    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+        return cls(*cls._unpack_latent(header, arrays))

@@ -9,7 +9,9 @@ import math
 import numpy as np
 import scipy.linalg
 
-from inftucker.engines.grid.engine import GridEngine
+from inftucker.engines.grid.objective import EXACT, GridObjective
+from inftucker.engines.grid.on_coefficients import OnCoefficients
+from inftucker.engines.grid.system import Solution
 from inftucker.inference import lbfgs
 from inftucker.inference.progress import Learned, Progress
 from inftucker.likelihoods import Gaussian
@@ -23,7 +25,7 @@ _M_STEP_ITERATIONS = 5
 
 
 def learn(
-    engine: GridEngine,
+    objective: GridObjective,
     start: Parameters,
     l1: float,
     dof: float | None,
@@ -32,76 +34,79 @@ def learn(
     progress: Progress,
 ) -> Learned:
     """Raise the evidence bound until it stalls. `dof` is the t process's ν, or None."""
-    solver, parameters = engine.solver, dict(start)
-    is_gaussian = isinstance(engine.sites.noise, Gaussian)
+    sites, parameters = objective.sites, dict(start)
+    earlier = objective.solution
+    solver = OnCoefficients(np.zeros_like(sites.precision) if earlier is None else earlier.mean)
+    is_gaussian = isinstance(sites.noise, Gaussian)
     scale = None if dof is None else TensorScale(dof, solver.mean.size)
     precision = 1.0  # E[η]; `parameters` holds a/E[η], the amplitude in effect
     progress.expect(max_iter)
+    first = len(progress.history)
     while True:
-        value = (
-            _gaussian_step(engine, parameters) if is_gaussian else _probit_step(engine, parameters)
-        )
+        step = _gaussian_step if is_gaussian else _probit_step
+        value, solution = step(objective, solver, parameters)
+        objective.solution = solution
         progress.record(
             value + lbfgs.penalty(parameters, l1 / 2) + (scale.penalty(precision) if scale else 0)
         )
-        converged = progress.has_stalled(tol * engine.n_observed)
-        if converged or len(progress.history) >= max_iter:
+        count = len(progress.history) - first
+        converged = count > 10 and progress.has_stalled(tol * objective.n_observed)
+        if converged or count >= max_iter:
             break
-        statistics = _Statistics(engine)
+        statistics = _Statistics(solution)
         if scale:
-            energy = solver.prior_energy() + solver.mean.size - solver.n_effective
+            energy = solution.prior_energy + solver.mean.size - solution.system.n_effective
             precision = scale.expected(energy / precision)
         if is_gaussian:
-            spread = (solver.misfit() + _total_variance(engine)) / engine.n_observed
+            spread = (solution.misfit + _total_variance(solution)) / objective.n_observed
             parameters[NOISE] = clipped(NOISE, parameters[NOISE] + 0.5 * math.log(spread))
-        for mode in engine.modes:
+        for mode in objective.modes:
             parameters |= statistics.maximise(mode, parameters, l1)
     if not is_gaussian:
-        _inner.probit_expectation(
-            solver.mean, engine.sites.y, engine.sites.noise.offset, solver.natural_mean
-        )
-        solver.precision[...] = ~np.isnan(engine.sites.y)
-        _inner.multiply(solver.natural_mean, solver.natural_mean, solver.precision)
+        _inner.probit_expectation(solver.mean, sites.y, sites.noise.offset, sites.natural_mean)
+        sites.precision[...] = ~np.isnan(sites.y)
+        _inner.multiply(sites.natural_mean, sites.natural_mean, sites.precision)
     return Learned(parameters, {}, converged)
 
 
-def _gaussian_step(engine: GridEngine, parameters: Parameters) -> float:
-    """The E-step; returns minus the bound. One solve stands for sweeping q(Z) and q(M) for ever."""
-    noise_variance = math.exp(2 * parameters[NOISE][0])
-    engine.sites.refresh(parameters[NOISE])
-    engine.solver.prepare(parameters, level=1 / noise_variance)
-    engine.solver.solve(*engine.EXACT)
-    return engine.sites.absorb(engine.solver)[0] + _prior_terms(engine)
+def _gaussian_step(
+    objective: GridObjective, solver: OnCoefficients, parameters: Parameters
+) -> tuple[float, Solution]:
+    """The E-step, and minus the bound. One solve stands for sweeping q(Z) and q(M) for ever."""
+    objective.sites.refresh(parameters[NOISE])
+    system = objective.grid.level_system(parameters, math.exp(-2 * parameters[NOISE][0]))
+    solution = solver.solve(system, EXACT)
+    return objective.sites.absorb(solution)[0] + _prior_terms(solution), solution
 
 
-def _probit_step(engine: GridEngine, parameters: Parameters) -> float:
-    """The E-step; returns minus the bound."""
-    solver, y, offset = engine.solver, engine.sites.y, engine.sites.noise.offset
-    solver.prepare(parameters, level=1.0)
-    log_likelihood = _inner.probit_expectation(solver.mean, y, offset, solver.pull)
+def _probit_step(
+    objective: GridObjective, solver: OnCoefficients, parameters: Parameters
+) -> tuple[float, Solution]:
+    """The E-step, and minus the bound."""
+    y, offset = objective.sites.y, objective.sites.noise.offset
+    system, expected = objective.grid.level_system(parameters, 1.0), np.empty_like(y)
+    log_likelihood = _inner.probit_expectation(solver.mean, y, offset, expected)
     for _ in range(_PROBIT_SWEEPS):
-        solver.filter_pull()
-        log_likelihood = _inner.probit_expectation(solver.mean, y, offset, solver.pull)
-    return _prior_terms(engine) - log_likelihood
+        solution = solver.filtered(system, expected)
+        log_likelihood = _inner.probit_expectation(solver.mean, y, offset, expected)
+    return _prior_terms(solution) - log_likelihood, solution
 
 
-def _total_variance(engine: GridEngine) -> float:
+def _total_variance(solution: Solution) -> float:
     """tr Υ/σ². Directions that `basis_size` drops keep their prior variance."""
-    solver = engine.solver
-    if not any(basis.is_truncated for basis in solver.bases):
-        return solver.n_effective
-    whole = math.prod(float(np.trace(matrix)) for matrix in solver.matrices)
-    kept = math.prod(basis.eigenvalues.sum() for basis in solver.bases)
-    return solver.n_effective + (whole - kept) * solver.amplitude * solver.level
+    system, prior = solution.system, solution.system.prior
+    if not any(basis.is_truncated for basis in prior.bases):
+        return system.n_effective
+    whole = math.prod(float(np.trace(matrix)) for matrix in prior.matrices)
+    kept = math.prod(basis.eigenvalues.sum() for basis in prior.bases)
+    return system.n_effective + (whole - kept) * prior.amplitude * system.stand_in.level
 
 
-def _prior_terms(engine: GridEngine) -> float:
+def _prior_terms(solution: Solution) -> float:
     """KL(q(M) ‖ p(M)) + ½ tr Υ/σ²."""
-    solver = engine.solver
-    divergence = (
-        solver.prior_energy() + solver.spectrum.log_determinant(solver.level) - solver.n_effective
-    )
-    return 0.5 * (divergence + _total_variance(engine))
+    system = solution.system
+    divergence = solution.prior_energy + system.stand_in.log_determinant() - system.n_effective
+    return 0.5 * (divergence + _total_variance(solution))
 
 
 class _Statistics:
@@ -111,27 +116,27 @@ class _Statistics:
     enters the other modes' statistics through tr(Σₖ′⁻¹ Σₖ) and Qₖ = Φₖᵀ Σₖ′⁻¹ Φₖ.
     """
 
-    def __init__(self, engine: GridEngine) -> None:
-        self.solver = solver = engine.solver
-        self.explained = solver.spectrum.fill(
-            solver.level, np.empty_like(solver.coefficients), shrunk=True
+    def __init__(self, solution: Solution) -> None:
+        self.prior, self.coefficients = solution.system.prior, solution.coefficients
+        self.explained = self.prior.spectrum.fill(
+            solution.system.stand_in.level, np.empty_like(self.coefficients), shrunk=True
         )
-        self.weighted = solver.coefficients  # A ×ₖ Qₖ over the modes done so far
-        self.diagonals = [np.ones(n) for n in solver.coefficients.shape]
-        self.traces = [float(n) for n in solver.mean.shape]
+        self.weighted = self.coefficients  # A ×ₖ Qₖ over the modes done so far
+        self.diagonals = [np.ones(n) for n in self.coefficients.shape]
+        self.traces, self.size = [float(n) for n in solution.mean.shape], solution.mean.size
 
     def maximise(self, mode: Mode, parameters: Parameters, l1: float) -> Parameters:
         """Return better parameters for `mode`, and the amplitude that is best with them."""
-        solver, k = self.solver, mode.number
-        old, vectors = solver.matrices[k].astype(float), solver.bases[k].vectors.astype(float)
-        inner = _inner.mode_gram(self.weighted, solver.coefficients, k)
+        prior, k = self.prior, mode.number
+        old, vectors = prior.matrices[k].astype(float), prior.bases[k].vectors.astype(float)
+        inner = _inner.mode_gram(self.weighted, self.coefficients, k)
         inner.flat[:: len(inner) + 1] -= _inner.Spectrum(self.diagonals).margins(
             1.0, self.explained
         )[k]
         scatter = (
             math.prod(self.traces) / self.traces[k] * old + vectors @ inner @ vectors.T
         )  # Cₖ/a
-        size, n = solver.mean.size, len(old)
+        size, n = self.size, len(old)
 
         def objective(own: Parameters) -> tuple[float, Parameters]:
             # (N/n) log|Σ| + N log tr(Σ⁻¹C): the paper's, at the best amplitude, times n/N.
@@ -148,7 +153,7 @@ class _Statistics:
         projected = vectors.T @ inverse @ vectors
         self.traces[k], self.diagonals[k] = np.vdot(inverse, old), np.diag(projected)
         self.weighted = _inner.mode_product(self.weighted, projected, k)
-        amplitude = solver.amplitude * max(np.vdot(inverse, scatter), 1e-300) / size
+        amplitude = prior.amplitude * max(np.vdot(inverse, scatter), 1e-300) / size
         return own | {AMPLITUDE: clipped(AMPLITUDE, math.log(amplitude))}
 
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from inftucker.data.observations import Observations
-from inftucker.engines.grid.posterior import MEAN_ACCURACY, GridPosterior
 from inftucker.engines.grid.sites import sites_for
+from inftucker.engines.grid.system import Solution
 from inftucker.inference.objective import Objective
-from inftucker.likelihoods import Gaussian, NoiseModel
+from inftucker.likelihoods import NoiseModel
 from inftucker.likelihoods.base import DAMPING
 from inftucker.ops import _inner
 from inftucker.prior.modes import Mode
@@ -20,7 +20,7 @@ _MIN_ERROR_DRAWS = 16
 
 
 class NewSlices(Objective):
-    """The objective of the new entities' latent vectors, with all else as in one fitted `draw`.
+    """The objective of the new entities' latent vectors, with all else as in one `fitted` draw.
 
     A new entity has features φ = Ψᵀ κ(U, u) in its mode's basis. In the other modes' bases, its
     slice then has independent coefficients, with mean A ×ₖ φ and variance κ(u,u) + δ − Γ ×ₖ φ².
@@ -29,33 +29,27 @@ class NewSlices(Objective):
 
     def __init__(
         self,
-        posterior: GridPosterior,
+        solution: Solution,
+        fitted: Parameters,
+        old_mode: Mode,
         noise: NoiseModel,
         mode: Mode,
         observations: Observations,
         rng: np.random.Generator,
-        draw: int = 0,
     ) -> None:
         self.mode, self._rng, self._noise = mode, rng, noise
-        self._fitted, k = posterior.draws[draw], mode.number
-        solver = posterior.solver()
-        solver.prepare(self._fitted)
-        solver.solve(*MEAN_ACCURACY)
-        self._old_points = posterior.modes[k].points(self._fitted)
-        self._duals = solver.bases[k].duals.astype(float)
-        self._coefficients = solver.coefficients.astype(float)
-        self._explained = solver.spectrum.fill(
-            solver.level, np.empty(solver.spectrum.shape), shrunk=True
-        )
-        share = solver.amplitude ** (0.5 / (len(solver.bases) - 1))
+        self._fitted, k = fitted, mode.number
+        prior, stand_in = solution.system.prior, solution.system.stand_in
+        self._old_points = old_mode.points(fitted)
+        self._duals = prior.bases[k].duals.astype(float)
+        self._coefficients = solution.coefficients.astype(float)
+        shape = self._coefficients.shape
+        self._explained = stand_in.spectrum.fill(stand_in.level, np.empty(shape), shrunk=True)
+        share = prior.amplitude ** (0.5 / (len(prior.bases) - 1))
         vectors = [
-            None if j == k else b.vectors.astype(float) * share for j, b in enumerate(solver.bases)
+            None if j == k else b.vectors.astype(float) * share for j, b in enumerate(prior.bases)
         ]
-        self._shape = (
-            *solver.spectrum.shape[:k],
-            observations.shape[k],
-            *solver.spectrum.shape[k + 1 :],
-        )
+        self._shape = (*shape[:k], observations.shape[k], *shape[k + 1 :])
         self._to_cells = _inner.chain(self._shape, vectors)
         self._to_coefficients = _inner.chain(
             observations.shape, [v if v is None else v.T for v in vectors]
@@ -69,12 +63,12 @@ class NewSlices(Objective):
         self.is_empty = ~self._sites.precision.any(axis=self._others)
         self._slices = np.zeros(self._shape)  # the last posterior mean of the coefficients
 
-    def nearest(self, posterior: GridPosterior) -> np.ndarray:
-        """Return, for each new slice, the latent vector of the fitted slice most like it."""
+    def nearest(self, mean: np.ndarray) -> np.ndarray:
+        """Return, for each new slice, the latent vector of the slice of `mean` most like it."""
         k, sites = self.mode.number, self._sites
         old, precision, natural = (
             np.moveaxis(a, k, 0).reshape(a.shape[k], -1)
-            for a in (posterior.mean, sites.precision, sites.natural_mean)
+            for a in (mean, sites.precision, sites.natural_mean)
         )
         distances = precision @ np.square(old).T - 2 * natural @ old.T
         return self._fitted["factors", k][distances.argmin(axis=1)]
@@ -140,7 +134,7 @@ class NewSlices(Objective):
             np.empty_like(mean), self._sites.precision, self._sites.natural_mean, mean
         )
         value = 0.5 * (misfit + np.sum(self._deviation**2 - np.log(self._preconditioner)))
-        if not isinstance(self._noise, Gaussian):
+        if not self._sites.is_even:
             self._relinearise(mean)
         return float(value), {
             ("factors", k): self.mode.split_gradient(self._points, by_points)["factors", k]
@@ -149,8 +143,9 @@ class NewSlices(Objective):
     def _relinearise(self, mean: np.ndarray) -> None:
         """Move the sites towards the likelihood's expansion about `mean` (Laplace's method)."""
         sites, observed = self._sites, ~np.isnan(self._sites.y)
+        extras = {name: array[observed] for name, array in sites.extras.items()}
         _, slope, curvature = self._noise.tilted(
-            sites.y[observed], mean[observed], np.full(observed.sum(), 1e-4)
+            sites.y[observed], mean[observed], np.full(observed.sum(), 1e-4), **extras
         )
         precision = np.maximum(curvature, 1e-6)
         sites.precision[observed] += DAMPING * (precision - sites.precision[observed])

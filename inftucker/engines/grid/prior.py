@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from inftucker.engines.grid.basis import Basis, decompose
+from inftucker.ops import _inner
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import AMPLITUDE, Parameters
 
@@ -14,7 +16,8 @@ _MIN_SINGLE_LENGTH = 48  # shorter modes gain nothing from float32
 _SINGLE_HEADROOM = 2e-6  # the least nugget per entity that float32 eigenvalues resolve
 
 
-class Prior(NamedTuple):
+@dataclass(frozen=True)
+class Prior:
     """a, and for each mode Σₖ, the map from its gradient to the parameters', its basis and wₖ."""
 
     amplitude: float
@@ -22,6 +25,25 @@ class Prior(NamedTuple):
     pull_backs: Sequence[Callable[[np.ndarray], Parameters]]
     bases: Sequence[Basis]
     balances: Sequence[np.ndarray]
+
+    @property
+    def share(self) -> float:
+        """Each mode's equal share of √a, so that none leaves float32's range."""
+        return self.amplitude ** (0.5 / len(self.bases))
+
+    @cached_property
+    def eigenvalues(self) -> list[np.ndarray]:
+        return [basis.eigenvalues * self.share**2 for basis in self.bases]
+
+    @cached_property
+    def spectrum(self) -> _inner.Spectrum:
+        """L, the eigenvalues of the whole balanced covariance."""
+        return _inner.Spectrum(self.eigenvalues)
+
+    @cached_property
+    def roots(self) -> _inner.Spectrum:
+        """√L."""
+        return _inner.Spectrum([np.sqrt(values) for values in self.eigenvalues])
 
 
 def decomposed_priors(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from inftucker.data.observations import Observations
-from inftucker.engines.grid.solver import Solver
+from inftucker.engines.grid.system import Solution
 from inftucker.likelihoods import Gaussian, NoiseModel
 from inftucker.ops import _inner
 
@@ -13,60 +13,64 @@ from inftucker.ops import _inner
 class Sites:
     """A `precision` and a `natural_mean` per cell, which expectation propagation keeps fitted."""
 
+    is_even = False  # whether the sites are exact, and all of one precision
+
     def __init__(self, observations: Observations, noise: NoiseModel, dtype: np.dtype) -> None:
-        self.noise = noise
-        self.y = noise.encode(observations.on_grid()).astype(dtype)
+        observations = observations.densified()
+        self.noise, self.extras = noise, observations.extras
+        self.y = noise.encode(observations.cells[0]).astype(dtype)
         observed = ~np.isnan(self.y)
         self.n_observed = float(np.count_nonzero(observed))
         self.precision, self.natural_mean = np.zeros_like(self.y), np.zeros_like(self.y)
         values = self.y[observed]
-        self.precision[observed] = noise.start_precision(values)
+        extras = {name: array[observed] for name, array in self.extras.items()}
+        self.precision[observed] = noise.start_precision(values, **extras)
         self.natural_mean[observed] = self.precision[observed] * noise.pilot(values)
-        self._variance: np.ndarray | None = None
+
+    def resume(self, earlier: "Sites") -> None:
+        """Take over the sites that `earlier` fitted to some of these cells."""
+        fitted = earlier.precision > 0
+        np.copyto(self.precision, earlier.precision, where=fitted)
+        np.copyto(self.natural_mean, earlier.natural_mean, where=fitted)
 
     def refresh(self, parameters: np.ndarray) -> None:
         """Take new parameters of the likelihood, before a solve."""
         self.noise = self.noise.at(parameters)
 
-    def absorb(self, solver: Solver) -> tuple[float, np.ndarray]:
-        """After a solve, return the sites' part of the objective and its gradient; update them."""
-        if self._variance is None:
-            self._variance = np.empty_like(self.y)
-        evidence, gradient = self.noise.update_sites(self.y, solver.site_state(self._variance))
+    def absorb(self, solution: Solution) -> tuple[float, np.ndarray]:
+        """Return the sites' part of the objective and its gradient, and update them."""
+        state = solution.system.site_state(solution.mean)
+        evidence, gradient = self.noise.update_sites(self.y, state, **self.extras)
         return -evidence, -gradient
 
 
 class GaussianSites(Sites):
-    """Sites that are exact. Repeated measurements of a cell add their precisions."""
+    """Sites for Gaussian noise that is the same on every cell."""
 
     noise: Gaussian
+    is_even = True
 
     def __init__(self, observations: Observations, noise: Gaussian, dtype: np.dtype) -> None:
         super().__init__(observations, noise, dtype)
-        self._scatter = 0.0  # of repeated measurements about their cell's mean
-        if observations.repeated_cell():
-            cells, counts, _ = observations.cell_means()
-            self.precision.flat[cells] = counts
-            self.natural_mean *= self.precision
-            self.n_observed = float(self.precision.sum(dtype=np.float64))
-            indices, values = observations.listed()
-            self._scatter = float(np.nansum((noise.encode(values) - self.y[tuple(indices.T)]) ** 2))
-        self._counts, self._sums = self.precision.copy(), self.natural_mean.copy()
+        self._observed, self._values = (self.precision > 0).astype(dtype), np.nan_to_num(self.y)
         del self.y
+
+    def resume(self, earlier: Sites) -> None:
+        """They are exact already."""
 
     def refresh(self, parameters: np.ndarray) -> None:
         super().refresh(parameters)
-        _inner.rescale(self.precision, 1 / self.noise.noise_variance, self._counts)
-        _inner.rescale(self.natural_mean, 1 / self.noise.noise_variance, self._sums)
+        _inner.rescale(self.precision, 1 / self.noise.noise_variance, self._observed)
+        _inner.rescale(self.natural_mean, 1 / self.noise.noise_variance, self._values)
 
-    def absorb(self, solver: Solver) -> tuple[float, np.ndarray]:
-        misfit = solver.misfit() + self._scatter / self.noise.noise_variance
-        value = 0.5 * (misfit + self.n_observed * math.log(2 * math.pi * self.noise.noise_variance))
-        return value, np.array([self.n_observed - solver.n_effective - misfit])
+    def absorb(self, solution: Solution) -> tuple[float, np.ndarray]:
+        misfit, count = solution.misfit, self.n_observed
+        value = 0.5 * (misfit + count * math.log(2 * math.pi * self.noise.noise_variance))
+        return value, np.array([count - solution.system.n_effective - misfit])
 
 
 def sites_for(observations: Observations, noise: NoiseModel, dtype: np.dtype) -> Sites:
-    """Return the kind of sites that the likelihood needs."""
-    if isinstance(noise, Gaussian):
+    """Return the kind of sites that the likelihood and the data need."""
+    if isinstance(noise, Gaussian) and not observations.extras:
         return GaussianSites(observations, noise, dtype)
     return Sites(observations, noise, dtype)

@@ -31,7 +31,7 @@ def test_a_truncated_basis_gives_the_process_of_the_truncated_prior(shape, sizes
     prior = dense.amplitude(problem.parameters) * dense.kron(matrices)
     exact = dense.completion(prior, problem.y, problem.noise_variance)
     assert value == pytest.approx(-exact.log_evidence, rel=1e-8)
-    assert dense.relative_error(problem.engine.solver.mean.ravel(), exact.mean) < 1e-7
+    assert dense.relative_error(problem.mean, exact.mean) < 1e-7
     np.testing.assert_allclose(problem.variance(), exact.variance, rtol=1e-6)
 
 

@@ -27,7 +27,7 @@ def run(likelihood, missing, dof, n_steps):
 
 
 def dense_bound(problem):
-    prior, mean = problem.model.prior(problem.parameters), problem.engine.solver.mean.ravel()
+    prior, mean = problem.model.prior(problem.parameters), problem.mean
     if problem.noise.name == "probit":
         return dense.em_bound(prior, problem.y, mean, 1.0, problem.noise.offset)
     return dense.em_bound(prior, problem.y, mean, problem.noise_variance)
@@ -50,7 +50,7 @@ def test_the_bound_of_the_t_process_is_the_dense_one(likelihood):
         problem, bound = run(likelihood, 0.3, dof, n_steps)
         terms = dense.scale_terms(dof, size, expected)
         assert bound == pytest.approx(dense_bound(problem) + terms, rel=1e-6)
-        prior, mean = problem.model.prior(problem.parameters), problem.engine.solver.mean.ravel()
+        prior, mean = problem.model.prior(problem.parameters), problem.mean
         noise_variance = problem.noise_variance if likelihood == "gaussian" else 1.0
         inverse = np.linalg.inv(prior)
         second = np.linalg.inv(inverse + np.eye(size) / noise_variance) + np.outer(mean, mean)
@@ -73,13 +73,13 @@ def test_probit_predictions_follow_the_expected_latent_cut_at_zero():
     start = problem.parameters | {AMPLITUDE: np.array(-2.0)}
     for _ in range(12):
         em.learn(problem.engine, start, L1, None, 1, 0.0, Progress())
-    solver, offset, is_one = problem.engine.solver, problem.noise.offset, problem.y.ravel() == 1
-    centre = solver.mean.ravel() + offset
+    sites, offset, is_one = problem.engine.sites, problem.noise.offset, problem.y.ravel() == 1
+    centre = problem.mean + offset
     ends = np.where(is_one, -centre, -np.inf), np.where(is_one, np.inf, -centre)
     expected = stats.truncnorm.mean(*ends, loc=centre) - offset
-    np.testing.assert_allclose(solver.natural_mean.ravel(), expected, atol=1e-9)
+    np.testing.assert_allclose(sites.natural_mean.ravel(), expected, atol=1e-9)
     exact = dense.completion(problem.model.prior(start), expected, 1.0)
-    np.testing.assert_allclose(solver.mean.ravel(), exact.mean, atol=1e-6)
+    np.testing.assert_allclose(problem.mean, exact.mean, atol=1e-6)
 
 
 @pytest.mark.parametrize("process", ["gaussian", "t"])

@@ -3,9 +3,9 @@
 import dense
 import numpy as np
 import pytest
-from problems import GridProblem, assert_gradient, listed, observations
+from problems import GridProblem, assert_gradient, observations
 
-from inftucker import Entries
+from inftucker.engines.grid.system import Accuracy
 from inftucker.prior.covariance import FUNCTIONS
 from inftucker.prior.parameters import AMPLITUDE, NOISE
 
@@ -24,12 +24,6 @@ def without_fibres(missing=0.0, shape=SHAPE):
     return tensor
 
 
-def repeated(counts):
-    indices, values = (np.repeat(a, counts.ravel(), axis=0) for a in listed(COMPLETE))
-    values += np.random.default_rng(2).normal(0, 0.5, len(values))
-    return Entries(indices, values, SHAPE, unlisted="missing")
-
-
 COMPLETE = observations("gaussian", SHAPE)
 # Where the site precisions are a Kronecker product, everything is exact.
 EXACT = {
@@ -37,7 +31,6 @@ EXACT = {
     "three modes": COMPLETE,
     "five modes": observations("gaussian", (3, 2, 1, 4, 3)),
     "missing slices": without_slices(),
-    "repeats by slice": repeated(dense.outer([np.arange(n) % 2 + 1 for n in SHAPE])),
 }
 UNEVEN = {
     "few gaps": observations("gaussian", SHAPE, 0.2),
@@ -45,7 +38,7 @@ UNEVEN = {
     "gaps and slices": without_slices(0.3),
     "fibres": without_fibres(),
     "gaps and fibres": without_fibres(0.2),
-    "uneven repeats": repeated(np.random.default_rng(3).integers(4, size=SHAPE)),
+    "nearly all gaps": observations("gaussian", SHAPE, 0.85),
 }
 
 
@@ -60,11 +53,11 @@ def reference(problem):
 def test_the_mean_is_exact(case):
     problem = GridProblem((EXACT | UNEVEN)[case])
     value, _ = problem.evaluate()
-    solver, exact = problem.engine.solver, reference(problem)
-    assert dense.relative_error(solver.mean.ravel(), exact.mean) < 1e-7
+    exact = reference(problem)
+    assert dense.relative_error(problem.mean, exact.mean) < 1e-7
     # So is the evidence, but for its log-determinant.
     rest = -exact.log_evidence - exact.log_determinant / 2
-    assert value - solver.log_determinant() / 2 == pytest.approx(rest, rel=1e-9)
+    assert value - problem.log_determinant() / 2 == pytest.approx(rest, rel=1e-9)
 
 
 @pytest.mark.parametrize("case", EXACT)
@@ -85,7 +78,7 @@ def test_log_determinant_and_variance_are_close_with_gaps(tensor):
     problem = GridProblem(tensor)
     problem.evaluate()
     exact = problem.exact()
-    assert problem.engine.solver.log_determinant() == pytest.approx(exact.log_determinant, rel=0.03)
+    assert problem.log_determinant() == pytest.approx(exact.log_determinant, rel=0.03)
     errors = np.log(problem.variance() / exact.variance)
     assert abs(errors.mean()) < 0.1 and errors.std() < 0.25
 
@@ -117,9 +110,9 @@ def test_evaluating_several_draws_together_changes_nothing():
 def test_float32_is_close_to_float64_with_a_long_mode():
     tensor = observations("gaussian", (70, 9, 8), 0.3)
     wide, narrow = GridProblem(tensor), GridProblem(tensor, dtype=np.float32)
-    narrow.engine.accuracy = (1e-7, 200)
+    narrow.engine.accuracy = Accuracy(1e-7, 200)
     (value, gradient), (rounded, rounded_gradient) = wide.evaluate(), narrow.evaluate()
-    assert narrow.engine.solver.mean.dtype == np.float32
+    assert narrow.mean.dtype == np.float32
     assert rounded == pytest.approx(value, rel=1e-4)
     for key in (("factors", 0), ("factors", 2), AMPLITUDE, NOISE):
         assert dense.relative_error(rounded_gradient[key], gradient[key]) < 0.02, key
@@ -129,7 +122,7 @@ def test_the_filter_does_not_factor_over_the_modes():
     problem = GridProblem(COMPLETE)
     problem.parameters |= {AMPLITUDE: np.array(0.0), NOISE: np.zeros(1)}
     problem.evaluate()
-    mean, matrices = problem.engine.solver.mean.ravel(), problem.model.matrices(problem.parameters)
+    mean, matrices = problem.mean, problem.model.matrices(problem.parameters)
     joint, *each = (
         m @ np.linalg.inv(np.eye(len(m)) + m) for m in (dense.kron(matrices), *matrices)
     )

@@ -9,7 +9,6 @@ from problems import GridProblem, observations
 
 from inftucker.data.observations import observe
 from inftucker.engines.grid.new_slices import NewSlices
-from inftucker.engines.grid.posterior import GridPosterior
 from inftucker.prior.parameters import NOISE, Draws
 
 SHAPE = (5, 4, 3)
@@ -24,11 +23,17 @@ class Folding:
         new[rng.random(new.shape) < missing] = np.nan
         self.problem = problem = GridProblem(old)
         problem.evaluate()
-        draws = Draws(problem.parameters, {}, {})
-        posterior = GridPosterior.of(problem.engine.solver, draws, rng, lambda: None)
         mode = replace(problem.modes[k], features=rng.normal(size=(1, int(k == 0))))
         noise = problem.noise.at(problem.parameters[NOISE])
-        self.objective = NewSlices(posterior, noise, mode, observe(new), rng)
+        self.objective = NewSlices(
+            problem.engine.solution,
+            problem.parameters,
+            problem.modes[k],
+            noise,
+            mode,
+            observe(new),
+            rng,
+        )
         features = list(problem.model.features)
         features[k] = np.vstack([features[k], mode.features])
         self.model = problem.model._replace(features=features)

@@ -3,10 +3,14 @@
 import dense
 import numpy as np
 import pytest
+import toy
 from problems import GridProblem, observations
 
 from inftucker import InfTucker
+from inftucker.engines.grid.on_coefficients import OnCoefficients
+from inftucker.engines.grid.on_gaps import OnGaps
 from inftucker.engines.grid.posterior import GridPosterior
+from inftucker.engines.grid.system import Accuracy
 from inftucker.prior.parameters import NOISE, Draws
 
 N_DRAWS = 1500
@@ -15,7 +19,7 @@ N_DRAWS = 1500
 def posterior_of(problem, draws=None):
     problem.evaluate()
     draws = draws or Draws(problem.parameters, {}, {})
-    return GridPosterior.of(problem.engine.solver, draws, np.random.default_rng(0), lambda: None)
+    return GridPosterior.of(problem.engine.grid, draws, 16, np.random.default_rng(0))[0]
 
 
 def assert_drawn_from(samples, mean, covariance):
@@ -33,10 +37,14 @@ def gappy():
     return GridProblem(tensor)
 
 
-def test_error_draws_have_the_exact_posterior_covariance(gappy):
+@pytest.mark.parametrize("way", [OnGaps, OnCoefficients])
+def test_error_draws_have_the_exact_posterior_covariance(gappy, way):
     gappy.evaluate()
-    rng = np.random.default_rng(0)
-    errors = [gappy.engine.solver.draw_error(rng, 1e-8, 100).ravel() for _ in range(N_DRAWS)]
+    rng, solver = np.random.default_rng(0), gappy.engine.grid.solver
+    solver = solver if way is OnGaps else way(np.zeros(gappy.y.shape))
+    assert isinstance(solver, way)
+    accuracy = Accuracy(1e-8, 100)
+    errors = [solver.draw_error(gappy.system, rng, accuracy).ravel() for _ in range(N_DRAWS)]
     assert_drawn_from(np.array(errors), 0, gappy.exact().covariance)
 
 
@@ -88,7 +96,7 @@ def test_features_with_rank_0_give_the_multi_task_gaussian_process():
     times, tasks = np.sort(rng.uniform(0, 100, 15)), rng.normal(size=(4, 2))
     tensor = 5 + np.sin(times[:, None] / 15 + tasks[:, 0]) + rng.normal(0, 0.1, (15, 4))
     tensor[6] = np.nan
-    options = {"kernel": "rbf", "gamma": 0.5, "inference": "map", "dtype": "float64"}
+    options = {"kernel": "rbf", "gamma": 0.5, "inference": "map", "dtype": "float64"} | toy.PLAIN
     model = InfTucker(0, random_state=0, **options).fit(tensor, features={0: times, 1: tasks})
     learned = model._state.posterior.draws.mean
     points = [f / scales for f, scales in zip((times[:, None], tasks), model.length_scales_)]

@@ -19,7 +19,7 @@ def test_probit_sites_match_dense_expectation_propagation(missing):
         return dense.probit_propagation(prior, problem.y, problem.noise.offset, 20)
 
     exact = propagate(problem.parameters)
-    assert dense.relative_error(problem.engine.solver.mean.ravel(), exact.mean) < 0.02
+    assert dense.relative_error(problem.mean, exact.mean) < 0.02
     assert np.abs(np.log(problem.variance() / exact.variance)).mean() < 0.1
     assert value == pytest.approx(-exact.log_evidence, rel=0.01)
     key = ("factors", 1)
@@ -33,17 +33,17 @@ def test_probit_sites_match_dense_expectation_propagation(missing):
 def test_settled_sites_give_each_cell_its_tilted_mean(likelihood):
     problem = GridProblem(observations(likelihood, (5, 4, 4), 0.2), likelihood, "matern52")
     problem.evaluate(60)
-    solver, seen = problem.engine.solver, ~np.isnan(problem.y.ravel())
+    sites, seen = problem.engine.sites, ~np.isnan(problem.y.ravel())
     exact = dense.given_sites(
-        problem.model.prior(problem.parameters), solver.precision, solver.natural_mean
+        problem.model.prior(problem.parameters), sites.precision, sites.natural_mean
     )
-    assert dense.relative_error(solver.mean.ravel(), exact.mean) < 1e-6
+    assert dense.relative_error(problem.mean, exact.mean) < 1e-6
     y, w, h, mean, variance = (
         array.ravel()[seen]
         for array in (
             problem.y,
-            solver.precision,
-            solver.natural_mean,
+            sites.precision,
+            sites.natural_mean,
             exact.mean,
             problem.variance(),
         )

@@ -1,0 +1,27 @@
+"""Numbers that were written for a gap, such as −9999."""
+
+import re
+
+import numpy as np
+
+_LIKE_A_CODE = re.compile(r"-?(9{2,}|9+\.9+|3276[78]|65535|2147483648|.*e\+[23]\d)|-1|-[1-9]00+")
+_LEAST_VALUES = 12
+
+
+def suspects(values: np.ndarray) -> list[tuple[float, int]]:
+    """Return each end of the values that stands far from the rest as a code would, and its count."""
+    found = []
+    for end in {values.min(), values.max()} if len(values) >= _LEAST_VALUES else ():
+        rest = values[values != end]
+        count = len(values) - len(rest)
+        if len(rest) < _LEAST_VALUES - 2:
+            continue
+        low, high = np.quantile(
+            rest / 4, [0.02, 0.98]
+        )  # a quarter, so that no difference overflows
+        distance = np.abs(rest / 4 - end / 4).min()
+        looks_like_one = _LIKE_A_CODE.fullmatch(f"{end:.10g}")
+        widths = 1.5 if looks_like_one else 5 if count >= 3 and end != 0 else np.inf
+        if high > low and distance / widths > high - low:
+            found.append((float(end), count))
+    return sorted(found)

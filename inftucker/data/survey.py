@@ -1,0 +1,75 @@
+"""Measures of the values, from which units, warps and bounds are chosen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from inftucker.data.observations import Observations
+
+_LEAST_CELLS = 8  # of a slice, for its spread to be judged
+_WILD = 3.5  # standard deviations from its slice's mean, beyond which a value is left out
+_MOST_VALUES = 50_000
+
+
+class Slices(NamedTuple):
+    """Of each slice of a mode: its number of values, their mean and their standard deviation."""
+
+    counts: np.ndarray
+    means: np.ndarray
+    spreads: np.ndarray
+
+    @classmethod
+    def of(cls, data: Observations, values: np.ndarray, mode: int, is_robust: bool) -> "Slices":
+        """`values` are aligned with those of `data`. If `is_robust`, wild ones do not count."""
+        known, entities = ~np.isnan(values), data.entities(mode)
+        values, kept = np.where(known, values, 0), known
+        for turn in range(3 if is_robust else 1, 0, -1):
+            counts = data.totals(mode, kept)
+            means = data.totals(mode, values * kept) / np.maximum(counts, 1)
+            squares = np.square(values - means[entities])
+            spreads = np.sqrt(data.totals(mode, squares * kept) / np.maximum(counts - 1, 1))
+            if turn == 1:
+                break
+            # A slice of few distinct values keeps them, rare as some may be.
+            trimmed = kept & (squares <= np.square(_WILD * spreads)[entities])
+            rest = data.totals(mode, values * trimmed) / np.maximum(data.totals(mode, trimmed), 1)
+            varies = data.totals(mode, np.abs(values - rest[entities]) * trimmed) > 1e-9 * spreads
+            if not ((kept ^ trimmed) & varies[entities]).any():
+                break
+            kept = np.where(varies[entities], trimmed, kept)
+        return cls(counts, means, np.where(spreads > 1e-12 * np.abs(means), spreads, 0))
+
+    def unlikeness(self, order: np.ndarray) -> tuple[float, float]:
+        """How far neighbouring slices differ in spread, and in level, as logarithms.
+
+        A smooth spectrum scores low, however tall its peaks.
+        """
+        usable = order[(self.counts[order] >= _LEAST_CELLS) & (self.spreads[order] > 0)]
+        if len(usable) < 2 or self.counts[usable].sum() < 0.5 * self.counts.sum():
+            return 0.0, 0.0
+        means, spreads = self.means[usable], self.spreads[usable]
+        sizes = np.sqrt(np.mean(np.diff(np.log(spreads)) ** 2) / 2)
+        levels = np.mean(np.square(np.diff(means) / np.median(spreads))) / 2
+        return float(sizes), float(0.5 * np.log1p(levels))
+
+    def log_spread(self) -> float:
+        """The mean over the values of the log spread of their slice: lower says more of them."""
+        varies = self.spreads > 0
+        return float(np.average(np.log(self.spreads[varies]), weights=self.counts[varies]))
+
+
+def thinned(values: np.ndarray) -> np.ndarray:
+    """Return enough of `values` to judge their distribution."""
+    if len(values) <= _MOST_VALUES:
+        return values
+    return np.random.default_rng(0).choice(values, _MOST_VALUES, replace=False, shuffle=False)
+
+
+def skewness(values: np.ndarray) -> float:
+    """The skewness, with the extreme values drawn in so that no single one decides it."""
+    cut = max(len(values) // 500, 1)
+    ends = np.partition(values, [cut, -1 - cut])[[cut, -1 - cut]]
+    values = np.clip(values, *ends) / (np.abs(ends).max() or 1)
+    values -= values.mean()
+    spread = np.sqrt(np.mean(values * values))
+    return float(np.mean(values * values * values) / spread**3) if spread > 1e-12 else 0.0

@@ -1,0 +1,89 @@
+"""The objective of a tensor on a grid, with the latent tensor integrated out."""
+
+import os
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from inftucker.data.observations import Observations
+from inftucker.engines import start
+from inftucker.engines.grid.gradient import gradient
+from inftucker.engines.grid.grid import Grid
+from inftucker.engines.grid.sites import Sites, sites_for
+from inftucker.engines.grid.system import Accuracy, Solution
+from inftucker.inference.objective import Objective
+from inftucker.likelihoods import NoiseModel
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import AMPLITUDE, NOISE, Parameters
+
+ROUGH = Accuracy(
+    float(os.environ.get("RT", 1e-2)), 30
+)  # enough for a gradient that is noisy anyway
+# The remainder understates the error inside large gaps, and a start from nothing is all error.
+CAREFUL = Accuracy(float(os.environ.get("CT", 1e-4)), 60)
+EXACT = Accuracy(1e-9, 500)  # enough for a line search
+_START_NUGGET = 0.01
+
+
+class GridObjective(Objective):
+    """Joins the `sites` to their `grid`. `solution` is that of the last evaluation."""
+
+    def __init__(
+        self,
+        observations: Observations,
+        noise: NoiseModel,
+        modes: Sequence[Mode],
+        basis_sizes: Sequence[int | None],
+        dtype: np.dtype,
+    ) -> None:
+        self.modes, self._basis_sizes = modes, basis_sizes
+        self.solution: Solution | None = None
+        self._use(sites_for(observations, noise, dtype))
+        self.accuracy = CAREFUL if self.grid.has_empty_fibres else ROUGH
+
+    def _use(self, sites: Sites) -> None:
+        self.sites, self.n_observed = sites, sites.n_observed
+        arrays = sites.precision, sites.natural_mean
+        mean = None if self.solution is None else self.solution.mean
+        self.grid = Grid(self.modes, self._basis_sizes, *arrays, sites.is_even, mean)
+
+    def observe(self, observations: Observations) -> None:
+        """Go on with more of the cells."""
+        sites = sites_for(observations, self.sites.noise, self.sites.precision.dtype)
+        sites.resume(self.sites)
+        self._use(sites)
+
+    def start(self, ranks: Sequence[int], rng: np.random.Generator) -> Parameters:
+        """Return parameters to start from, for the sites as they are."""
+        precision, natural_mean = self.sites.precision, self.sites.natural_mean
+        observed = precision > 0
+        pilot = np.divide(natural_mean, precision, out=np.zeros_like(precision), where=observed)
+        parameters = {NOISE: self.sites.noise.parameters}
+        log_amplitude = 0.0
+        for mode, factors in zip(self.modes, start.grid_factors(pilot, observed, ranks, rng)):
+            parameters |= mode.start(factors) | {("log_nugget", mode.number): np.log(_START_NUGGET)}
+            variances, _ = mode.covariance.diagonal(
+                mode.points(parameters), mode.log_weights(parameters)
+            )
+            log_amplitude -= np.log(variances.mean())
+        return parameters | {AMPLITUDE: np.asarray(log_amplitude)}
+
+    def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
+        """Return minus the log evidence and its gradient. Sites that are not exact take a step."""
+        return next(self.evaluate_each([parameters]))
+
+    def evaluate_each(self, draws: Sequence[Parameters]) -> Iterator[tuple[float, Parameters]]:
+        """Like `evaluate` on each in turn, with their eigendecompositions done together."""
+        grid = self.grid
+        priors = grid.priors(draws)
+        for parameters, prior in zip(draws, priors):
+            if grid is not self.grid:  # `observe` came between the two
+                (prior,) = self.grid.priors([parameters])
+            self.sites.refresh(parameters[NOISE])
+            system = self.grid.system(prior)
+            accuracy = min(self.accuracy, CAREFUL) if self.solution is None else self.accuracy
+            self.solution = solution = self.grid.solver.solve(system, accuracy)
+            value = 0.5 * (system.stand_in.log_determinant() + solution.prior_energy)
+            by_parameters = gradient(solution)
+            site_value, by_parameters[NOISE] = self.sites.absorb(solution)
+            yield value + site_value, by_parameters

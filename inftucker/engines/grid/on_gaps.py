@@ -1,0 +1,96 @@
+"""Solving for the gaps, where every observed cell has the same Gaussian noise."""
+
+from functools import cached_property
+
+import numpy as np
+
+from inftucker.engines.gap_solver import GapSolver
+from inftucker.engines.grid.system import Accuracy, Solution, System
+from inftucker.ops import _inner
+
+
+class KroneckerPrecision:
+    """Q = σ² (Σ + σ²I)⁻¹ = V diag(q) Vᵀ on the entities that have data, with q = 1/(1 + L/σ²)."""
+
+    def __init__(self, system: System, site_precision: float) -> None:
+        prior, self._shape = system.prior, system.precision.shape
+        self.bases = [
+            np.multiply(basis.duals, np.sqrt(basis.eigenvalues), dtype=system.dtype)
+            for basis in prior.bases
+        ]
+        self.weights = prior.spectrum.fill(site_precision, np.empty(system.shape, system.dtype))
+
+    @cached_property
+    def _chain(self) -> _inner.Chain:
+        return _inner.chain(self._shape, self.bases, weighted=True)
+
+    def multiply(self, tensor: np.ndarray, out: np.ndarray) -> np.ndarray:
+        return self._chain(tensor, self.weights, out)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        deviates = rng.standard_normal(self.weights.shape, self.weights.dtype)
+        return _inner.product(deviates * np.sqrt(self.weights), self.bases)
+
+    def diagonal(self) -> np.ndarray:
+        return _inner.product(self.weights, [np.square(basis) for basis in self.bases])
+
+    def fibres(self, mode: int) -> tuple[np.ndarray, np.ndarray]:
+        squares = [None if k == mode else np.square(basis) for k, basis in enumerate(self.bases)]
+        table = np.moveaxis(_inner.product(self.weights, squares), mode, -1)
+        return np.ascontiguousarray(table), np.ascontiguousarray(self.bases[mode])
+
+
+class OnGaps:
+    """Completes the noisy tensor, which one filter then turns into the posterior mean.
+
+    The prior must be decomposed whole, with a balance of 1 for every entity that has data.
+    """
+
+    def __init__(self, start: np.ndarray, precision: np.ndarray, natural_mean: np.ndarray) -> None:
+        observed = precision > 0
+        self._first = int(observed.argmax())
+        gaps = ~observed
+        for mode in range(gaps.ndim):
+            others = tuple(k for k in range(gaps.ndim) if k != mode)
+            gaps &= observed.any(axis=others, keepdims=True)
+        self._solver = GapSolver(gaps, precision.dtype)
+        self._filled = np.divide(natural_mean, precision, out=start, where=observed)
+
+    def solve(self, system: System, accuracy: Accuracy) -> Solution:
+        """Return the posterior mean."""
+        site = float(system.precision.flat[self._first])
+        precision, threshold = KroneckerPrecision(system, site), self._threshold(system, accuracy)
+        converged = self._solver.fill(precision, self._filled, threshold / site, accuracy.limit)
+        # In the eigenbasis the data are c, the residuals q c, and the coefficients √L q c/σ².
+        residuals = _inner.product(self._filled, [basis.T for basis in precision.bases])
+        _inner.multiply(residuals, residuals, precision.weights)
+        coefficients = np.zeros_like(residuals)
+        _inner.add_scaled(coefficients, system.prior.roots, site, residuals)
+        misfit = site * _inner.rescale(residuals, 1.0, residuals)
+        return Solution(
+            system, coefficients, lambda: system.to_cells(coefficients), converged, misfit
+        )
+
+    def variance(self, system: System) -> np.ndarray:
+        """Return the formula's variances, but in the gaps no less than their blocks prove."""
+        site, variance = float(system.precision.flat[self._first]), system.variance()
+        least = (self._solver.variances(KroneckerPrecision(system, site)) - 1) / site
+        return self._solver.scatter(np.maximum(least, self._solver.gather(variance)), variance)
+
+    def draw_error(
+        self, system: System, rng: np.random.Generator, accuracy: Accuracy
+    ) -> np.ndarray:
+        """Return an exact draw of M − E[M]: one of the gaps, then one of M given all cells."""
+        site = float(system.precision.flat[self._first])
+        precision, threshold = KroneckerPrecision(system, site), self._threshold(system, accuracy)
+        error = self._solver.draw_error(precision, precision.draw(rng), threshold, accuracy.limit)
+        cells = self._solver.scatter(error, np.zeros_like(self._filled))
+        coefficients = system.to_coefficients(cells)
+        _inner.multiply(coefficients, coefficients, precision.weights)
+        own = rng.standard_normal(system.shape, system.dtype) * np.sqrt(precision.weights)
+        _inner.combine(coefficients, site**0.5, coefficients, 1.0, own)
+        return system.to_cells(coefficients)
+
+    @staticmethod
+    def _threshold(system: System, accuracy: Accuracy) -> float:
+        return accuracy.tolerance * system.n_effective

@@ -1,0 +1,1 @@
+"""Whole slices that have no data, predicted from the completed ones."""

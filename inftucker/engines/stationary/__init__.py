@@ -1,0 +1,1 @@
+"""The stationary engine: one long mode, diagonalised by the Fourier transform."""

@@ -1,0 +1,100 @@
+"""Stochastic EM for the stationary model."""
+
+import os
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from inftucker.data.timeline import Timeline
+from inftucker.engines.stationary.precision import Precision
+from inftucker.engines.stationary.series import Series, padded_length
+from inftucker.inference.progress import Progress
+
+_TOL = float(os.environ.get("STOL", 0.01))  # nats per cell, gained over a window
+_WINDOW = 3
+_FRESH_ROUNDS = 3  # in which the precision changes too much for an old preconditioner
+
+
+class Learner:
+    """Learns from `values`, which have NaN for gaps, but for those at the `hidden` flat positions."""
+
+    MAX_ITER = 60
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        values: np.ndarray,
+        censored: np.ndarray | None = None,
+        hidden: np.ndarray | None = None,
+    ) -> None:
+        self.timeline, self.values = timeline, values
+        self.ending = (padded_length(timeline, np.isnan(values)),)
+        self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
+        self._training = values if hidden is None else _without(values, hidden)
+        self.series = Series(self._laid(self._training), timeline.is_ordered)
+        self.series.start()
+        self._objectives: list[float] = []
+
+    def _laid(self, values: np.ndarray) -> np.ndarray:
+        return self.timeline.lay(values, np.nan, self.ending)
+
+    def _resumed(self, values: np.ndarray) -> Series:
+        laid, old = self._laid(values), self.series
+        if self._sides is not None:  # censored cells keep their latest draws
+            np.copyto(laid, old.filled + old.level, where=(self._sides != 0) & ~np.isnan(laid))
+        series = Series(laid, old.is_ordered, old.level)
+        series.start(old.filled)
+        return series
+
+    def hiding(self, places: np.ndarray) -> Series:
+        """Return the series with more gaps."""
+        return self._resumed(_without(self._training, places))
+
+    def put_back(self) -> None:
+        """Go on with the hidden values too."""
+        self.series = self._resumed(self.values)
+
+    def learn(
+        self, limit: int, tol: float | None, rng: np.random.Generator, progress: Progress
+    ) -> bool:
+        """Take up to `limit` rounds, and return whether they stopped gaining."""
+        objectives, size = self._objectives, self.series.filled.size
+        for _ in range(limit):
+            if len(objectives) < _FRESH_ROUNDS:
+                self.series.solver.expire()
+            precision = self.series.step(rng)
+            if self._sides is not None:
+                self._draw_censored(precision, rng)
+            objectives.append(precision.entropy)
+            progress.record(size * objectives[-1])
+            if len(objectives) >= 3 * _WINDOW:
+                before, after = np.reshape(objectives[-2 * _WINDOW :], (2, -1)).mean(axis=1)
+                if abs(before - after) <= (_TOL if tol is None else tol) and limit > _WINDOW:
+                    return True
+        return False
+
+    def _draw_censored(self, precision: Precision, rng: np.random.Generator) -> None:
+        """Draw some censored cells given all others, on their side of the limit.
+
+        Neighbours that moved at once would overshoot, so each moves in one turn of four.
+        """
+        assert self._sides is not None
+        series, cut = self.series, np.flatnonzero((self._sides != 0) & ~self.series.missing)
+        limits = (self._laid(self.values) - series.level).flat[cut]
+        stiffness, turns = precision.diagonal().flat[cut], rng.integers(4, size=len(cut))
+        for turn in range(4):
+            now = turns == turn
+            places, spread = cut[now], stiffness[now] ** -0.5
+            mean = (
+                series.filled.flat[places]
+                - precision.multiply(series.filled).flat[places] * spread**2
+            )
+            step = self._sides.flat[places] * spread
+            log_share = log_ndtr((mean - limits[now]) / step) - rng.exponential(size=len(places))
+            series.filled.flat[places] = mean - step * ndtri_exp(log_share)
+
+
+def _without(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    values = values.copy()
+    values.flat[places] = np.nan
+    return values

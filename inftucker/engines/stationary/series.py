@@ -1,0 +1,130 @@
+"""A tensor laid out along its long mode: its gaps drawn, and its precision learned, in turn."""
+
+import math
+import os
+
+import numpy as np
+import scipy.fft
+
+from inftucker.data.timeline import Timeline
+from inftucker.engines.base import Moments
+from inftucker.engines.gap_solver import GapSolver
+from inftucker.engines.stationary.estimation import estimate
+from inftucker.engines.stationary.precision import Precision
+
+# Squared errors of a solve, in posterior variances per gap, and limits on its iterations.
+_DRAW, _MEAN, _TOLERABLE = (1e-2, 12), (float(os.environ.get("SM", 3e-4)), 200), 0.1
+_ERROR = 3e-3, 100
+_LEAST_PADDING = 32
+_N_ERRORS = 4
+_PRIOR_ERRORS = 30.0  # independent ones, that gaps of like length lend to one gap's variance
+
+
+def padded_length(timeline: Timeline, missing: np.ndarray) -> int:
+    """Return a length at which the transform is quick, and seasons are sharp peaks.
+
+    The transform joins the two ends. Gaps between them keep the end from foretelling the start.
+    """
+    if not timeline.is_ordered:
+        return timeline.length
+    steps = np.flatnonzero(
+        ~timeline.lay(missing, True, (timeline.length,)).reshape(-1, timeline.length).all(axis=0)
+    )
+    overhang = max(steps.min(), timeline.length - 1 - steps.max()) if len(steps) else 0
+    least = timeline.length + max(min(_LEAST_PADDING, timeline.length), 2 * int(overhang))
+    period = timeline.period or 1
+    return period * scipy.fft.next_fast_len(math.ceil(least / period), real=period == 1)
+
+
+class Series:
+    """`values`, with NaN for gaps, less each fibre's `level`. `filled` is their latest completion."""
+
+    def __init__(
+        self, values: np.ndarray, is_ordered: bool, level: np.ndarray | None = None
+    ) -> None:
+        self.missing, self.is_ordered = np.isnan(values), is_ordered
+        self.solver = GapSolver(self.missing, np.dtype(np.float32))
+        self.filled = np.where(self.missing, np.float32(0), values)
+        if level is None:
+            counts = np.count_nonzero(~self.missing, axis=-1, keepdims=True)
+            level = self.filled.sum(axis=-1, keepdims=True, dtype=float) / np.maximum(counts, 1)
+        self.level = level.astype(np.float32)
+        np.subtract(self.filled, self.level, out=self.filled, where=~self.missing)
+        self._draws: list[np.ndarray] = []
+
+    def start(self, guess: np.ndarray | None = None) -> None:
+        """Fill the gaps from `guess`, which is less the level too, or else by interpolation."""
+        if guess is not None:
+            np.copyto(self.filled, guess, where=self.missing)
+            return
+        length = self.filled.shape[-1]
+        for fibre, gaps in zip(self.filled.reshape(-1, length), self.missing.reshape(-1, length)):
+            if self.is_ordered and gaps.any() and not gaps.all():
+                known = np.flatnonzero(~gaps)
+                ends = np.concatenate([known[-1:] - length, known, known[:1] + length])
+                fibre[gaps] = np.interp(np.flatnonzero(gaps), ends, fibre[ends % length])
+
+    def step(self, rng: np.random.Generator, precision: Precision | None = None) -> Precision:
+        """One round of stochastic EM: estimate the precision, unless given, and draw the gaps."""
+        precision = precision or self.estimate(1)
+        self.solver.fill(precision, self.filled, *self._accuracy(_DRAW), rng)
+        self._draws = [*self._draws[-2:], self.solver.gather(self.filled)]
+        return precision
+
+    def estimate(self, n_draws: int = 3) -> Precision:
+        """Return the precision that suits the last few completions."""
+        earlier = [self.solver.scatter(d, self.filled.copy()) for d in self._draws[-n_draws:-1]]
+        return estimate(
+            [*earlier, self.filled], self.is_ordered, max(1 - self.missing.mean(), 1e-3)
+        )
+
+    def _accuracy(self, accuracy: tuple[float, int]) -> tuple[float, int]:
+        return accuracy[0] * self.solver.gaps.count, accuracy[1]
+
+    def mean(self, precision: Precision) -> tuple[np.ndarray, bool]:
+        """Return the latent tensor's posterior mean, and whether the solve came close to it."""
+        filled = self.filled.copy()
+        if len(self._draws) > 1:
+            self.solver.scatter(np.mean(self._draws, axis=0), filled)
+        is_solved = self.solver.fill(precision, filled, *self._accuracy(_MEAN))
+        is_solved = is_solved or self.solver.fill(
+            precision, filled, *self._accuracy((_TOLERABLE, 0))
+        )
+        return precision.denoised(filled) + self.level, is_solved
+
+    def draw_error(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
+        """Return a draw of the latent tensor less its mean."""
+        errors = self.solver.scatter(self._gap_errors(precision, rng), np.zeros_like(self.filled))
+        return precision.denoised(errors) + precision.draw_denoising_error(rng)
+
+    def _gap_errors(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
+        return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(_ERROR))
+
+    def variance(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
+        """Return the latent variances.
+
+        In a gap they start from the variance given everything outside its block. A few exact
+        errors say by how much each run exceeds that, with help from runs of like length.
+        """
+        variance = precision.denoising_variance().copy()
+        if not self.missing.any():
+            return variance
+        floor = self.solver.variances(precision).copy()
+        ratios = sum(self._gap_errors(precision, rng) ** 2 for _ in range(_N_ERRORS))
+        ratios /= _N_ERRORS * floor
+        if self.is_ordered:
+            starts = self.missing.copy()
+            starts[..., 1:] &= ~self.missing[..., :-1]
+            runs = np.cumsum(starts[self.missing]) - 1
+        else:  # the gaps of one entity go together
+            runs = np.nonzero(self.missing)[-1]
+        lengths, sums = np.maximum(np.bincount(runs), 1), np.bincount(runs, ratios)
+        alike = np.log2(lengths).astype(int)
+        usual = (np.bincount(alike, sums) / np.maximum(np.bincount(alike, lengths), 1))[alike]
+        trust = 1 / (1 + _PRIOR_ERRORS / (_N_ERRORS * np.sqrt(lengths)))
+        excess = np.maximum(trust * sums / lengths + (1 - trust) * usual, 1)
+        latent = floor * excess[runs].astype(np.float32) - np.float32(precision.noise_variance)
+        return self.solver.scatter(np.maximum(latent, self.solver.gather(variance)), variance)
+
+    def moments(self, precision: Precision, rng: np.random.Generator) -> Moments:
+        return self.mean(precision)[0], self.variance(precision, rng)

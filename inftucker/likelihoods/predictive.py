@@ -1,0 +1,148 @@
+"""The distribution of new observations at some cells, in the user's units."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri_exp, roots_hermitenorm
+
+from inftucker.likelihoods.base import NoiseModel, RealNoise
+from inftucker.likelihoods.scale import Scale
+
+_NODES, _WEIGHTS = roots_hermitenorm(7)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_N_TAIL_NODES = 32
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The `noise` around a normal latent value of this `mean` and `variance`."""
+
+    noise: NoiseModel
+    mean: np.ndarray
+    variance: np.ndarray
+
+    def expectation(self) -> np.ndarray:
+        """Return E[y]."""
+        return self.moments()[0]
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the standard deviation."""
+        return self.noise.moments(self.mean, self.variance)
+
+    def quantile(self, share: float) -> np.ndarray:
+        """Return the least value that a new observation stays within, with probability `share`."""
+        return self.noise.quantile(share, self.mean, self.variance)
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        """Return the log density, or probability, of one value per cell."""
+        return self.noise.log_predictive(values, self.mean, self.variance)
+
+    def observe(self, latent: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+        """Turn draws of the latent values into E[y | latent] or, given `rng`, into observations."""
+        return self.noise.expectation(latent) if rng is None else self.noise.draw(latent, rng)
+
+
+@dataclass(frozen=True)
+class ScaledPredictive(Predictive):
+    """Real values. The distribution is widened by `stretch` about its centre, then `scale` undone.
+
+    `variance` includes `repeat_variance`, which belongs to each new measurement and not the cell.
+    """
+
+    noise: RealNoise
+    scale: Scale
+    stretch: np.ndarray | float = 1.0
+    repeat_variance: float = 0.0
+
+    def _normal(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.noise.moments(self.mean, self.variance)
+
+    def _nodes(self, centre: np.ndarray, spread: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+        """Yield a quadrature rule in the user's units.
+
+        A warp would let the far tail of a wide distribution decide its moments, so no node goes
+        much further than both the data and the centre.
+        """
+        scale, middle = self.scale, self.scale.backward(centre)
+        reach = (scale.most - scale.least) / 2
+        low, high = np.minimum(scale.least, middle) - reach, np.maximum(scale.most, middle) + reach
+        for node, weight in zip(_NODES, _WEIGHTS):
+            value = scale.backward(centre + node * spread)
+            yield weight, np.where(scale.power == 1, value, np.clip(value, low, high))
+
+    def _mean(self, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        terms = (weight * value for weight, value in self._nodes(centre, spread))
+        return self.scale.bounded(sum(terms, np.zeros(())))
+
+    def expectation(self) -> np.ndarray:
+        # The stretch is fitted to the bulk of the errors, and must not feed a back-transformed mean.
+        centre, spread = self._normal()
+        if not self.scale.is_warped:
+            return self.scale.bounded(self.scale.backward(centre))
+        return self._mean(centre, spread)
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        expected, (centre, spread), scale = self.expectation(), self._normal(), self.scale
+        plain = spread * self.stretch * scale.unit * scale.knee
+        if not scale.is_warped:
+            return expected, plain
+        nodes = self._nodes(centre, spread * self.stretch)
+        middle = scale.backward(centre)
+        first, second = np.zeros((2, *np.shape(plain)))
+        for weight, value in nodes:
+            gap = (value - middle) / plain  # which keeps the squares in range
+            first += weight * gap
+            second += weight * gap * gap
+        return expected, plain * np.sqrt(np.maximum(second - first**2, 1e-12))
+
+    def quantile(self, share: float) -> np.ndarray:
+        centre, reached = self._normal()[0], super().quantile(share)
+        return self.scale.bounded(self.scale.backward(centre + self.stretch * (reached - centre)))
+
+    def _scores(self, values: np.ndarray) -> np.ndarray:
+        centre, spread = self._normal()
+        return (self.scale.forward(values) - centre) / (spread * self.stretch)
+
+    def ranks(self, values: np.ndarray) -> np.ndarray:
+        """Return the share of the distribution below each value, were the noise normal."""
+        return ndtr(self._scores(values))
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        """At a bound, or beyond it, this is the log probability of the bound."""
+        scale, centre = self.scale, self._normal()[0]
+        unstretched = centre + (scale.forward(values) - centre) / self.stretch
+        density = super().log_density(unstretched) + scale.log_slope(values) - np.log(self.stretch)
+        side = (values >= scale.high).astype(int) - (values <= scale.low)
+        return np.where(side, self.log_beyond(scale.bounded(values), side), density)
+
+    def log_beyond(self, limits: np.ndarray, side: np.ndarray) -> np.ndarray:
+        """Return the log probability of a value below (`side` −1) or above (1) each limit."""
+        return log_ndtr(-side * self._scores(limits))
+
+    def expectation_beyond(self, limits: np.ndarray, side: np.ndarray) -> np.ndarray:
+        """Return E[y], given that y lies below (`side` −1) or above (1) each limit."""
+        (centre, spread), scale = self._normal(), self.scale
+        spread = spread * self.stretch
+        log_mass = self.log_beyond(limits, side)
+        # Values that end at a bound on that side are spread short of it, not piled up there.
+        end = np.where(side < 0, scale.low, scale.high)
+        has_end = np.isfinite(end) & (end != limits)
+        lost = np.exp(self.log_beyond(np.where(has_end, end, limits), side) - log_mass) * has_end
+        total = np.zeros_like(centre)
+        for share in (np.arange(_N_TAIL_NODES) + 0.5) / _N_TAIL_NODES:
+            z = ndtri_exp(log_mass + np.log(lost + share * (1 - lost)))
+            total += scale.bounded(scale.backward(centre - side * z * spread))
+        return np.where(
+            side < 0, *(f(total / _N_TAIL_NODES, limits) for f in (np.minimum, np.maximum))
+        )
+
+    def observe(self, latent: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+        scale, centre = self.scale, self._normal()[0]
+        if rng is not None:
+            latent = rng.normal(latent, np.sqrt(self.repeat_variance))
+        drawn = centre + self.stretch * (super().observe(latent, rng) - centre)
+        if rng is not None or not scale.is_warped:
+            return scale.bounded(scale.backward(drawn))
+        noise = self.noise.unit * np.sqrt(self.noise.noise_variance + self.repeat_variance)
+        return self._mean(drawn, noise)

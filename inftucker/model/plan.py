@@ -1,0 +1,350 @@
+"""Everything that "auto" decides. docs/defaults.md gives the rules with their reasons."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inftucker.data import order, survey
+from inftucker.data.coordinates import coordinates
+from inftucker.data.labels import Labels
+from inftucker.data.observations import Observations
+from inftucker.data.order import Axis
+from inftucker.engines.base import Settings
+from inftucker.fitted.plan import Bounds, Plan
+from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise
+from inftucker.likelihoods.scale import variables
+from inftucker.model import limits
+from inftucker.model.options import AUTO, Options
+from inftucker.prior.covariance import Covariance
+
+_VARIABLES = 2.5  # unlikeness of a mode's slices, from which they measure different things
+_SIZES = 0.7  # and from which they differ enough in size to need a unit each
+_SKEWED = 1.0
+_LEAST_SKEWED = 30  # values, for their skewness to be believed
+_DECADES = 50  # from the 1% to the 99% quantile, for a logarithm
+_NEAR_ZERO = 6.0  # standard deviations
+
+_CHEAP_GRID = 2e8  # multiply-adds per product, at which a grid is quick however empty
+_LEAST_FILL = 0.02
+_WELL_FILLED = 0.15
+_LONGEST_GRID_MODE = 2000
+_LONG = 700  # entities, from which a mode is better folded, or left to the stationary engine
+_LEAST_STEPS = 96  # of a series, for its spectrum to be estimated
+_MUCH_LONGER = 8  # than every other mode
+_STRONG_SEASON = 0.5
+_DEAREST_RIVAL = 3e8  # multiply-adds per product, for a folded grid beside the stationary engine
+
+_LEAST_CHECKED = 50  # observed cells, for a check to mean anything
+_LEAST_SIGNED = 20  # values of a variable, for their sign to mean anything
+_SHARE, _LARGEST_SHARE, _ENOUGH_CELLS = 0.05, 0.1, 60
+
+
+class Given(NamedTuple):
+    """What a plan is made from."""
+
+    options: Options
+    noise: NoiseModel
+    data: Observations
+    labels: Labels
+    features: Sequence[np.ndarray]
+    fill: float  # the share of the cells that are listed
+    on_cluster: bool
+
+
+def make_plan(given: Given) -> Plan:
+    """Decide, and say why."""
+    options, data, reasons = given.options, given.data, dict[str, str]()
+    if options.inference == "em":  # the paper's model, unless told otherwise
+        plain: dict[str, Any] = {
+            "scale": None,
+            "warp": None,
+            "bounds": (None, None),
+            "validation": 0.0,
+            "ordered": (),
+        }
+        options = replace(
+            options, **{k: v for k, v in plain.items() if getattr(options, k) == AUTO}
+        )
+        given = given._replace(options=options)
+    limits.require_factors(data.shape, options.ranks)
+    tensor = data.on_grid() if fits_a_grid(given) and not data.is_remote else None
+    axes = _axes(given, tensor)
+    scale, warps, bounds = _units(given, axes, reasons)
+    if len(warps) > 1 and options.ordered == AUTO and scale is not None:
+        axes.pop(scale, None)
+    if axes and options.ordered == AUTO:
+        reasons["ordered"] = "neighbouring slices are alike or the labels are times"
+    plan = Plan((), "", (), scale, warps, bounds, axes, reasons=reasons)
+    plan = replace(plan, shared=options.shared, symmetric=options.symmetric)
+    plan = replace(plan, validation=_validation(given, reasons))
+    if tensor is not None:
+        plan = _with_long_axis(plan, given, tensor)
+    engines = _engines(plan, given, tensor)
+    if data.zero_weight and "entries" in engines:
+        plan = replace(
+            plan, validation=_unchecked(given, reasons, "unlisted zeros on the entries engine")
+        )
+    inference = options.inference
+    if inference == AUTO:
+        is_sharp = engines[0] != "entries" and given.noise.is_binary
+        inference = "map" if options.l1 is not None or is_sharp else "variational"
+    plan = replace(plan, engines=engines if plan.validation else engines[:1], inference=inference)
+    kernels = tuple(c.name for c in settings(plan, given, engines[0]).covariances)
+    return replace(plan, kernels=kernels)
+
+
+def settings(plan: Plan, given: Given, engine: str) -> Settings:
+    """Return how one of the plan's engines is to learn."""
+    options, noise = given.options, given.noise
+    if noise.is_binary:
+        usual = ("rbf", 0.25) if engine == "entries" else ("matern32", 0.5)
+    elif engine != "entries":
+        usual = "matern52+linear", 0.25
+    else:
+        usual = "rbf" if given.fill < _LEAST_FILL else "rbf+linear", 0.25
+    covariances = [
+        Covariance(usual[0] if kernel == AUTO else kernel, gamma or usual[1])
+        for kernel, gamma in zip(options.kernels, options.gammas)
+    ]
+    is_exact = plan.inference == "em" or (plan.inference == "map" and isinstance(noise, Gaussian))
+    dtype = options.dtype or np.dtype(np.float64 if is_exact else np.float32)
+    about = options.dof, options.l1, options.max_iter, options.tol, options.shared
+    return Settings(options.ranks, covariances, options.basis_sizes, plan.inference, dtype, *about)
+
+
+def _axes(given: Given, tensor: np.ndarray | None) -> dict[int, Axis]:
+    """Times are ordered. Other coordinates, or bare positions, are if the data bear them out."""
+    axes, wanted = {}, given.options.ordered
+    for k, features in enumerate(given.features):
+        spelled = coordinates(given.labels, k)
+        if features.shape[1] == 1 and len(np.unique(features)) == len(features):
+            axis = Axis(features[:, 0], "features")
+        elif spelled is not None:
+            axis = Axis(spelled.values, "labels")
+        else:
+            axis = Axis(np.arange(float(len(features))), "positions")
+        if wanted != AUTO:
+            is_ordered = k in wanted
+        elif k in given.options.shared or (features.size and axis.source == "positions"):
+            is_ordered = False
+        else:
+            is_ordered = spelled is not None and spelled.is_time and len(features) > 2
+            is_ordered = is_ordered or (
+                tensor is not None and order.is_ordered(tensor, k, axis.order)
+            )
+        if is_ordered and len(features) > 1:
+            axes[k] = axis
+    return axes
+
+
+def _units(
+    given: Given, axes: Mapping[int, Axis], reasons: dict[str, str]
+) -> tuple[int | None, tuple[str | None, ...], tuple[Bounds, ...]]:
+    """Return the mode with units of its own, and the warps and bounds."""
+    options, data = given.options, given.data
+    if not isinstance(given.noise, RealNoise):
+        return None, (None,), ((None, None),)
+    if data.is_remote or data.zero_weight:
+        for name in ("scale", "warp") if data.is_remote else ("scale",):
+            if getattr(options, name) not in (AUTO, None):
+                kind = "stay on a cluster" if data.is_remote else "have unlisted zeros"
+                raise ValueError(
+                    f"{name} cannot be set for data that {kind}: transform the values first"
+                )
+        options = replace(options, scale=None, warp=None if options.warp == AUTO else options.warp)
+    if data.is_remote:
+        return None, (None,), ((None, None) if options.bounds == AUTO else options.bounds,)
+    mode, has_variables = (None, False) if options.scale == AUTO else (options.scale, True)
+    if options.scale == AUTO:
+        mode, has_variables = _unlike_mode(given, axes)
+        reasons["scale"] = "its slices differ widely in level or spread" if has_variables else ""
+    groups = variables(data, mode if has_variables else None)
+    warps = [options.warp] * len(groups)
+    if options.warp == AUTO:
+        warps = [None if data.variances is not None else _warp(values) for values in groups]
+        reasons["warp"] = "the values are skewed" if any(warps) else ""
+    if options.bounds != AUTO:
+        return mode, tuple(warps), (options.bounds,) * len(groups)
+    all_positive = all((values >= 0).all() for values in groups)
+    bounds = [(0.0 if _ends_at_zero(v, all_positive, data) else None, None) for v in groups]
+    reasons["bounds"] = "no value is negative" if (0.0, None) in bounds else ""
+    return mode, tuple(warps), tuple(bounds)
+
+
+def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bool]:
+    """Return the mode whose slices need a centre and unit each, and whether they are variables."""
+    data, values = given.data, given.data.cells[0]
+    values = values / (np.nanmax(np.abs(values)) or 1)
+    slices, scores = {}, {}
+    for k, length in enumerate(data.shape):
+        if k not in given.options.shared and 1 < length <= data.n_listed:
+            slices[k] = survey.Slices.of(data, values, k, is_robust=True)
+            sizes, levels = slices[k].unlikeness(axes[k].order if k in axes else np.arange(length))
+            # Along an order, or features, a level that moves is the signal itself.
+            has_places = k in axes or given.features[k].size
+            scores[k] = sizes + (0 if has_places and sizes < _SIZES else levels)
+    if os.environ.get("DBG"):
+        print(scores)
+    unlike = [k for k, score in scores.items() if score >= _VARIABLES]
+    if unlike:
+        return min(unlike, key=lambda k: slices[k].log_spread()), True
+    if os.environ.get("SZ"):
+        return (None if os.environ["SZ"] == "n" else int(os.environ["SZ"])), False
+    best = max(scores, key=scores.__getitem__, default=None)
+    return (best if best is not None and scores[best] >= 1.5 else None), False
+
+
+def _warp(values: np.ndarray) -> str | None:
+    """Skewed values that start near 0 get a root, and a logarithm only if that is not enough."""
+    values = survey.thinned(values)
+    if len(values) < _LEAST_SKEWED or len(np.unique(values)) <= 12:
+        return None
+    low, high = np.quantile(values, [0.01, 0.99])
+    if low < -0.02 * high or survey.skewness(values) <= _SKEWED:
+        return None
+    positive = values[values > 0]
+    if len(positive) < len(values) or high < _DECADES * low:
+        return "sqrt"
+    by_root, by_log = survey.skewness(np.sqrt(positive)), survey.skewness(np.log(positive))
+    return "log" if by_root > _SKEWED and abs(by_log) < by_root / 2 else "sqrt"
+
+
+def _ends_at_zero(values: np.ndarray, all_positive: bool, data: Observations) -> bool:
+    if len(values) < _LEAST_SIGNED or data.zero_weight:
+        return all_positive
+    least, most = values.min(), values.max()
+    return bool(least >= 0 and (most == 0 or least / most <= _NEAR_ZERO * (values / most).std()))
+
+
+def _validation(given: Given, reasons: dict[str, str]) -> float:
+    """Return the share of the cells to set aside."""
+    share = given.options.validation
+    if not share:
+        reasons["validation"] = "it is turned off"
+        return 0.0
+    if given.on_cluster:
+        return _unchecked(given, reasons, "a fit on a cluster")
+    count = given.data.size if given.data.zero_weight else given.data.n_listed
+    if share == AUTO:
+        share = min(max(_SHARE, _ENOUGH_CELLS / count), _LARGEST_SHARE)
+    if count < _LEAST_CHECKED or share * count < 2:
+        reasons["validation"] = limits.TOO_FEW.format(count)
+        return 0.0
+    return share
+
+
+def _unchecked(given: Given, reasons: dict[str, str], obstacle: str) -> float:
+    if given.options.validation not in (AUTO, 0):
+        raise ValueError(
+            f"cells cannot be set aside with {obstacle}: use validation=0, and cross_validate"
+        )
+    reasons["validation"] = f"cells cannot be set aside with {obstacle}"
+    return 0.0
+
+
+def fits_a_grid(given: Given) -> bool:
+    """Whether to hold every cell in memory."""
+    data, options = given.data, given.options
+    if options.engine in ("grid", "stationary") or options.inference == "em":
+        return limits.holds_cells(data.shape, 1)
+    is_cheap = data.size * sum(data.shape) <= _CHEAP_GRID
+    return limits.holds_cells(data.shape, 2) and (is_cheap or given.fill >= _LEAST_FILL)
+
+
+def _with_long_axis(plan: Plan, given: Given, tensor: np.ndarray) -> Plan:
+    """Find the longest axis: one mode, or an ordered one within the mode before it."""
+    shape, axes = tensor.shape, plan.axes
+    free = [k for k in range(len(shape)) if k not in plan.shared]
+    free = [k for k in free if not (plan.has_variables and k == plan.scale)] or free
+    if not free:
+        return plan
+    choices: list[tuple[int, ...]] = [(k,) for k in free]
+    for inner in (k for k in axes if k in free and len(shape) > 2):
+        for outer in (k for k in free if k == inner - 1 or (k != inner and k in axes)):
+            if (outer in axes or given.options.ordered == AUTO) and _nest(
+                tensor, outer, inner, axes
+            ):
+                choices.append((outer, inner))
+    # An order is worth more than a little length.
+    best = max(choices, key=lambda c: math.prod(shape[k] for k in c) * (4 if c[-1] in axes else 1))
+    plan = replace(plan, long_modes=best)
+    if len(best) == 1 and best[0] in axes and shape[best[0]] >= _LEAST_STEPS:
+        steps = axes[best[0]].steps()
+        season = order.season(tensor, best[0], steps)
+        if (
+            season
+            and abs(season.period / round(season.period) - 1) * steps.max() < season.period / 4
+        ):
+            is_strong = season.strength >= _STRONG_SEASON
+            plan = replace(plan, period=round(season.period) if is_strong else None)
+    return plan
+
+
+def _nest(tensor: np.ndarray, outer: int, inner: int, axes: Mapping[int, Axis]) -> bool:
+    """Whether two modes are one time axis: `inner` runs on from one slice of `outer` to the next,
+    or `outer`, just before it, has seasons, as days have weeks."""
+    axis = axes.get(outer, Axis(np.arange(float(tensor.shape[outer])), "positions"))
+    ends = axes[inner].order[[0, -1]]
+    if order.runs_on(tensor.take(ends, inner).take(axis.order, outer), outer, inner, np.arange(2)):
+        return True
+    if outer != inner - 1 or outer not in axes:
+        return False
+    season = order.season(tensor, outer, axis.steps())
+    return season is not None and season.strength >= float(os.environ.get("NS", 0.3))
+
+
+def _engines(plan: Plan, given: Given, tensor: np.ndarray | None) -> tuple[str, ...]:
+    """Return the engines that can win, the likeliest first."""
+    options, data, reasons = given.options, given.data, plan.reasons
+    forced = limits.forced_engine(options, given.noise, data, given.on_cluster)
+    if forced is None and tensor is None:
+        reasons["engine"] = "the tensor is too large or too empty for a grid"
+        forced = "entries"
+    if forced is not None:
+        if forced != "entries" and not plan.long_modes:
+            limits.require_cells(data.shape)
+        return (forced,)
+    shape, timeline = data.shape, plan.timeline(data.shape)
+    whole = max(shape) <= _LONGEST_GRID_MODE and limits.holds_grid(shape, 4)
+    fallback = "grid" if whole else "entries"
+    if timeline is None:
+        return (fallback,)
+    length, widest = timeline.steps.size, max((shape[k] for k in timeline.others), default=1)
+    is_long, is_plain = length > _LONG, not limits.stationary_obstacle(options, given.noise, data)
+    if timeline.is_ordered:
+        can_win = length >= max(_LEAST_STEPS, _MUCH_LONGER * widest)
+    else:  # with no check to weigh it, this engine is no safer than the others
+        can_win = is_long and length >= _MUCH_LONGER * widest and plan.validation > 0
+    can_win |= (
+        not whole and timeline.is_ordered and length >= 2 * widest and widest <= _LONGEST_GRID_MODE
+    )
+    rival = ("stationary",) if is_plain and can_win and given.fill >= _LEAST_FILL else ()
+    if len(timeline.modes) == 2 or not is_long:
+        return (fallback, *rival)
+    if plan.period and options.ranks[timeline.modes[0]] and plan.scale not in timeline.modes:
+        folded = (
+            *(shape[k] for k in timeline.others),
+            timeline.length // plan.period + 1,
+            plan.period,
+        )
+        is_dear = rival and data.size * sum(folded) > _DEAREST_RIVAL
+        if max(folded) <= _LONGEST_GRID_MODE and not is_dear:
+            reasons["engine"] = f"the long mode repeats every {plan.period} steps"
+            return ("folded", *rival)
+    if (
+        rival
+        and timeline.is_ordered
+        and length >= _MUCH_LONGER * widest
+        and given.fill >= _WELL_FILLED
+    ):
+        reasons["engine"] = "one ordered mode is much longer than the rest"
+        return rival
+    if not whole and not is_plain:
+        reasons["engine"] = limits.WEAKER.format(
+            limits.stationary_obstacle(options, given.noise, data)
+        )
+    return (fallback, *rival) if whole or not rival else (*rival, fallback)

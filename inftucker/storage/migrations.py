@@ -1,0 +1,54 @@
+"""Bringing the header and arrays of an older format up to the current one."""
+
+from typing import Any
+
+import numpy as np
+
+Contents = tuple[dict[str, Any], dict[str, np.ndarray]]
+
+
+def migrated(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Contents:
+    """Apply each version's step in turn."""
+    for step in _STEPS[header["version"] - 1 :]:
+        header, arrays = step(header, arrays)
+    return header, arrays
+
+
+def _from_version_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Contents:
+    """Version 1 had one engine's posterior, one unit, no order and no self-check."""
+    header, engine = dict(header), header["engine"]
+    covariances = header.pop("covariances")
+    header["posterior"] = {
+        "kind": engine,
+        "parts": [],
+        "covariances": covariances,
+        "places": [False] * len(covariances),
+        "basis_sizes": header.pop("basis_sizes"),
+        "is_even": False,
+        "n_effective": header["n_effective"],
+    }
+    header["plan"] = {
+        "engines": [engine],
+        "inference": header.pop("inference"),
+        "kernels": [name for name, _ in covariances],
+        "bounds": [[None, None]],
+        "axes": {},
+        "reasons": {"validation": "the model was fitted by a release that had none"},
+    }
+    off = {"scale": None, "warp": None, "bounds": None, "validation": 0, "ordered": None}
+    header |= {
+        "version": 2,
+        "arguments": header["arguments"] | off,
+        "shares": {engine: 1.0},
+        "warnings": [],
+        "repeat_variance": 0.0,
+        "validation": None,
+    }
+    moved = ("grid", "mean", "spreads", "deviates", "features")
+    arrays = {("posterior." if k.split(".")[0] in moved else "") + k: v for k, v in arrays.items()}
+    identity = {"power": 1.0, "knee": 1.0, "centre": 0.0, "unit": 1.0}
+    identity |= {"low": -np.inf, "high": np.inf, "least": -np.inf, "most": np.inf}
+    return header, arrays | {f"scale.{name}": np.array([value]) for name, value in identity.items()}
+
+
+_STEPS = [_from_version_1]

@@ -1,0 +1,37 @@
+"""Writing a model file."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from inftucker.data.atomic import atomic_write
+from inftucker.data.types import FilePath
+from inftucker.fitted.record import Fitted
+from inftucker.storage import archive
+
+
+def write(path: FilePath, arguments: Mapping[str, Any], fitted: Fitted) -> None:
+    """Write a fit and the estimator's `arguments`, whole or not at all."""
+    about, arrays = archive.pack(fitted)
+    header = {
+        "format": archive.FORMAT,
+        "version": archive.VERSION,
+        "arrays": list(arrays),
+        "arguments": {name: _plain_argument(name, value) for name, value in arguments.items()},
+        **about,
+    }
+    members: dict[str, Any] = {"header": np.array(json.dumps(header).encode())} | arrays
+    with atomic_write(path) as stream:
+        np.savez(stream, **members)
+
+
+def _plain_argument(name: str, value: Any) -> Any:
+    if name == "dtype" and value is not None:
+        return np.dtype(value).name
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | set | range):
+        return [_plain_argument(name, item) for item in value]
+    return value if isinstance(value, str | int | float) else None  # a generator or a likelihood
