@@ -19,3 +19,7 @@ class Cells:
     def gradients(
         self, by_mean: ndarray, by_variance: ndarray
     ) -> tuple[float, float, ndarray, list[list[ndarray]]]: ...
+
+def normal_loss(
+    y: ndarray, mean: ndarray, variance: ndarray, weights: ndarray, log_sd: float
+) -> tuple[float, ndarray, ndarray, float]: ...

@@ -78,8 +78,8 @@ class Adam:
         posteriors: list[PosteriorBlock],
         pace: float,
         writes_reach: bool = False,
-    ) -> tuple[float, np.ndarray]:
-        """Take a step in `keys` and in some Gaussian posteriors, and return their sums."""
+    ) -> float:
+        """Take a step in `keys` and in some Gaussian posteriors, and return their divergence."""
         self.count += 1
         plain = [(*self._blocks[key], gradient[key]) for key in keys]
         settings = self._momentum, _MEMORY, pace, self.count

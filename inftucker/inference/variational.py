@@ -67,33 +67,16 @@ class Descent:
     ) -> Iterator[float]:
         """Take a step at each share of the full rate, and yield minus the bound before it."""
         pace, current, spans = self._pace, self.adam.parameters, self.adam.layout.spans
-        # The columns of all modes' factors side by side: their lengths, mean squares and priors.
-        shapes = np.array([current[key].shape for key in self._logs])
-        lengths = np.repeat(shapes[:, 0].astype(float), shapes[:, 1])
-        squares = np.concatenate(
-            [
-                priors.relevance_variance(current[key], np.exp(current[log]), 0.0)
-                for key, log in self._logs.items()
-            ]
-        )
-        variance = np.empty(len(lengths))
-        rates = pace.rate, pace.log_rate, pace.spread_share
-        blocks = {
-            key: (spans[key].start, spans[log].start, *rates, columns)
-            for (key, log), columns in zip(
-                self._logs.items(), np.split(variance, shapes[:, 1].cumsum())
-            )
-        }
+        rates, given = (pace.rate, pace.log_rate, pace.spread_share), self._prior_variance
+        blocks = {}
+        for key, log in self._logs.items():
+            columns = np.empty((3, current[key].shape[1]))  # the best prior, and bounds for it
+            columns[0] = priors.relevance_variance(current[key], np.exp(current[log]), 0.0)
+            columns[1:] = [[pace.least_variance], [np.inf]] if given is None else given
+            blocks[key] = spans[key].start, spans[log].start, *rates, columns
         for share, (shifts, sign, value, gradient) in zip(shares, self._draws(objective, rng)):
-            if self._prior_variance is None:
-                np.maximum(squares, pace.least_variance, out=variance)
-            else:
-                variance[:] = np.tile(self._prior_variance, len(blocks))
-            value += lengths @ (squares / variance + np.log(variance) - 1) / 2
             posteriors = [(*fixed, shifts[k], sign, gradient[k]) for k, fixed in blocks.items()]
-            log_spreads, sums = self.adam.move(gradient, self._others, posteriors, share)
-            squares = sums / lengths
-            yield value - log_spreads
+            yield value + self.adam.move(gradient, self._others, posteriors, share)
 
     def _draws(
         self, objective: Objective, rng: np.random.Generator

@@ -6,7 +6,7 @@ Those that can use several threads take the count last; callers pass `n_threads(
 from inftucker._core.adam import mirrored
 from inftucker._core.adam import step as adam_step
 from inftucker._core.batches import alias_table, draw, key_table, owners, sketch
-from inftucker._core.cells import Cells
+from inftucker._core.cells import Cells, normal_loss
 from inftucker.ops._threads import current as n_threads
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "key_table",
     "mirrored",
     "n_threads",
+    "normal_loss",
     "owners",
     "sketch",
 ]

@@ -19,7 +19,8 @@ typedef struct {
     double rate, low, high;
     /* Only for means, whose gradient was taken at their sum with sign * shifts: */
     double *log_spreads;
-    const double *shifts, *variance;
+    const double *shifts;
+    double *columns; /* begins with their prior variances */
     double sign, log_rate, spread_share;
 } Block;
 

@@ -1,10 +1,11 @@
 """One step of Adam in one pass over the parameters, and the draws that a variational one needs."""
 
 cimport numpy as cnp
+from libc.math cimport log
 from libc.stdint cimport uint64_t
 
 from inftucker._core.arrays cimport double_data
-from inftucker._core.cpu cimport Part, isa, parts_for, share
+from inftucker._core.cpu cimport Part, isa, parts_for, run
 
 import numpy as np
 
@@ -26,7 +27,7 @@ cdef extern from "adam.h" nogil:
         double rate, low, high
         double *log_spreads
         const double *shifts
-        const double *variance
+        double *columns
         double sign, log_rate, spread_share
 
     void move_plain(int isa, Rule rule, Block block, Py_ssize_t begin, Py_ssize_t end)
@@ -62,15 +63,17 @@ cdef inline Py_ssize_t row_cost(const Block *block) noexcept nogil:
     return POSTERIOR_COST * block.rank if block.log_spreads else 1
 
 
+cdef inline Py_ssize_t scratch_size(const Step *job) noexcept nogil:
+    return (2 * TILE_ROWS + 1) * job.n_columns
+
+
 cdef double step_part(void *shared, Part part) noexcept nogil:
     cdef Step *job = <Step *>shared
-    cdef double *squares = job.scratch + part.index * (2 * TILE_ROWS + 1) * job.n_columns
+    cdef double *squares = job.scratch + part.index * scratch_size(job)
     cdef double *tiles = squares + job.n_columns
     cdef double total = 0
     cdef Py_ssize_t k, begin, end, cost, before = 0
     cdef Block *block
-    for k in range(job.n_columns):
-        squares[k] = 0
     for k in range(job.n_blocks):
         block = job.blocks + k
         cost = row_cost(block)
@@ -99,20 +102,32 @@ cdef cnp.ndarray as_doubles(given, list held):
     return held[len(held) - 1]
 
 
+cdef void *zeros(cnp.npy_intp n_bytes, list held) except NULL:
+    held.append(cnp.PyArray_ZEROS(1, &n_bytes, cnp.NPY_UINT8, 0))
+    return cnp.PyArray_DATA(held[len(held) - 1])
+
+
+cdef inline double prior_variance(const Block *block, Py_ssize_t k) noexcept:
+    cdef const double *columns = block.columns
+    return min(max(columns[k], columns[block.rank + k]), columns[2 * block.rank + k])
+
+
 def step(state, list plain, list posteriors, tuple settings, bint writes_reach, int n_threads):
     """Move `state`, (3, size): the position and its two moving averages.
 
     `settings` are the momentum, the memory, the share of the rates and the step's number. A plain
     block is (start, size, rate, low, high, gradient); with `writes_reach` its gradient is
-    overwritten with each coordinate's step per unit of it. A posterior's block is (start, start of
-    the log spreads, rate, their rate, spread share, prior variance, shifts, sign, gradient).
+    overwritten with each coordinate's step per unit of it.
 
-    Return the sum of the log spreads before the step, and of mean² + spread² in each column after.
+    A posterior's block is (start, start of the log spreads, rate, their rate, spread share,
+    columns, shifts, sign, gradient). `columns` is (3, rank): the average of mean² + spread², which
+    is kept up to date here, and the bounds within which that is the prior's variance. Return the
+    posteriors' divergence from those priors before the step.
     """
     cdef Step job
     cdef Block *block
     cdef list held = []
-    cdef Py_ssize_t k, n, size = state.shape[1], work = 0
+    cdef Py_ssize_t i, k, n, size = state.shape[1], work = 0
     cdef double *position = double_data(state, 3 * size)
     cdef double momentum, memory, pace, count
     momentum, memory, pace, count = settings
@@ -120,38 +135,44 @@ def step(state, list plain, list posteriors, tuple settings, bint writes_reach, 
         size, momentum, memory, pace / (1 - momentum**count), 1 / (1 - memory**count), writes_reach
     )
     job.n_blocks, job.n_columns = len(plain) + len(posteriors), 0
-    cdef cnp.ndarray blocks = np.zeros(job.n_blocks * sizeof(Block), np.uint8)
-    block = job.blocks = <Block *>cnp.PyArray_DATA(blocks)
+    block = job.blocks = <Block *>zeros(job.n_blocks * sizeof(Block), held)
     for start, n, rate, low, high, gradient in plain:
         block.n_rows, block.rank, block.rate, block.low, block.high = n, 1, rate, low, high
         block.gradient = double_data(gradient if writes_reach else as_doubles(gradient, held), n)
         block.position = within(position, size, start, n)
         work += n
         block += 1
-    for start, logs, rate, log_rate, spread_share, variance, shifts, sign, gradient in posteriors:
+    for start, logs, rate, log_rate, spread_share, columns, shifts, sign, gradient in posteriors:
         block.n_rows, block.rank = shifts.shape
         n = block.n_rows * block.rank
         block.rate, block.log_rate, block.spread_share = rate, log_rate, spread_share
         block.position = within(position, size, start, n)
         block.log_spreads = within(position, size, logs, n)
-        block.variance = double_data(as_doubles(variance, held), block.rank)
+        block.columns = double_data(columns, 3 * block.rank)
         block.gradient = double_data(as_doubles(gradient, held), n)
         block.shifts, block.sign = double_data(shifts, n), sign
         job.n_columns += block.rank
         work += POSTERIOR_COST * n
         block += 1
     cdef int n_parts = min(parts_for(work, GRAIN), MOST_PARTS)
-    scratch = np.empty((n_parts, (2 * TILE_ROWS + 1) * job.n_columns))
-    job.scratch = double_data(scratch, scratch.size)
-    cdef double total
-    with nogil:
-        total = share(step_part, &job, work, n_parts, n_threads)
-    squares = np.zeros(job.n_columns)
-    cdef double *sums = double_data(squares, job.n_columns)
-    for n in range(n_parts):
-        for k in range(job.n_columns):
-            sums[k] += job.scratch[n * (2 * TILE_ROWS + 1) * job.n_columns + k]
-    return total, squares
+    job.scratch = <double *>zeros(n_parts * scratch_size(&job) * sizeof(double), held)
+    cdef double variance, divergence = 0
+    for i in range(len(plain), job.n_blocks):
+        block = job.blocks + i
+        for k in range(block.rank):  # its place holds the variance while the step is taken
+            variance = prior_variance(block, k)
+            divergence += block.n_rows * (block.columns[k] / variance + log(variance) - 1) / 2
+            block.columns[k] = variance
+    divergence -= run(step_part, &job, work, n_parts, n_threads)
+    cdef const double *squares = job.scratch
+    for i in range(len(plain), job.n_blocks):
+        block = job.blocks + i
+        for k in range(block.rank):
+            block.columns[k] = 0
+            for n in range(n_parts):
+                block.columns[k] += squares[n * scratch_size(&job) + k] / block.n_rows
+        squares += block.rank
+    return divergence
 
 
 cdef double draw_part(void *shared, Part part) noexcept nogil:
@@ -168,6 +189,5 @@ def mirrored(mean, log_spreads, uint64_t seed, int n_threads):
         double_data(mean, size), double_data(log_spreads, size), double_data(result, 3 * size),
         size, seed,
     )
-    with nogil:
-        share(draw_part, &job, (size + DEVIATES - 1) // DEVIATES, parts_for(size, GRAIN), n_threads)
+    run(draw_part, &job, (size + DEVIATES - 1) // DEVIATES, parts_for(size, GRAIN), n_threads)
     return result

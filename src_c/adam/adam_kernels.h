@@ -28,14 +28,14 @@ TARGET static void NAME(move_plain)(Rule rule, Block block, ptrdiff_t begin, ptr
 #undef MOVE
 }
 
-/* Steps down the objective plus the divergence from N(0, variance). Adds each column's new
+/* Steps down the objective plus the divergence from the prior. Adds each column's new
  * mean^2 + spread^2 to `squares`, and returns the sum of the old log spreads. `scratch` holds two
  * tiles. */
 TARGET static double NAME(move_posterior)(Rule rule, Block block, ptrdiff_t begin, ptrdiff_t end,
                                           double *scratch, double *squares) {
     ptrdiff_t rank = block.rank, tile = TILE_ROWS * rank, stop = end * rank;
     double *precision = scratch, *sums = scratch + tile, total = 0;
-    for (ptrdiff_t j = 0; j < rank; j++) precision[j] = 1 / block.variance[j];
+    for (ptrdiff_t j = 0; j < rank; j++) precision[j] = 1 / block.columns[j];
     for (ptrdiff_t j = rank; j < tile; j++) precision[j] = precision[j - rank];
     memset(sums, 0, tile * sizeof(double));
     for (ptrdiff_t at = begin * rank; at < stop; at += tile) {

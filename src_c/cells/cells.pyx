@@ -3,11 +3,12 @@
 cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.math cimport M_PI, exp, log
 from libc.stdint cimport INT32_MAX, int64_t
 from libc.string cimport memcpy, memset
 
 from inftucker._core.arrays cimport double_data, typed_data
-from inftucker._core.cpu cimport Part, isa, share
+from inftucker._core.cpu cimport Part, isa, run
 
 import numpy as np
 
@@ -89,8 +90,9 @@ cdef Term as_term(bint is_radial, profile) except *:
     return Term(DECAY_OF_ROOT, is_radial, profile[0], profile[1], profile[2], profile[3])
 
 
-cdef double *new_array(list arrays, shape) except NULL:
-    cdef cnp.ndarray array = np.empty(shape)
+cdef double *new_array(list arrays, int n_axes, Py_ssize_t first, Py_ssize_t second) except NULL:
+    cdef cnp.npy_intp[2] shape = [first, second]
+    cdef cnp.ndarray array = cnp.PyArray_EMPTY(n_axes, shape, cnp.NPY_FLOAT64, 0)
     arrays.append(array)
     return <double *>cnp.PyArray_DATA(array)
 
@@ -139,7 +141,7 @@ cdef class Cells:
         cdef cnp.ndarray arena = np.empty(lay_out(job, NULL, self.n_threads), np.uint8)
         self.held.append(arena)
         lay_out(job, <char *>cnp.PyArray_DATA(arena), self.n_threads)
-        self.run(PREPARE)
+        self.run_stage(PREPARE)
         for k in range(order):
             if job.modes[k].has_bad_index:
                 raise ValueError(f"expected indices within the length of mode {k}")
@@ -180,11 +182,9 @@ cdef class Cells:
                 self.n_threads = 1
         return 0
 
-    cdef double run(self, int stage) except? -1:
+    cdef double run_stage(self, int stage) except? -1:
         cdef int n_chores = plan(&self.job, stage)
-        cdef double total
-        with nogil:
-            total = share(do_chores, &self.job, n_chores, n_chores, self.n_threads)
+        cdef double total = run(do_chores, &self.job, n_chores, n_chores, self.n_threads)
         if self.error is not None:
             raise self.error
         return total
@@ -200,9 +200,9 @@ cdef class Cells:
         result = np.empty((3, job.n_cells))
         job.mean = double_data(result, 3 * job.n_cells)
         job.variance, job.residual = job.mean + job.n_cells, job.mean + 2 * job.n_cells
-        self.run(PROJECT if is_first else NEW_CORE)
-        self.run(CONTRACT)
-        self.run(REPORT)
+        self.run_stage(PROJECT if is_first else NEW_CORE)
+        self.run_stage(CONTRACT)
+        self.run_stage(REPORT)
         return result
 
     def gradients(self, by_mean, by_variance):
@@ -214,21 +214,44 @@ cdef class Cells:
         cdef Job *job = &self.job
         cdef Mode *m
         cdef int k
-        cdef list by_core = [], by_modes = [], arrays
+        cdef list by_modes = [], arrays
         if not job.keeps_partials or self.core is None:
             raise ValueError("expected cells that keep their partials, after their moments")
         job.by_mean = self.hold(by_mean, job.n_cells)
         job.by_variance = self.hold(by_variance, job.n_cells)
-        job.by_core = new_array(by_core, self.core_shape)
+        by_core = np.empty(self.core_shape)
+        job.by_core = <double *>cnp.PyArray_DATA(by_core)
         for k in range(job.order):
             m = job.modes + k
             arrays = []
-            m.by_factors = new_array(arrays, (m.length, m.rank))
-            m.by_log_scales = new_array(arrays, m.n_known)
-            m.by_log_weights = new_array(arrays, m.n_terms - 1)
-            m.by_inducing = new_array(arrays, (m.width, m.rank + m.n_known))
-            m.by_root = new_array(arrays, (m.width, m.width))
+            m.by_factors = new_array(arrays, 2, m.length, m.rank)
+            m.by_log_scales = new_array(arrays, 1, m.n_known, 0)
+            m.by_log_weights = new_array(arrays, 1, m.n_terms - 1, 0)
+            m.by_inducing = new_array(arrays, 2, m.width, m.rank + m.n_known)
+            m.by_root = new_array(arrays, 2, m.width, m.width)
             by_modes.append(arrays)
-        cdef double by_amplitude = self.run(PULL_CELLS)
-        cdef double divergence = self.run(PULL_LEAD)
-        return divergence + self.run(FINISH), by_amplitude, by_core[0], by_modes
+        cdef double by_amplitude = self.run_stage(PULL_CELLS)
+        cdef double divergence = self.run_stage(PULL_LEAD)
+        return divergence + self.run_stage(FINISH), by_amplitude, by_core, by_modes
+
+
+def normal_loss(y, mean, variance, weights, double log_sd):
+    """Return the weighted sum of −E[log N(y | latent, sd²)], for normal latent values.
+
+    Then come its derivatives by the means, by the variances and by the log sd.
+    """
+    cdef Py_ssize_t i, n = len(y)
+    cdef list by = []
+    cdef const double *observed = double_data(y, n)
+    cdef const double *centre = double_data(mean, n)
+    cdef const double *spread = double_data(variance, n)
+    cdef const double *weight = double_data(weights, n)
+    cdef double *by_mean = new_array(by, 1, n, 0)
+    cdef double *by_variance = new_array(by, 1, n, 0)
+    cdef double gap, misfit = 0, total = 0, precision = exp(-2 * log_sd)
+    for i in range(n):
+        gap = centre[i] - observed[i]
+        by_mean[i], by_variance[i] = weight[i] * precision * gap, weight[i] * precision / 2
+        misfit += weight[i] * precision * (gap * gap + spread[i])
+        total += weight[i]
+    return misfit / 2 + total * (log_sd + log(2 * M_PI) / 2), by[0], by[1], total - misfit

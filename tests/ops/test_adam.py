@@ -47,21 +47,23 @@ def test_several_steps_of_a_free_block_and_a_bounded_one(size, n_threads):
 @pytest.mark.parametrize("shape", [(1, 1), (5, 0), (33, 3), (2500, 7)])
 def test_a_posterior_steps_down_the_objective_and_its_divergence(shape):
     rng, size = np.random.default_rng(0), shape[0] * shape[1]
-    state, variance = np.zeros((3, 2 * size)), rng.uniform(0.5, 2, shape[1])
+    state = np.zeros((3, 2 * size))
     state[0] = rng.normal(-1, 1, 2 * size)
     expected = state.copy()
     mean, logs = expected[0].reshape(2, *shape)
+    columns = np.outer([0, 2.5, 3], rng.uniform(0.5, 1.5, shape[1]))
+    columns[0] = np.mean(mean**2 + np.exp(2 * logs), axis=0)
     for count, pace in enumerate(PACES, start=1):
         gradient, shifts = rng.normal(size=(2, *shape))
+        squares = mean**2 + np.exp(2 * logs)
+        variance = squares.mean(axis=0).clip(*columns[1:])
         by_both = [gradient + mean / variance, -gradient * shifts + np.exp(2 * logs) / variance - 1]
         rates = [np.minimum(0.1, 0.3 * np.exp(logs)), np.full(shape, 0.2)]
-        before = logs.sum()
+        divergence = np.sum((squares / variance + np.log(variance) - 1) / 2 - logs)
         textbook(expected, np.ravel(by_both), np.ravel(rates), pace, count)
-        block = (0, size, 0.1, 0.2, 0.3, variance, shifts, -1.0, gradient)
-        total, squares = step(state, [], [block], pace, count, 2)
+        block = (0, size, 0.1, 0.2, 0.3, columns, shifts, -1.0, gradient)
+        assert step(state, [], [block], pace, count, 2) == pytest.approx(divergence)
         assert dense.relative_error(state, expected) < 1e-11
-        assert total == pytest.approx(before)
-        np.testing.assert_allclose(squares, np.sum(mean**2 + np.exp(2 * logs), axis=0))
 
 
 def test_the_first_step_is_the_rate_at_any_scale_but_zero():

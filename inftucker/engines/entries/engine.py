@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from inftucker.engines.entries.cells import Cells
-from inftucker.engines.entries.partition import Partition, Sampling, Source
+from inftucker.engines.entries.partition import Batch, Partition, Sampling, Source
 from inftucker.engines.entries.start import inducing_points, sketched_factors
 from inftucker.inference.objective import Objective
-from inftucker.likelihoods import NoiseModel
+from inftucker.likelihoods import Gaussian, NoiseModel
+from inftucker.ops import _steps
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import AMPLITUDE, CORE, NOISE, Parameters
 
@@ -55,7 +56,7 @@ class EntriesEngine(Objective):
         counted = source.map(Partition.degrees, shape)
         self.degrees = [sum(parts[1:], parts[0]) for parts in zip(*counted)]
         self.n_observed = count = max(float(self.degrees[0].sum()), 1.0)
-        self.n_partitions = n_parts = len(counted)
+        n_parts = len(counted)
         size = int(np.clip(count / _STEPS_PER_PASS / n_parts, BATCH_SIZE, _MAX_BATCH_SIZE))
         share = size * n_parts / count
         self.sampling = Sampling(share)
@@ -86,7 +87,7 @@ class EntriesEngine(Objective):
 
     def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
         """Return an unbiased estimate of minus the bound, and its gradient."""
-        seed = int(self._rng.integers(2**63))
+        seed = self._rng.bit_generator.random_raw()
         parts = self.source.map(estimate, self.modes, self.noise, self.sampling, parameters, seed)
         if len(parts) == 1:
             return parts[0]
@@ -104,15 +105,26 @@ def estimate(
     seed: int,
 ) -> tuple[float, Parameters]:
     """Minus the bound and its gradient, from one batch of a partition that stands for all."""
-    indices, values, weights, extras = partition.batch(sampling, seed)
-    cells = Cells(modes, parameters, indices, with_gradient=True)
-    terms, by_noise = np.zeros((3, 0)), np.zeros_like(parameters[NOISE])
-    if len(values):
-        weights *= partition.count
-        terms, by_noise = noise.at(parameters[NOISE]).expected(
-            noise.encode(values), cells.mean, cells.variance, weights, **extras
-        )
-        terms *= -weights
-    divergence, gradient = cells.pull_back(terms[1], terms[2])
-    gradient[NOISE] = -by_noise
-    return float(terms[0].sum()) + divergence, gradient
+    batch = partition.batch(sampling, seed)
+    cells = Cells(modes, parameters, batch.indices, with_gradient=True)
+    if partition.count > 1:
+        batch = batch._replace(weights=batch.weights * partition.count)
+    loss, by_mean, by_variance, by_noise = _loss(noise, parameters[NOISE], batch, cells)
+    divergence, gradient = cells.pull_back(by_mean, by_variance)
+    gradient[NOISE] = by_noise
+    return loss + divergence, gradient
+
+
+def _loss(
+    noise: NoiseModel, numbers: np.ndarray, batch: Batch, cells: Cells
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """Minus the expected log likelihood, and its gradients by the moments and by `numbers`."""
+    if not len(batch.values):
+        return 0.0, np.zeros(0), np.zeros(0), np.zeros_like(numbers)
+    given = noise.encode(batch.values), cells.mean, cells.variance, batch.weights
+    if type(noise) is Gaussian and not batch.extras:  # NumPy would add a fifth to the step
+        loss, by_mean, by_variance, by_log_sd = _steps.normal_loss(*given, numbers.item())
+        return loss, by_mean, by_variance, np.array([by_log_sd])
+    terms, by_numbers = noise.at(numbers).expected(*given, **batch.extras)
+    terms *= -batch.weights
+    return float(terms[0].sum()), terms[1], terms[2], -by_numbers

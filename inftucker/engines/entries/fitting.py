@@ -15,8 +15,6 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import Parameters
 
-Wrap = Callable[[Objective, Parameters], tuple[Objective, Parameters]]
-
 
 def fit(
     source: Source,
@@ -32,7 +30,7 @@ def fit(
     max_iter: int | None = None,
     tol: float | None = None,
     l1: float | None = None,
-    wrap: Wrap | None = None,
+    wrap: rounds.Wrap | None = None,
     checking: tuple[Source, Callable[[Learned], None]] | None = None,
     settling: int = 150,
 ) -> tuple[Learned, list[np.ndarray]]:
@@ -45,10 +43,7 @@ def fit(
     engine = EntriesEngine(
         source if checking is None else checking[0], zero_weight, noise, modes, rng
     )
-    objective: Objective = engine
-    start = engine.start(ranks, basis_sizes, rng)
-    if wrap is not None:
-        objective, start = wrap(objective, start)
+    start, wrap = engine.start(ranks, basis_sizes, rng), wrap or _as_given
     pace = replace(
         adam.ON_BATCHES,
         max_iter=max_iter or adam.ON_BATCHES.max_iter,
@@ -62,9 +57,13 @@ def fit(
             engine.use(source)
 
     if inference == "map":
-        learned = map.by_adam(objective, start, l1, pace, progress, before_cooling)
-    elif wrap is None and not isinstance(source, LocalSource):
-        learned = rounds.learn(engine, start, pace, rng, progress)
+        learned = map.by_adam(*wrap(engine, start), l1, pace, progress, before_cooling)
+    elif isinstance(source, LocalSource):
+        learned = variational.learn(*wrap(engine, start), pace, rng, progress, None, before_cooling)
     else:
-        learned = variational.learn(objective, start, pace, rng, progress, None, before_cooling)
+        learned = rounds.learn(engine, start, wrap, pace, rng, progress)
     return learned, [degrees + zero_weight for degrees in engine.degrees]
+
+
+def _as_given(objective: Objective, start: Parameters) -> tuple[Objective, Parameters]:
+    return objective, start

@@ -4,7 +4,7 @@ In a round each partition takes steps of its own from the same state, as if its 
 all, and the states are then averaged. A task keeps nothing, so any worker can run it again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -20,6 +20,8 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import Key, Parameters
 
+Wrap = Callable[[Objective, Parameters], tuple[Objective, Parameters]]
+
 _MAX_STEPS = 100
 _MAX_PASSES = 4  # over a partition; after more, each would have fitted its own cells' noise
 
@@ -27,17 +29,22 @@ _MAX_PASSES = 4  # over a partition; after more, each would have fitted its own 
 def learn(
     engine: EntriesEngine,
     start: Parameters,
+    wrap: Wrap,
     pace: Pace,
     rng: np.random.Generator,
     progress: Progress,
 ) -> Learned:
-    """Do what `variational.learn` does, with a call to the source for each round."""
-    descent, schedule = Descent(start, pace), Schedule(pace, engine.n_observed, progress)
+    """Do what `variational.learn` does with the wrapped engine, calling the source once a round."""
+    descent = Descent(wrap(engine, start)[1], pace)
+    schedule = Schedule(pace, engine.n_observed, progress)
     shapes, remaining = {key: array.shape for key, array in start.items()}, iter(schedule)
     state, count = _packed(descent), 0
     length = min(_MAX_STEPS, int(_MAX_PASSES / min(engine.sampling.share, 1)))
     while shares := list(islice(remaining, length)):
-        task = _Round(engine.noise, pace, shapes, state, count, shares, int(rng.integers(2**63)))
+        seed = int(rng.integers(2**63))
+        task = _Round(
+            engine.noise, engine.n_observed, wrap, pace, shapes, state, count, shares, seed
+        )
         states, values = zip(*engine.source.map(task.run, engine.modes, engine.sampling))
         state, count = sum(states[1:], states[0]) / len(states), count + len(shares)
         for value in np.mean(values, axis=0):
@@ -60,6 +67,8 @@ def _unpack(state: np.ndarray, descent: Descent) -> None:
 @dataclass(repr=False, eq=False)
 class _Round:
     noise: NoiseModel
+    n_observed: float
+    wrap: Wrap
     pace: Pace
     shapes: dict[Key, tuple[int, ...]]
     state: np.ndarray
@@ -71,11 +80,14 @@ class _Round:
         self, partition: Partition, modes: Sequence[Mode], sampling: Sampling
     ) -> tuple[np.ndarray, list[float]]:
         """Return one partition's state after the round, and its objective at each step."""
-        descent = Descent({key: np.zeros(shape) for key, shape in self.shapes.items()}, self.pace)
+        rng = np.random.default_rng([self.seed, partition.number])
+        objective, blank = self.wrap(
+            _OnePartition(partition, modes, self.noise, sampling, self.n_observed, rng),
+            {key: np.zeros(shape) for key, shape in self.shapes.items()},
+        )
+        descent = Descent(blank, self.pace)
         _unpack(self.state, descent)
         descent.adam.count = self.count
-        rng = np.random.default_rng([self.seed, partition.number])
-        objective = _OnePartition(partition, modes, self.noise, sampling, rng)
         values = list(descent.steps(objective, self.shares, rng))
         return _packed(descent), values
 
@@ -86,8 +98,9 @@ class _OnePartition(Objective):
     modes: Sequence[Mode]
     noise: NoiseModel
     sampling: Sampling
+    n_observed: float
     rng: np.random.Generator
 
     def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
-        seed = int(self.rng.integers(2**63))
+        seed = self.rng.bit_generator.random_raw()
         return estimate(self.partition, self.modes, self.noise, self.sampling, parameters, seed)
