@@ -1,11 +1,11 @@
-"""Large and sparse tensors: accuracy on the published folds, memory, scaling and step time."""
+"""Large and sparse tensors: accuracy on the published folds, memory, scaling and speed."""
 
 import argparse
 import math
 from pathlib import Path
 
 import numpy as np
-from support import datasets, entries_step, harness, metrics
+from support import datasets, entries_step, harness, metrics, sparse_fit
 from support.datasets import Split
 from support.harness import Report, Row, bar, bar_within
 
@@ -151,6 +151,28 @@ def step(folder: Path) -> list[Row]:
     return rows
 
 
+def speed(folder: Path, name: str, n_seeds: int, release: Path | None) -> list[Row]:
+    """Means over whole fits. The builds take turns, so a slow spell of the machine hits all."""
+    builds: dict[str, tuple[Path | None, int]] = {"release": (release, 1)} if release else {}
+    builds |= {"this": (None, 1), "this, threaded": (None, harness.default_threads())}
+    fits: dict[str, list[Row]] = {label: [] for label in builds}
+    for seed in range(n_seeds):
+        for label, (build, n_threads) in builds.items():
+            harness.say(f"{name}, seed {seed}, {label}")
+            fits[label].append(sparse_fit.timed_by(build, folder, name, seed, n_threads))
+    rows = {
+        label: {"set": name, "build": label, "threads": builds[label][1]} | metrics.mean(runs)
+        for label, runs in fits.items()
+    }
+    ours, threaded = rows["this"], rows["this, threaded"]
+    gain = ours["seconds"] / threaded["seconds"]
+    threaded |= {"speed-up": gain, "bar": bar(gain, ">=", 1.6)}
+    if release:
+        gain = rows["release"]["CPU seconds"] / ours["CPU seconds"]
+        ours |= {"speed-up": gain, "bar": bar(gain, ">=", 3)}
+    return list(rows.values())
+
+
 def run(options: argparse.Namespace, report: Report) -> None:
     folder, only, n_folds = options.data, options.only, options.folds
     rows = [network(folder, name, n_folds) for name in LEAST_AUC if name in only]
@@ -171,12 +193,20 @@ def run(options: argparse.Namespace, report: Report) -> None:
     if "step" in only:
         title = "One step of the entries engine (batch, bound and gradient) against NumPy"
         report.table(title, step(folder), "step")
+    if "speed" in only:
+        rows = [
+            row for name in ("alog", "acc") for row in speed(folder, name, n_folds, options.release)
+        ]
+        report.table(f"Whole fits, means over {n_folds} seeds", rows, "speed")
 
 
 def main() -> None:
-    parts = (*LEAST_AUC, "alog", "acc", "em", "scaling", "step")
+    parts = (*LEAST_AUC, "alog", "acc", "em", "scaling", "step", "speed")
     parser = harness.parser(__doc__, data=True, parts=parts)
     parser.add_argument("--folds", type=int, choices=range(1, 6), default=5, help="how many to run")
+    parser.add_argument(
+        "--release", type=Path, metavar="DIR", help="also time the build that is installed there"
+    )
     options = parser.parse_args()
     run(options, Report(options.json))
 

@@ -42,8 +42,8 @@ def against_numpy(entries: Entries, n_threads: int) -> Row:
             return engine.evaluate(parameters)
 
     def plain(block: int, grouped: bool) -> tuple[float, Parameters]:
-        seed = int(seeds.integers(2**63))
-        indices, values, weights = engine.source.partition.batch(engine.sampling, seed)
+        seed = seeds.bit_generator.random_raw()
+        indices, values, weights, _ = engine.source.partition.batch(engine.sampling, seed)
         y = engine.noise.encode(values)
         return numpy_step.step(parameters, indices, y, weights, GAMMA, block, grouped)
 

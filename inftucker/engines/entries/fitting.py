@@ -58,7 +58,7 @@ def fit(
 
     if inference == "map":
         learned = map.by_adam(*wrap(engine, start), l1, pace, progress, before_cooling)
-    elif isinstance(source, LocalSource):
+    elif isinstance(engine.source, LocalSource):
         learned = variational.learn(*wrap(engine, start), pace, rng, progress, None, before_cooling)
     else:
         learned = rounds.learn(engine, start, wrap, pace, rng, progress)

@@ -66,7 +66,9 @@ def remote(frame, unlisted="missing"):
 
 
 def predictions(data, client=None):
-    model = InfTucker(2, likelihood="poisson", engine="entries", max_iter=14, random_state=0)
+    model = InfTucker(
+        2, likelihood="poisson", engine="entries", validation=False, max_iter=14, random_state=0
+    )
     return np.array(model.fit(data, client=client).predict(return_std=True))
 
 
