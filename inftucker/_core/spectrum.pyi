@@ -1,7 +1,11 @@
+from collections.abc import Sequence
+
 from numpy import ndarray
 
 _Pair = tuple[ndarray, ndarray]
 
+def outer(factors: Sequence[ndarray]) -> ndarray: ...
+def fold(cells: ndarray, shape: tuple[int, ...]) -> list[ndarray]: ...
 def shrinkage(
     pair: _Pair, scales: ndarray | None, want_log: bool, n_threads: int
 ) -> tuple[float, float]: ...

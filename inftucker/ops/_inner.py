@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -63,16 +62,14 @@ class Spectrum:
     """The tensor x = ⊗ factors, never formed. Sums take it times `scale`, and times `cells`."""
 
     def __init__(self, factors: Sequence[np.ndarray]) -> None:
-        self.shape = tuple(len(factor) for factor in factors)
+        self.shape = tuple(map(len, factors))
         # Rows long enough to vectorise, yet enough of them to share among threads.
         longest = max(512, math.isqrt(math.prod(self.shape)))
         self._split = len(factors) - 1
         while self._split > 1 and math.prod(self.shape[self._split :]) < longest // 4:
             self._split -= 1
-        self._rows, self._columns = (
-            np.ascontiguousarray(reduce(np.multiply.outer, part), np.float64).ravel()
-            for part in (factors[: self._split], factors[self._split :])
-        )
+        self._rows = spectrum.outer(factors[: self._split])
+        self._columns = spectrum.outer(factors[self._split :])
 
     def pair(self, scale: float) -> tuple[np.ndarray, np.ndarray]:
         """Two vectors whose outer product is scale x."""
@@ -91,12 +88,8 @@ class Spectrum:
     ) -> list[np.ndarray]:
         """For each mode, x or x/(1+x) summed over the other modes."""
         rows, columns = spectrum.margins(self.pair(scale), cells, shrunk, current())
-        parts = rows.reshape(self.shape[: self._split]), columns.reshape(self.shape[self._split :])
-        return [
-            part.sum(axis=tuple(j for j in range(part.ndim) if j != k))
-            for part in parts
-            for k in range(part.ndim)
-        ]
+        first, last = self.shape[: self._split], self.shape[self._split :]
+        return spectrum.fold(rows, first) + spectrum.fold(columns, last)
 
     def fill(self, scale: float, out: np.ndarray, *, shrunk: bool = False) -> np.ndarray:
         """Write 1/(1+x), or x/(1+x), to `out`."""
@@ -204,7 +197,7 @@ def integrate(
     *,
     of_log: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Integrate a likelihood, or its log, against normal distributions; see src_c/sites.pyx."""
+    """Integrate a likelihood, or its log, against normal distributions; see src_c/sites."""
     y, mean, variance = (np.ascontiguousarray(a, np.float64) for a in (y, mean, variance))
     return sites.integrate(noise, y, mean, variance, weights, of_log, current())
 

@@ -83,6 +83,56 @@ cdef double add_part(void *shared, Part part) noexcept nogil:
     return 0
 
 
+def outer(factors):
+    """Return the Kronecker product of some vectors, in float64."""
+    cdef list vectors = [
+        cnp.PyArray_FROMANY(factor, cnp.NPY_FLOAT64, 1, 1, cnp.NPY_ARRAY_CARRAY_RO)
+        for factor in factors
+    ]
+    cdef Py_ssize_t size = 1, n, i, j
+    cdef const double *entries
+    cdef double first
+    total = 1  # a Python integer, which cannot overflow
+    for vector in vectors:
+        total *= len(vector)
+    result = np.empty(total)
+    cdef double *out = double_data(result, total)
+    if total:
+        out[0] = 1
+        for vector in vectors:
+            n = len(vector)
+            entries = double_data(vector, n)
+            for i in range(size - 1, -1, -1):  # backwards, so that it can spread in place
+                first = out[i]
+                for j in range(n):
+                    out[i * n + j] = first * entries[j]
+            size *= n
+    return result
+
+
+def fold(cells, tuple shape):
+    """For each mode of a flat tensor of this shape, return its sums over the other modes."""
+    cdef Py_ssize_t size = len(cells), n, i, j
+    rest = cells.copy()
+    cdef double *left = double_data(rest, size)
+    cdef double *sums
+    cdef double total
+    cdef list margins = []
+    for n in reversed(shape):
+        if n < 1 or size % n:
+            raise ValueError(f"expected the cells of a tensor of shape {shape}")
+        margins.append(np.zeros(n))
+        sums, size = double_data(margins[len(margins) - 1], n), size // n
+        for i in range(size):
+            total = 0
+            for j in range(n):
+                sums[j] += left[i * n + j]
+                total += left[i * n + j]
+            left[i] = total
+    margins.reverse()
+    return margins
+
+
 def shrinkage(tuple pair, scales, bint want_log, int n_threads):
     """With x = spectrum * scales: the sums of x/(1+x) and x/(1+x)², or of log(1+x) and 0."""
     cdef Job job = as_job(pair, scales, None)
