@@ -23,7 +23,16 @@ SHAPES = (
     (22, 109, 330, 30),
     (8,) * 7,
 )
-OTHER_SHAPES = ((13, 4, 12, 8), (438, 6, 11), (30, 77, 18), (80, 25, 108), (151, 97, 133), (6,) * 8)
+OTHER_SHAPES = (
+    (13, 4, 12, 8),
+    (438, 6, 11),
+    (30, 77, 18),
+    (80, 25, 108),
+    (151, 97, 133),
+    (6,) * 8,
+    (1000, 6, 4, 2),
+    (20, 600),
+)
 LARGE = 10**6  # cells
 LARGEST = sorted(SHAPES, key=math.prod)[-3:]
 TIMING_NOISE = 0.05  # allowed for where two threads must not be slower than one
