@@ -3,28 +3,45 @@
 import math
 
 import numpy as np
-from scipy.special import betainc, expit, ndtr, ndtri, roots_hermitenorm
+from scipy.special import betainc, expit, log_ndtr, ndtr, ndtri, roots_hermitenorm
 
 from inftucker.likelihoods.base import NoiseModel
 
 _MAX_COUNT = 2.0**53
 _NODES, _WEIGHTS = roots_hermitenorm(12)
 _STEPS = np.linspace(-2.6, 2.6, 27)  # of a trapezoid rule, stretched by sinh to reach long tails
+_MOST_THINNING = 2.0
+_PRIOR_COUNTS = 5  # made-up counts above the knee, from a tail too heavy to call for thinning
+_FEW = 64  # counts up to which adding probabilities is the quicker way to a quantile...
+_NARROW = 0.5  # ...the latent variance up to which those sums are good...
+_MARGIN = 1e-4  # ...to well within this
 
 
 class Poisson(NoiseModel):
     """Poisson counts whose rate is exp(latent) times gamma noise of mean 1 and variance 1/r.
 
     That is the negative binomial; it becomes Poisson as r grows. The parameter is ½ log r.
+
+    The mean of a wide log-normal rate comes from a far tail that no data support. So the moments
+    weigh rates above the `knee` by (knee/rate)^`thinning`, as far as the data's own tail is thin.
     """
 
     name = "poisson"
+    knee: float = 1.0
+    thinning: float = 0.0
 
     def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
         rate = (weights @ values + 0.5) / weights.sum()
         self.floor = float(min(0.5, rate))  # added to a count before taking its logarithm
         self.offset = float(np.average(np.log(values + self.floor), weights=weights))
         self.parameters = np.log([3.0])
+        # The knee is the size of the cell that a counted item lies in, on average. Above it,
+        # Hill's estimate gives the tail's index; a mean exists where that exceeds 1.
+        self.knee = float((weights @ values**2 + 1) / (weights @ values + 1))
+        above = values > self.knee
+        excess = weights[above] @ np.log(values[above] / self.knee)
+        index = (weights[above].sum() + _PRIOR_COUNTS) / (excess + _PRIOR_COUNTS)
+        self.thinning = float(np.clip(index - 1, 0, _MOST_THINNING))
 
     @property
     def dispersion(self) -> float:
@@ -44,9 +61,23 @@ class Poisson(NoiseModel):
         return np.array([self.dispersion]), np.array([[2 * self.dispersion]])
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rate = np.exp(mean + self.offset + variance / 2)
-        excess = np.expm1(variance) + np.exp(variance) / self.dispersion  # var(rate)/rate²
+        log_rate, log_ratio = np.array(mean + self.offset + variance / 2), np.array(variance)
+        gap = mean + self.offset - math.log(self.knee)
+        reaches = (variance > 0) & (gap + 2 * variance + 6 * np.sqrt(variance) > 0)
+        if self.thinning and reaches.any():
+            gap, wide = gap[reaches].astype(float), variance[reaches].astype(float)
+            power = self.thinning * np.minimum(wide, 1)  # a narrow distribution is left alone
+            mass, first, second = (_thinned_moment(n, gap, wide, power) for n in range(3))
+            log_rate[reaches] = math.log(self.knee) + first - mass
+            log_ratio[reaches] = np.maximum(second + mass - 2 * first, 0)
+        rate = np.exp(log_rate)
+        excess = np.expm1(log_ratio) + np.exp(log_ratio) / self.dispersion  # var(rate)/rate²
         return rate, np.sqrt(rate + rate**2 * excess)
+
+    def draw(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        r = self.dispersion
+        rate = np.exp(latent + self.offset) * rng.gamma(r, 1 / r, latent.shape)
+        return rng.poisson(np.minimum(rate, _MAX_COUNT)).astype(latent.dtype)
 
     def _cdf(self, count: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """P(y ≤ count), which is P(latent − log r < logit B) for B ~ Beta(count + 1, r).
@@ -61,6 +92,20 @@ class Poisson(NoiseModel):
         total[~is_sharp] = _over_the_beta(r, *cells[:, ~is_sharp])
         return total
 
+    def _count_up(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The quantile by adding probabilities from 0 up; infinity if it is far, or in doubt."""
+        found, cells, total = np.full(len(mean), np.inf), np.arange(len(mean)), np.zeros(len(mean))
+        for count in range(2 * _FEW):
+            if not len(cells):
+                break
+            total += np.exp(
+                self.tilted(np.full(len(cells), count), mean[cells], variance[cells])[0]
+            )
+            found[cells[total > share + _MARGIN]] = count
+            is_short = total < share - _MARGIN
+            cells, total = cells[is_short], total[is_short]
+        return found
+
     def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         shape, mean, variance = mean.shape, mean.ravel(), variance.ravel()
         # Start from a log-normal guess; stride away from it until bracketed, then bisect.
@@ -68,7 +113,9 @@ class Poisson(NoiseModel):
         spread = np.sqrt(variance + 1 / self.dispersion + 1 / (rate + 1))
         count = np.minimum(np.floor(rate * np.exp(ndtri(share) * spread)), _MAX_COUNT)
         below, enough = np.full_like(mean, -1), np.full_like(mean, np.inf)
-        stride, open_cells = 1.0, np.arange(len(mean))
+        easy = (count < _FEW) & (variance <= _NARROW)
+        enough[easy] = self._count_up(share, mean[easy], variance[easy])
+        stride, open_cells = 1.0, np.flatnonzero(np.isinf(enough))
         while len(open_cells):
             tried = count[open_cells]
             reached = self._cdf(tried, mean[open_cells], variance[open_cells]) >= share
@@ -85,6 +132,17 @@ class Poisson(NoiseModel):
             open_cells = open_cells[enough[open_cells] - below[open_cells] > 1]
             stride *= 2
         return enough.reshape(shape)
+
+
+def _thinned_moment(
+    n: int, mean: np.ndarray, variance: np.ndarray, power: np.ndarray
+) -> np.ndarray:
+    """log E[exp(n x − power max(x, 0))] for a normal x."""
+    spread, upper = np.sqrt(variance), n - power
+    return np.logaddexp(
+        n * (mean + n * variance / 2) + log_ndtr(-mean / spread - n * spread),
+        upper * (mean + upper * variance / 2) + log_ndtr(mean / spread + upper * spread),
+    )
 
 
 def _over_the_normal(r: float, a: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:

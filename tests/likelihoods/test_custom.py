@@ -57,6 +57,7 @@ def test_a_sharp_likelihood_far_from_the_prediction(log_noise):
 @pytest.mark.parametrize("name", PARAMETERS)
 def test_predictions(name):
     custom, built_in, _ = twins(name)
+    built_in.thinning = 0.0  # which only the built-in Poisson has
     latent = MEAN, VARIANCE / 3
     centre, spread = built_in.moments(*latent)
     np.testing.assert_allclose(custom.moments(*latent), [centre, spread], rtol=0.01, atol=1e-3)
