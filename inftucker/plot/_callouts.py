@@ -1,5 +1,6 @@
 """Writing names beside the points of a scatter plot without overlaps."""
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from inftucker.plot._canvas import AS_TEXT
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_GAPS = (5, 14, 26, 42, 62)  # from a point to its name, in typographic points
+_GAPS = (5, 14, 26, 42, 62, 86, 114)  # from a point to its name, in typographic points
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200])
 _DOT = 3.0  # half the room that a marker takes
 
@@ -25,12 +26,13 @@ def far_apart(points: np.ndarray, most: int) -> np.ndarray:
     return np.array(chosen, np.int64)
 
 
-def write(ax: "Axes", points: np.ndarray, names: Sequence[str]) -> None:
-    """Give each name the nearest free place. A name that finds none is left out."""
+def write(ax: "Axes", points: np.ndarray, names: Sequence[str]) -> int:
+    """Give each name the nearest free place, and return how many found one."""
     to_points = 72 / ax.figure.dpi
     _settle_layout(ax)
     spots = ax.transData.transform(points) * to_points
     room = _Room(ax.get_window_extent().get_points() * to_points, spots)
+    n_written = 0
     for point, spot, name in zip(points, spots, names):
         anchor: dict[str, Any] = {"xy": point, "textcoords": "offset points", "in_layout": False}
         text = ax.annotate(
@@ -41,10 +43,12 @@ def write(ax: "Axes", points: np.ndarray, names: Sequence[str]) -> None:
             text.remove()
             continue
         centre, edge = place
+        n_written += 1
         text.set_position(tuple(centre))
         if np.hypot(*edge) > _GAPS[0] + 1:
             line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.6, "shrinkA": 0}
             ax.annotate("", xytext=tuple(edge), arrowprops=line, **anchor)
+    return n_written
 
 
 def _settle_layout(ax: "Axes") -> None:
@@ -66,11 +70,14 @@ class _Room:
     def take(self, spot: np.ndarray, half: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """Reserve a box and a line to it. Return its centre and the line's end, from `spot`."""
         directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]).round(6)
-        for gap in _GAPS:
+        # In a crowd, a line that crosses something is better than no name.
+        for may_cross, gap in itertools.product((False, True), _GAPS):
             edges = gap * directions
             centres = spot + edges + np.sign(directions) * half
             lines = spot + directions[:, None] * np.arange(_GAPS[0], gap, 3)[:, None]
-            is_free = ~self._meets(centres, half) & ~self._meets(lines, 0).any(axis=1)
+            is_free = ~self._meets(centres, half)
+            if not may_cross:
+                is_free &= ~self._meets(lines, 0).any(axis=1)
             is_free &= (centres - half >= self._corners[0]).all(axis=1)
             is_free &= (centres + half <= self._corners[1]).all(axis=1)
             if is_free.any():

@@ -1,11 +1,12 @@
 """Whether a fit can be trusted: its calibration and its convergence."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inftucker.data import checks
-from inftucker.likelihoods import NoiseModel, Ordinal
+from inftucker.data.types import Indices
 from inftucker.model import InfTucker
 from inftucker.model.query import Query
 from inftucker.ops import _threads
@@ -18,20 +19,36 @@ _N_SHARES = 20  # into which each predictive distribution is cut
 _MOST_INTERVALS = 5000  # enough to know a coverage within 0.015
 
 
+class Curve(NamedTuple):
+    """What was `claimed` and what `happened`, each point from `counts` of the `n_cells`."""
+
+    claimed: np.ndarray
+    happened: np.ndarray
+    counts: np.ndarray
+    n_cells: int
+    names: tuple[str, str]
+
+
 def calibration(
-    model: InfTucker, indices: Any, values: Any, *, n_bins: int = 10, ax: "Axes | None" = None
+    model: InfTucker,
+    indices: Indices | None = None,
+    values: ArrayLike | None = None,
+    *,
+    n_bins: int = 10,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw what the model claimed about held-out cells against what happened.
 
-    For probit and ordinal data, that is the frequency of a class against its predicted
+    For data with classes, that is the frequency of a class against its predicted
     probability. For other data, it is the share of values within each central interval, for up to
     5,000 of the cells; a count at the end of an interval is partly inside. Bars are 95% intervals.
 
     Parameters
     ----------
     model : InfTucker
-    indices, values
-        Cells that the fit did not see, as `InfTucker.score` takes them.
+    indices, values : optional
+        Cells that the fit did not see, as `InfTucker.score` takes them. By default, those of the
+        fit's own check, for real or binary values.
     n_bins : int
         The bins of equal width into which probabilities are sorted.
     ax : matplotlib.axes.Axes, optional
@@ -40,20 +57,15 @@ def calibration(
     -------
     matplotlib.axes.Axes
     """
-    fitted, n_bins = model._state, checks.whole("n_bins", n_bins)
-    cells, values = Query(fitted, indices).with_values(values)
-    if not len(cells):
-        raise ValueError("indices is empty: calibration needs cells that the fit did not see")
-    noise, total = fitted.noise, len(cells)
-    with _threads.running_on(model.n_threads):
-        if isinstance(noise, Ordinal):
-            claimed, happened, counts = _frequencies(noise, values, fitted.latent(cells), n_bins)
-            names = "predicted probability", "observed frequency"
-        else:
-            kept = _canvas.spaced(total, _MOST_INTERVALS)
-            claimed, happened = _coverages(noise, values[kept], fitted.latent(cells[kept]))
-            counts, total = np.full(len(claimed), len(kept)), len(kept)
-            names = "level of the central interval", "share of values inside"
+    n_bins = checks.whole("n_bins", n_bins)
+    is_own = indices is None and values is None
+    curve = of_self_check(model, n_bins) if is_own else _of_cells(model, indices, values, n_bins)
+    if curve is None:
+        raise ValueError(
+            "this fit has no check of its own that a curve could be drawn from: "
+            "give the indices and values of cells that it did not see"
+        )
+    claimed, happened, counts, total, names = curve
 
     axes: Axes = _canvas.axes(ax, (4.8, 4.6))
     axes.plot([0, 1], [0, 1], "--", color="0.55", linewidth=1, label="perfect")
@@ -66,28 +78,55 @@ def calibration(
     return axes
 
 
-def _frequencies(
-    noise: Ordinal, values: np.ndarray, latent: tuple[np.ndarray, np.ndarray], n_bins: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each bin's mean probability, frequency and count, pooling the classes."""
-    first = 1 if len(noise.classes) == 2 else 0  # of two classes, one mirrors the other
-    claims = noise.probabilities(*latent)[:, first:].ravel()
-    hits = (noise.encode(values)[:, None] == np.arange(first, len(noise.classes))).ravel()
+def of_self_check(model: InfTucker, n_bins: int = 10) -> Curve | None:
+    """Return the curve of the cells that the fit set aside, if it kept what that takes."""
+    check = model.validation_
+    if check is None:
+        return None
+    if check.ranks is not None:
+        shares = np.arange(1, _N_SHARES)[:, None] / _N_SHARES
+        return _coverages(check.ranks, np.broadcast_to(shares, (len(shares), len(check.ranks))))
+    if not model._state.noise.is_binary:
+        return None
+    return _frequencies(check.predicted[:, None], check.values[:, None] > 0, n_bins)
+
+
+def _of_cells(
+    model: InfTucker, indices: Indices | None, given: ArrayLike | None, n_bins: int
+) -> Curve:
+    fitted = model._state
+    cells, values = Query(fitted, indices).with_values(given)
+    if not len(cells):
+        raise ValueError("indices is empty: calibration needs cells that the fit did not see")
+    if hasattr(model, "classes_"):
+        chances = np.asarray(model.predict_proba(cells))
+        hits = fitted.noise.encode(values)[:, None] == np.arange(chances.shape[1])
+        first = 1 if chances.shape[1] == 2 else 0  # of two classes, one mirrors the other
+        return _frequencies(chances[:, first:], hits[:, first:], n_bins)
+    kept = _canvas.spaced(len(cells), _MOST_INTERVALS)
+    with _threads.running_on(model.n_threads):
+        predictive = fitted.predictive(cells[kept])
+        quantiles = [predictive.quantile(share / _N_SHARES) for share in range(1, _N_SHARES)]
+    return _coverages(values[kept], np.array(quantiles))
+
+
+def _frequencies(chances: np.ndarray, hits: np.ndarray, n_bins: int) -> Curve:
+    """Bin (n, classes) probabilities, pooling the classes."""
+    claims = chances.ravel()
     _, bins = np.unique(np.minimum(np.floor(claims * n_bins), n_bins - 1), return_inverse=True)
     counts = np.bincount(bins)
-    return np.bincount(bins, claims) / counts, np.bincount(bins, hits) / counts, counts
+    claimed, happened = (np.bincount(bins, part) / counts for part in (claims, hits.ravel()))
+    names = "predicted probability", "observed frequency"
+    return Curve(claimed, happened, counts, len(chances), names)
 
 
-def _coverages(
-    noise: NoiseModel, values: np.ndarray, latent: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return levels, and how much of the values lies within the central interval of each.
+def _coverages(values: np.ndarray, quantiles: np.ndarray) -> Curve:
+    """Find how much of the values lies within central intervals, from (shares − 1, n) quantiles.
 
     A value takes up the span from P(Y < y) to P(Y ≤ y) of its distribution, and counts by the
     part of that span which the interval holds. Whole intervals of counts would cover too much.
     """
     n = _N_SHARES
-    quantiles = np.array([noise.quantile(share / n, *latent) for share in range(1, n)])
     start, end = (quantiles < values).sum(axis=0), (quantiles <= values).sum(axis=0)
     # Each end of the span is known to within one share: take its middle, or the outer edge.
     is_point = start == end
@@ -95,7 +134,9 @@ def _coverages(
     high = np.where(is_point | (end == n - 1), end + 1, end + 0.5)
     tails = np.arange(n // 2 - 1, 0, -1)[:, None]
     inside = np.maximum(np.minimum(high, n - tails) - np.maximum(low, tails), 0) / (high - low)
-    return 1 - 2 * tails[:, 0] / n, inside.mean(axis=1)
+    levels, counts = 1 - 2 * tails[:, 0] / n, np.full(len(tails), len(values))
+    names = "level of the central interval", "share of values inside"
+    return Curve(levels, inside.mean(axis=1), counts, len(values), names)
 
 
 def _wilson(shares: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,15 +1,18 @@
 """What a model learned about the entities of one mode."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inftucker.data import checks
+from inftucker.data.types import ModeName
 from inftucker.model import InfTucker
-from inftucker.plot import _callouts, _canvas
+from inftucker.plot import _callouts, _canvas, _colours, _places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
 
 _MOST_POINTS = 20_000
 _SHORT_MODE = 30
@@ -17,9 +20,9 @@ _SHORT_MODE = 30
 
 def factors(
     model: InfTucker,
-    mode: int | str = 0,
+    mode: ModeName = 0,
     *,
-    color: Any = None,
+    color: "ColorType | ArrayLike | None" = None,
     max_labels: int = 30,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -32,9 +35,13 @@ def factors(
     ----------
     model : InfTucker
     mode : int or str
-    color : matplotlib colour, or one colour or number per entity, optional
+    color : matplotlib colour, or one item per entity, optional
+        Numbers and dates get a colour bar, and categories a legend. Text counts as categories
+        unless all of it names colours. A pandas series is lined up with the mode's labels. By
+        default, an ordered mode is coloured along its order.
     max_labels : int
-        The most entities to name. Those far from the others come first.
+        The most entities to name. Those far from the others come first. The title says how many
+        are named, if not all.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -50,11 +57,10 @@ def factors(
     points, shares = _principal_plane(vectors)
     named = _callouts.far_apart(points, max_labels)
     rows = np.union1d(_canvas.spaced(length, _MOST_POINTS), named)
-    colours: dict[str, Any] = {"color": "C0" if color is None else color}
-    if np.ndim(color) and len(color) == length:
-        colours = {"c": np.asarray(color)[rows]}
-    elif np.ndim(color) and not isinstance(color, tuple):
-        raise ValueError(f"color has {len(color)} items: give one, or one for each of {length}")
+    if color is None and k in model.ordered_:
+        colouring = _colours.along(fitted, k)
+    else:
+        colouring = _colours.given(color, fitted.labels, k, length)
 
     axes: Axes = _canvas.axes(ax, (6, 5))
     size = float(np.clip(4000 / length, 4, 36))
@@ -65,7 +71,7 @@ def factors(
         s=np.where(is_named, max(size, 16), size),
         linewidths=0,
         rasterized=length > 2000,
-        **colours,
+        **colouring.style(rows),
     )
     dots.set_alpha(np.where(is_named, 0.9, np.clip(1000 / length, 0.3, 0.9)).tolist())
     axes.margins(0.16)
@@ -74,8 +80,11 @@ def factors(
     axes.set_ylabel(f"latent axis 2 ({shares[1]:.0%})" if rank > 1 else "")
     if rank == 1:
         axes.set_yticks([])
-    axes.set_title(_canvas.title(fitted.labels, k, len(rows), length), **_canvas.AS_TEXT)
-    _callouts.write(axes, points[named], _canvas.texts(fitted.labels, k, named))
+    colouring.explain(axes, dots)
+    title = axes.set_title(_canvas.title(fitted.labels, k, len(rows), length), **_canvas.AS_TEXT)
+    n_named = _callouts.write(axes, points[named], _canvas.texts(fitted.labels, k, named))
+    if max_labels and n_named < length:
+        title.set_text(f"{title.get_text()}: {n_named:,} of {len(rows):,} named")
     return axes
 
 
@@ -90,7 +99,7 @@ def _principal_plane(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def similarity(
     model: InfTucker,
-    mode: int | str = 0,
+    mode: ModeName = 0,
     *,
     cluster: bool | None = None,
     max_entities: int = 300,
@@ -103,8 +112,8 @@ def similarity(
     model : InfTucker
     mode : int or str
     cluster : bool, optional
-        Put similar entities side by side. By default, if there are over 30 and the mode has no
-        features.
+        Put similar entities side by side. By default, if there are over 30 and the mode has
+        neither order nor features.
     max_entities : int
         Of a longer mode, this many are drawn, evenly spaced.
     ax : matplotlib.axes.Axes, optional
@@ -116,10 +125,11 @@ def similarity(
     fitted = model._state
     k = fitted.labels.mode_number(mode)
     length = fitted.shape[k]
-    rows = _canvas.spaced(length, checks.whole("max_entities", max_entities))
+    rows = _places.spaced(fitted, k, checks.whole("max_entities", max_entities))
+    rows = _places.in_order(fitted, k, rows)
     matrix = np.clip(fitted.similarity(k, rows), -1, 1)
     if cluster is None:
-        cluster = length > _SHORT_MODE and not fitted.posterior.modes[k].features.size
+        cluster = length > _SHORT_MODE and not (k in model.ordered_ or model.length_scales_[k].size)
     if cluster and len(rows) > 2:
         order = _clustered(matrix)
         rows, matrix = rows[order], matrix[np.ix_(order, order)]
@@ -135,7 +145,7 @@ def similarity(
     )
     for axis in (axes.xaxis, axes.yaxis):
         _canvas.name_entities(axis, fitted.labels, k, rows, length)
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.045, 1)), label="correlation")
+    _canvas.colour_bar(axes, image, "correlation")
     axes.grid(False)
     return axes
 

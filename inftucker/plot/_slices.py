@@ -1,6 +1,5 @@
 """One slice of the tensor: as observed, as completed, and how uncertain."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,17 +9,20 @@ from inftucker.data import checks
 from inftucker.data.extras import require
 from inftucker.fitted.record import Fitted
 from inftucker.model import InfTucker
-from inftucker.plot import _canvas
+from inftucker.plot import _canvas, _places
+from inftucker.plot._block import Block, class_names
+from inftucker.plot._census import Census
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GAP_COLOUR = "0.88"
+_CHARACTERS_PER_INCH = 10  # of a title
 
 
 def completion(
     model: InfTucker,
-    at: Mapping[int | str, Any] | None = None,
+    at: _places.At | None = None,
     *,
     keep_observed: bool = True,
     max_entities: int = 200,
@@ -28,13 +30,16 @@ def completion(
 ) -> np.ndarray:
     """Draw a slice as observed, with its gaps grey; as completed; and its standard deviations.
 
+    Numbers and dates among the labels are drawn in their order. If the slice spans variables too
+    unlike to share a colour scale, each is shown in its own standard deviations.
+
     Parameters
     ----------
     model : InfTucker
     at : dict, optional
         From every mode but two, by number or name, to one of its entities, by label. An integer
-        is a position, unless the mode's labels are numbers. By default, the first entity of each
-        mode after the second.
+        is a position, unless the mode's labels are numbers. By default, the slice along the first
+        two modes, but for one of variables, that has the most of both data and gaps.
     keep_observed : bool
         Show measurements where there are any, as `impute` does. Otherwise, only predictions.
     max_entities : int
@@ -46,44 +51,72 @@ def completion(
     -------
     array of three matplotlib.axes.Axes
     """
+    census = Census(model, "a picture of a slice")
+    fixed = default_slice(model, census) if at is None else _places.fixed(model._state, at, 2)
+    return draw(model, census, fixed, keep_observed, checks.whole("max_entities", max_entities), ax)
+
+
+def default_slice(model: InfTucker, census: Census) -> dict[int, int]:
+    variables = None if census.units is None else census.units.mode
+    return census.telling(sorted(range(len(census.shape)), key=lambda k: k == variables)[2:])
+
+
+def draw(
+    model: InfTucker, census: Census, fixed: dict[int, int], keep_observed: bool, most: int, ax: Any
+) -> np.ndarray:
+    """`completion`, at the positions `fixed`."""
     fitted, labels = model._state, model._state.labels
-    fixed = _fixed_entities(fitted, at)
-    rows = _drawn_entities(fitted, fixed, checks.whole("max_entities", max_entities))
-    down, across = (k for k in range(len(rows)) if k not in fixed)
-    shape = len(rows[down]), len(rows[across])
-    observed = fitted.measured("a picture of a slice", rows).reshape(shape)
-    cells = np.column_stack([part.ravel() for part in np.broadcast_arrays(*np.ix_(*rows))])
-    mean, std = (part.reshape(shape) for part in model.predict(cells, return_std=True))
-    completed = np.where(np.isnan(observed), mean, observed) if keep_observed else mean
+    block = Block(model, _drawn_entities(fitted, census, fixed, most))
+    down, across = (k for k in range(len(block.rows)) if k not in fixed)
+    observed, (mean, doubt), name = block.observed, block.moments(), labels.value_name or ""
+    filled = block.filled(mean) if keep_observed else mean
+    doubt_name = name
+    if census.units is not None and census.units.mode not in fixed:
+        centre, spread = census.units.of(block.cells)
+        observed, mean, filled = ((part - centre) / spread for part in (observed, mean, filled))
+        doubt_name = f"in each {_canvas.short(labels.mode_names[census.units.mode])}'s sd"
+        doubt, name = doubt / spread, f"{doubt_name}, from its mean"
 
     axes = _canvas.new_axes(3, (12, 4.2)) if ax is None else np.ravel(np.array(ax, object))
     if len(axes) != 3:
         raise ValueError(f"ax has {len(axes)} axes: give three, as from plt.subplots(1, 3)")
-    colours = require("matplotlib", "plot").colormaps["viridis"].with_extremes(bad=_GAP_COLOUR)
-    scale = {"cmap": colours, "norm": _shared_scale(observed, mean)}
-    where = ", ".join(
-        f"{labels.mode_names[k]} = {_canvas.texts(labels, k, rows[k])[0]}" for k in sorted(fixed)
-    )
+    classes = class_names(model)
+    scale = _real_scale(observed, mean) if classes is None else _class_scale(len(classes))
+    inches = axes[0].get_window_extent().width / axes[0].figure.dpi
+    where = _places.caption(fitted, fixed, max(int(_CHARACTERS_PER_INCH * inches), 12))
     panels = [
-        ("observed" + (f" at {where}" if where else ""), observed, scale),
-        ("completed" if keep_observed else "predicted", completed, scale),
-        ("standard deviation", std, {"cmap": "magma_r"}),
+        (f"observed at\n{where}" if where else "observed", observed, scale),
+        ("completed" if keep_observed else "predicted", filled, scale),
+        (
+            "chance of another class" if classes else "standard deviation",
+            doubt,
+            {"cmap": "magma_r"},
+        ),
     ]
-    for number, (panel, (title, values, style)) in enumerate(zip(axes, panels)):
-        image = panel.imshow(values, aspect="auto", interpolation="nearest", **style)
-        panel.set_title(title, **_canvas.AS_TEXT)
+    for panel, (title, values, style) in zip(axes, panels):
+        pixels = values.reshape(len(block.rows[down]), len(block.rows[across]))
+        panel.imshow(pixels, aspect="auto", interpolation="nearest", **style)
+        panel.set_title(title, fontsize="medium", **_canvas.AS_TEXT)
         panel.grid(False)
-        _canvas.name_entities(panel.xaxis, labels, across, rows[across], fitted.shape[across])
-        _canvas.name_entities(panel.yaxis, labels, down, rows[down], fitted.shape[down])
-        if number:
-            panel.tick_params(labelleft=False)
-            panel.set_ylabel("")
-            bar = panel.figure.colorbar(image, cax=panel.inset_axes((1.03, 0, 0.045, 1)))
-            bar.set_label(labels.value_name or "", **_canvas.AS_TEXT)
+        for axis, k in ((panel.xaxis, across), (panel.yaxis, down)):
+            _canvas.name_entities(axis, labels, k, block.rows[k], fitted.shape[k])
+    for panel in axes[1:]:
+        panel.tick_params(labelleft=False)
+        panel.set_ylabel("")
+    bar = _canvas.colour_bar(axes[1], axes[1].images[-1], name)
+    _canvas.colour_bar(axes[2], axes[2].images[-1], "" if classes else doubt_name)
+    if classes:
+        bar.set_ticks(range(len(classes)), labels=classes, **_canvas.AS_TEXT)
     return axes
 
 
-def _shared_scale(observed: np.ndarray, mean: np.ndarray) -> Any:
+def _class_scale(count: int) -> dict[str, Any]:
+    colors = require("matplotlib.colors", "plot")
+    colours = colors.ListedColormap(_canvas.palette(count)).with_extremes(bad=_GAP_COLOUR)
+    return {"cmap": colours, "norm": colors.Normalize(-0.5, count - 0.5)}
+
+
+def _real_scale(observed: np.ndarray, mean: np.ndarray) -> dict[str, Any]:
     """Span the predictions and the measurements, but for outliers that would flatten the rest."""
     low, high = mean.min(), mean.max()
     known = observed[~np.isnan(observed)]
@@ -94,54 +127,22 @@ def _shared_scale(observed: np.ndarray, mean: np.ndarray) -> Any:
         low, high = np.clip(
             [min(low, known.min()), max(high, known.max())], low - reach, high + reach
         )
-    return require("matplotlib.colors", "plot").Normalize(low, high)
+    colours = require("matplotlib", "plot").colormaps["viridis"].with_extremes(bad=_GAP_COLOUR)
+    return {"cmap": colours, "norm": require("matplotlib.colors", "plot").Normalize(low, high)}
 
 
-def _fixed_entities(fitted: Fitted, at: Any) -> dict[int, int]:
-    order = len(fitted.shape)
-    if at is None:
-        return dict.fromkeys(range(2, order), 0)
-    given = at if isinstance(at, Mapping) else {}
-    modes = [fitted.labels.mode_number(mode) for mode in given]
-    if given is not at or not len(modes) == len(set(modes)) == order - 2:
-        raise ValueError(
-            f"at={at!r} does not leave a matrix: give a dictionary from {order - 2} of the modes "
-            f"{list(fitted.labels.mode_names)} to one entity each"
-        )
-    return {k: _position(fitted, k, entity) for k, entity in zip(modes, given.values())}
-
-
-def _position(fitted: Fitted, mode: int, entity: Any) -> int:
-    entities, length = fitted.labels.entities[mode], fitted.shape[mode]
-    has_numbers = entities is not None and entities.dtype.kind in "biuf"
-    if isinstance(entity, numbers.Integral) and not has_numbers:
-        found = [int(entity) % length] if -length <= int(entity) < length else []
-    elif entities is None:
-        found = []
-    elif entities.dtype.kind in "mM":  # pandas reads dates from text, and minds their zone
-        found = fitted.labels.positions(mode, [entity]).tolist()
-    else:
-        found = [i for i, label in enumerate(entities.tolist()) if label == entity]
-    if len(found) != 1:
-        some = _canvas.texts(fitted.labels, mode, np.arange(min(length, 3)))
-        raise ValueError(
-            f"at has {entity!r}, which names {len(found) or 'no'} entities of mode "
-            f"{fitted.labels.mode_names[mode]!r}: give one of its {length:,}, such as "
-            + ", ".join(some)
-        )
-    return found[0]
-
-
-def _drawn_entities(fitted: Fitted, fixed: Mapping[int, int], most: int) -> list[np.ndarray]:
+def _drawn_entities(
+    fitted: Fitted, census: Census, fixed: Mapping[int, int], most: int
+) -> list[np.ndarray]:
     rows = [
-        np.array([fixed[k]]) if k in fixed else _canvas.spaced(length, most)
-        for k, length in enumerate(fitted.shape)
+        np.array([fixed[k]]) if k in fixed else _places.spaced(fitted, k, most)
+        for k in range(len(fitted.shape))
     ]
-    _, indices = fitted.own_data("a picture of a slice").cells
+    _, indices = census.data.cells
     if indices is None:
         return rows
     # An even selection from a sparse slice would show next to none of its cells.
-    inside = indices[(indices[:, list(fixed)] == list(fixed.values())).all(axis=1)]
+    inside = indices[census.inside(indices, fixed)]
     for k, length in enumerate(fitted.shape):
         if k not in fixed and length > most:
             counts = np.bincount(inside[:, k], minlength=length).astype(float)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
 
-from inftucker import Entries, InfTucker, NotFittedError, plot
+from inftucker import Entries, InfTucker, NotFittedError, TensorData, plot
 
 CASE = toy.case()
 NAMES = [r"$\nonsense{$", "$5 to $10", "_hidden", "a_b^c", *"efghij"]
@@ -20,6 +20,7 @@ PLOTS = {
     "factors": plot.factors,
     "similarity": plot.similarity,
     "completion": plot.completion,
+    "series": plot.series,
     "calibration": lambda model, **options: plot.calibration(model, *CASE.held_out, **options),
     "convergence": plot.convergence,
 }
@@ -121,7 +122,6 @@ def test_clustering_moves_the_labels_with_the_rows():
 @pytest.mark.parametrize(
     ("at", "where"),
     [
-        (None, np.s_[:, :, 0]),
         ({"dose": 1}, np.s_[:, :, 4]),
         ({0: "$5 to $10"}, np.s_[1]),
         ({0: -1}, np.s_[9]),
@@ -157,6 +157,9 @@ def test_completion_of_a_signed_binary_matrix():
         (lambda m: plot.completion(m, 3), "does not leave a matrix"),
         (lambda m: plot.completion(m, {"dose": 9}), "names no entities of mode 'dose'.*5, 4, 3"),
         (lambda m: plot.completion(m, ax=Figure().subplots()), "give three"),
+        (lambda m: plot.series(m, {0: 1}), "does not leave a fibre"),
+        (lambda m: plot.series(m, level=90), "level must"),
+        (lambda m: plot.factors(m, color="kind"), "is no colour"),
         (lambda m: plot.calibration(m, [], []), "indices is empty"),
     ],
 )
@@ -224,3 +227,74 @@ def test_convergence_shows_the_history_and_the_outcome():
     plot.convergence(toy.model(), ax=ax)
     low, high = ax.get_ylim()
     assert low <= labelled().history_.min() and toy.model().history_.max() <= high
+
+
+@cache
+def variables():
+    """Days in the order of a file with gaps, and variables of very different units."""
+    days = ["1", "10", "20", "2", "3", "4", "5", "6"]
+    data = CASE.data * [1e-3, 1, 1, 1, 1, 1e4]
+    labels = tuple("abcdefghij"), tuple(days), tuple("uvwxyz")
+    tensor = TensorData(data, ("site", "day", "variable"), labels, "amount")
+    return toy.fit(tensor, scale="variable", ordered=["day"]), data, np.argsort(np.int64(days))
+
+
+def test_names_that_are_left_out_are_counted():
+    assert plot.factors(labelled(), ax=Figure().subplots()).get_title() == r"$\bad$"
+    ax = plot.factors(labelled(), max_labels=4, ax=Figure().subplots())
+    assert ax.get_title().endswith("4 of 10 named") and len(written(ax.texts)) == 4
+
+
+def test_categories_get_a_legend_and_follow_the_labels():
+    groups = pd.Series(["_a", "$\\b{$"] * 4 + ["_a", None], NAMES, name="kind")
+    ax = plot.factors(labelled(), color=groups[::-1], max_labels=0, ax=Figure().subplots())
+    legend = ax.get_legend()
+    key = dict(zip(written(legend.texts), (line.get_color() for line in legend.legend_handles)))
+    assert legend.get_title().get_text() == "kind"
+    expected = [key[group][:3] for group in groups.fillna("unknown")]
+    assert_allclose(ax.collections[0].get_facecolors()[:, :3], expected)
+    assert not any(text.get_parse_math() for text in legend.texts)
+
+
+def test_numbers_and_orders_get_a_colour_bar():
+    ax = plot.factors(labelled(), color=np.arange(10.0), max_labels=0, ax=Figure().subplots())
+    assert ax.collections[0].colorbar.norm.vmax == 9
+    ax = plot.factors(variables()[0], "day", max_labels=0, ax=Figure().subplots())
+    names = written(ax.collections[0].colorbar.ax.get_yticklabels())
+    assert (names[0], names[-1]) == ("1", "20")
+
+
+def test_the_default_slice_has_gaps_and_a_title_that_fits():
+    data = CASE.full.copy().reshape(5, 4, 2, 2, 6)
+    data[:2, 1, 1, 0, 3] = np.nan
+    observed = plot.completion(toy.fit(data, mode_names=[c * 40 for c in "abcde"]))[0]
+    assert_array_equal(pixels(observed), data[:, :, 1, 0, 3])
+    assert observed.title.get_window_extent().width < 1.1 * observed.get_window_extent().width
+
+
+def test_unlike_variables_do_not_share_a_scale_and_days_are_sorted():
+    model, data, order = variables()
+    observed = pixels(plot.completion(model, {"site": "c"}, ax=Figure().subplots(1, 3))[0])
+    scores = (data - np.nanmean(data, (0, 1))) / np.nanstd(data, (0, 1))
+    assert_allclose(observed, scores[2, order])
+    own = pixels(plot.completion(model, {"variable": "z"}, ax=Figure().subplots(1, 3))[0])
+    assert_array_equal(own, data[:, order, 5])
+
+
+def test_a_series_has_its_data_fills_and_band_at_their_coordinates():
+    model, data, order = variables()
+    ax = plot.series(model, {"site": "a", 2: "z"}, level=0.5, ax=Figure().subplots())
+    days, fibre = np.array([1, 2, 3, 4, 5, 6, 10, 20]), data[0, order, 5]
+    is_gap, mean = np.isnan(fibre), model.predict()[0, order, 5]
+    observed, filled, predicted = (line.get_xydata().T for line in ax.lines)
+    assert_array_equal(observed, [days[~is_gap], fibre[~is_gap]])
+    assert_allclose(filled, [days[is_gap], mean[is_gap]])
+    assert_allclose(predicted, [days, mean])
+    ends = np.array(model.predict_interval(level=0.5))[:, 0, :, 5]
+    assert_allclose(np.unique(ax.collections[0].get_paths()[0].vertices[:, 1]), np.unique(ends))
+    assert plot.series(model, ax=Figure().subplots()).get_xlabel() == "day"
+
+
+def test_a_series_of_dates_keeps_their_zone():
+    ax = plot.series(labelled(), {0: 0, "dose": 3}, ax=Figure().subplots())
+    assert ax.lines[-1].get_xdata()[0] == np.datetime64("2024-01-01")

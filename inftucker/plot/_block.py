@@ -1,0 +1,53 @@
+"""The data and the predictions on some entities of each mode, as numbers to draw."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from inftucker.likelihoods.predictive import ScaledPredictive
+from inftucker.model import InfTucker
+from inftucker.ops import _threads
+from inftucker.plot import _canvas, _places
+
+
+def class_names(model: InfTucker) -> list[str] | None:
+    """Return the names of the classes, if the values are unordered ones."""
+    if model._state.noise.name != "categorical":
+        return None
+    return [_canvas.short(str(name)) for name in model.classes_.tolist()]
+
+
+class Block:
+    """Each array has an item per row of `cells`. Unordered classes are numbered from 0."""
+
+    def __init__(self, model: InfTucker, rows: Sequence[np.ndarray]) -> None:
+        """`rows` ascend. The attribute of that name has them in the order to draw them in."""
+        fitted, self._model = model._state, model
+        self.rows = [_places.in_order(fitted, k, part) for k, part in enumerate(rows)]
+        grids = np.broadcast_arrays(*np.ix_(*self.rows))
+        self.cells = np.column_stack([grid.ravel() for grid in grids])
+        order = np.ix_(*map(np.searchsorted, rows, self.rows))
+        self.observed = fitted.measured("a picture of the data", rows)[order].ravel()
+        self.sides = np.zeros(len(self.cells), np.int64)  # as `censored` has them
+        data = fitted.own_data("a picture of the data")
+        if data.censored is not None:
+            sides = data.with_values(np.where(np.isnan(data.cells[0]), np.nan, data.censored))
+            self.sides[:] = np.nan_to_num(sides.block(rows).on_grid()[order].ravel())
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the sd; or the most probable class, and the chance of another."""
+        if class_names(self._model) is None:
+            mean, std = self._model.predict(self.cells, return_std=True)
+            return np.asarray(mean), np.asarray(std)
+        chances = np.asarray(self._model.predict_proba(self.cells))
+        return chances.argmax(axis=1).astype(float), 1 - chances.max(axis=1)
+
+    def filled(self, mean: np.ndarray) -> np.ndarray:
+        """Return what `impute` gives, from the predictions' `mean`."""
+        filled, cut = np.where(np.isnan(self.observed), mean, self.observed), self.sides != 0
+        if cut.any():
+            with _threads.running_on(self._model.n_threads):
+                beyond = self._model._state.predictive(self.cells[cut])
+            assert isinstance(beyond, ScaledPredictive)
+            filled[cut] = beyond.expectation_beyond(filled[cut], self.sides[cut])
+        return filled
