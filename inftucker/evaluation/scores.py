@@ -1,7 +1,7 @@
 """Scores of predictions on hidden cells, with standard errors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +23,8 @@ class Estimate(NamedTuple):
 class CrossValidation:
     """The result of `cross_validate`. Print it for a summary.
 
-    Each score is a mean over all hidden cells. Its standard error takes the cells, fibres or
-    blocks that were hidden as the independent units.
+    Each score is a mean over all hidden cells. Its standard error takes the pieces that were
+    hidden, or each forecast, as the independent units.
 
     Attributes
     ----------
@@ -41,6 +41,12 @@ class CrossValidation:
     n_folds : int
     n_cells : int
         How many values were scored.
+    baselines : dict of Estimate
+        The RMSE of plain methods on the same cells: "slice means" and, if a mode is ordered,
+        "interpolation". Empty for unordered classes, and for data on a cluster.
+    standardised : dict of Estimate
+        If a mode holds variables with units of their own, the RMSE of the "model" and of the
+        baselines in each variable's standard deviations. Otherwise empty.
     """
 
     rmse: Estimate
@@ -51,11 +57,17 @@ class CrossValidation:
     hide: str
     n_folds: int
     n_cells: int
+    baselines: dict[str, Estimate] = field(default_factory=dict, hash=False)
+    standardised: dict[str, Estimate] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
         names = ["RMSE", "mean absolute error", "mean log density"]
         names.append(f"coverage of {100 * self.level:g}% intervals")
         rows = [[name, str(getattr(self, metric))] for name, metric in zip(names, METRICS)]
+        rows += [[f"RMSE of {name}", str(error)] for name, error in self.baselines.items()]
+        for name, error in self.standardised.items():
+            whose = "RMSE" if name == "model" else f"RMSE of {name}"
+            rows.append([f"{whose}, in each variable's sd", str(error)])
         title = f"{self.n_folds} folds of hidden {self.hide}, {self.n_cells:,} values"
         return f"{title} (+/- one standard error)\n{_aligned(rows)}"
 
@@ -91,6 +103,8 @@ class Selection:
             options = ", ".join(f"{name}={value!r}" for name, value in params.items())
             scores = [str(getattr(result, metric)) for metric in METRICS]
             rows.append(["*" if index == self.best_index else "", options or "as given", *scores])
+        for name, error in self.results[self.best_index].baselines.items():
+            rows.append(["", f"baseline: {name}", str(error), *[""] * (len(METRICS) - 1)])
         return f"{_aligned(rows)}\n* best {self.metric}"
 
 

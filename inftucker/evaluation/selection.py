@@ -1,48 +1,42 @@
 """Judging and choosing models on hidden cells."""
 
-import copy
 import itertools
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
 
 from inftucker.data import checks
-from inftucker.data import labels as labelling
-from inftucker.data.entries import Entries
-from inftucker.data.features import by_mode_number
-from inftucker.data.labels import Labels
-from inftucker.data.observations import observe
-from inftucker.evaluation import folds
-from inftucker.evaluation.scores import (
-    METRICS,
-    CrossValidation,
-    GroupedMean,
-    Selection,
-    square_root,
-)
+from inftucker.data.types import Features, ModeName, Seed, Tensor
+from inftucker.evaluation.comparison import compare, each_warning_once, unfitted_copy
+from inftucker.evaluation.problem import Problem
+from inftucker.evaluation.scores import CrossValidation, Selection
 from inftucker.model import InfTucker
-from inftucker.model.options import generator
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Grid = Mapping[str, Iterable[Any]]
+Hide = Literal["cells", "fibres", "blocks", "runs", "slices", "future"]
 
 
 def cross_validate(
     model: InfTucker,
-    data: Any,
+    data: Tensor,
     *,
-    hide: Literal["cells", "fibres", "blocks"] = "cells",
+    hide: Hide = "cells",
     n_folds: int = 5,
-    mode: int | str | None = None,
+    mode: ModeName | None = None,
     block_shape: Sequence[int] | None = None,
     level: float = 0.9,
     mask: ArrayLike | None = None,
-    features: Mapping[Any, Any] | None = None,
-    value: Any = None,
-    random_state: int | np.random.Generator | None = 0,
+    features: Features | None = None,
+    value: Hashable | None = None,
+    sigma: ArrayLike | str | None = None,
+    censored: ArrayLike | str | None = None,
+    client: "Client | None" = None,
+    random_state: Seed = 0,
     verbose: bool = False,
 ) -> CrossValidation:
     """Hide each part of the data in turn, fit the rest, and score the predictions.
@@ -55,19 +49,24 @@ def cross_validate(
         As for `InfTucker.fit`. Repeated measurements of a cell are hidden together. Where
         unlisted cells are zeros, a sample of them is hidden too, and weighted so that the
         scores describe the whole tensor (with each zero counted `unlisted_weight` times).
-    hide : {"cells", "fibres", "blocks"}
+    hide : {"cells", "fibres", "blocks", "runs", "slices", "future"}
         What is hidden as one piece. Choose what looks like the real gaps: scattered cells are
-        far easier to predict than whole fibres or blocks.
+        far easier to predict than the others. A run is a tenth of a fibre. With "future", the
+        folds share out the last quarter of the slices, and each fit sees only earlier ones.
     n_folds : int
         Each fit sees all but one of this many folds.
     mode : int or str, optional
-        The mode that hidden fibres run along. Default: the last.
+        The mode that fibres or runs lie along, or whose slices are hidden. By default the last
+        for fibres, and otherwise the longest ordered mode, or else the longest.
     block_shape : sequence of K int, optional
         The lengths of a hidden block. Default: a quarter of each mode, rounded up.
     level : float
         The probability of the intervals whose coverage is reported.
-    mask, features, value : optional
-        As for `InfTucker.fit`.
+    mask, features, value, sigma, censored : optional
+        As for `InfTucker.fit`. Censored values are hidden like any others, but not scored.
+    client : dask.distributed.Client, optional
+        Run the fits side by side on this cluster. If the entries are a Dask dataframe, they stay
+        there, and each fit is spread over the cluster in turn; only cells can then be hidden.
     random_state : int, Generator or None
         Draws the folds. With the default, separate calls use the same folds.
     verbose : bool
@@ -76,30 +75,33 @@ def cross_validate(
     Returns
     -------
     CrossValidation
-        `rmse`, `mae`, `log_density` and `coverage`, each with its standard error.
+        `rmse`, `mae`, `log_density` and `coverage`, each with its standard error, and the
+        RMSE of plain `baselines`.
     """
-    known, labels = _unlabelled(data, mask, value)
-    box = _box(known, labels, hide, mode, block_shape)
-    parts = folds.split(known, box, _fold_count(n_folds), generator(random_state))
-    numbered = by_mode_number(features, labels)
-    return _compare([model], parts, numbered, hide, n_folds, level, verbose)[0]
+    problem = Problem(model, data, mask, features, value, sigma, censored)
+    folds = problem.split(hide, n_folds, mode, block_shape, random_state)
+    with each_warning_once():
+        return compare([model], problem, folds, level, client, verbose)[0]
 
 
 def select(
     model: InfTucker,
-    data: Any,
+    data: Tensor,
     grid: Grid | Sequence[Grid],
     *,
     metric: Literal["log_density", "rmse", "mae"] = "log_density",
-    hide: Literal["cells", "fibres", "blocks"] = "cells",
+    hide: Hide = "cells",
     n_folds: int = 5,
-    mode: int | str | None = None,
+    mode: ModeName | None = None,
     block_shape: Sequence[int] | None = None,
     level: float = 0.9,
     mask: ArrayLike | None = None,
-    features: Mapping[Any, Any] | None = None,
-    value: Any = None,
-    random_state: int | np.random.Generator | None = 0,
+    features: Features | None = None,
+    value: Hashable | None = None,
+    sigma: ArrayLike | str | None = None,
+    censored: ArrayLike | str | None = None,
+    client: "Client | None" = None,
+    random_state: Seed = 0,
     verbose: bool = False,
 ) -> InfTucker:
     """Cross-validate each combination of options on the same folds, and refit the best.
@@ -114,7 +116,9 @@ def select(
     metric : {"log_density", "rmse", "mae"}
         What decides. The log density judges the error bars too, but cannot compare a
         continuous likelihood with a discrete one.
-    hide, n_folds, mode, block_shape, level, mask, features, value, random_state, verbose
+    hide, n_folds, mode, block_shape, level, mask, features, value, sigma, censored
+        As for `cross_validate`.
+    client, random_state, verbose
         As for `cross_validate`.
 
     Returns
@@ -125,17 +129,19 @@ def select(
     """
     checks.option("metric", metric, ("log_density", "rmse", "mae"))
     params = _combinations(grid)
-    models = [_unfitted_copy(model).set_params(**options) for options in params]
-    known, labels = _unlabelled(data, mask, value)
-    box = _box(known, labels, hide, mode, block_shape)
-    parts = folds.split(known, box, _fold_count(n_folds), generator(random_state))
-    numbered = by_mode_number(features, labels)
-    results = _compare(models, parts, numbered, hide, n_folds, level, verbose)
-    scores = np.array([getattr(result, metric).value for result in results])
-    if not np.isfinite(scores).any():
-        raise ValueError(f"no candidate has a finite {metric}: choose by another metric")
-    best_index = int(np.nanargmax(scores) if metric == "log_density" else np.nanargmin(scores))
-    best = _unfitted_copy(models[best_index]).fit(data, mask=mask, features=features, value=value)
+    models = [unfitted_copy(model).set_params(**options) for options in params]
+    problem = Problem(models[0], data, mask, features, value, sigma, censored)
+    folds = problem.split(hide, n_folds, mode, block_shape, random_state)
+    given: dict[str, Any] = {"mask": mask, "features": features, "value": value}
+    given |= {"sigma": sigma, "censored": censored, "client": client if problem.is_remote else None}
+    with each_warning_once():
+        results = compare(models, problem, folds, level, client, verbose)
+        scores = np.array([getattr(result, metric).value for result in results])
+        if not np.isfinite(scores).any():
+            raise ValueError(f"no candidate has a finite {metric}: choose by another metric")
+        best_index = int(np.nanargmax(scores) if metric == "log_density" else np.nanargmin(scores))
+        best = unfitted_copy(models[best_index])
+        best.fit(data, **{name: item for name, item in given.items() if item is not None})
     best.selection_ = Selection(tuple(params), tuple(results), metric, best_index)
     return best
 
@@ -158,102 +164,3 @@ def _combinations(grid: Grid | Sequence[Grid]) -> list[dict[str, Any]]:
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
-
-
-def _unfitted_copy(model: InfTucker) -> InfTucker:
-    params = model.get_params()
-    # A shared generator would give each fit other draws, and move the caller's.
-    params["random_state"] = copy.deepcopy(params["random_state"])
-    return type(model)(**params)
-
-
-def _unlabelled(data: Any, mask: Any, value: Any) -> tuple[np.ndarray | Entries, Labels]:
-    data, mask, labels = labelling.split(data, mask, value)
-    observed = observe(data, mask, "data")
-    known = observed.dense if observed.entries is None else observed.entries
-    assert known is not None
-    return known, labelling.named(labels, len(observed.shape), None)
-
-
-def _box(
-    known: np.ndarray | Entries,
-    labels: Labels,
-    hide: str,
-    mode: int | str | None,
-    block_shape: Sequence[int] | None,
-) -> tuple[int, ...]:
-    number = labels.mode_number(mode) if isinstance(mode, str) else mode
-    return folds.box_shape(known.shape, hide, number, block_shape)
-
-
-def _fold_count(n_folds: int) -> int:
-    return checks.whole("n_folds", n_folds, least=2)
-
-
-def _compare(
-    models: list[InfTucker],
-    parts: Iterable[folds.Fold],
-    features: dict[int, Any],
-    hide: str,
-    n_folds: int,
-    level: float,
-    verbose: bool,
-) -> list[CrossValidation]:
-    if checks.positive("level", level) >= 1:
-        raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}")
-    means = [{metric: GroupedMean() for metric in METRICS} for _ in models]
-    n_cells = 0
-    with tqdm(total=n_folds * len(models), unit="fit", leave=False, disable=not verbose) as bar:
-        # Folds are the outer loop, so that a candidate with a bad option fails early.
-        for fold in parts:
-            groups = np.unique(fold.boxes, return_inverse=True)[1]
-            n_cells += len(fold.values)
-            for model, mean in zip(models, means):
-                fitted = _unfitted_copy(model).fit(fold.training, features=features)
-                for metric, terms in _terms(fitted, fold, level).items():
-                    mean[metric].add(terms, fold.weights, groups)
-                rows = _possible(fitted, fold.values)
-                densities = fitted.log_density(fold.indices[rows], fold.values[rows])
-                mean["log_density"].add(densities, fold.weights[rows], groups[rows])
-                bar.update()
-    return [
-        CrossValidation(
-            rmse=square_root(mean["rmse"].estimate()),
-            mae=mean["mae"].estimate(),
-            log_density=mean["log_density"].estimate(),
-            coverage=mean["coverage"].estimate(),
-            level=level,
-            hide=hide,
-            n_folds=n_folds,
-            n_cells=n_cells,
-        )
-        for mean in means
-    ]
-
-
-def _terms(model: InfTucker, fold: folds.Fold, level: float) -> dict[str, np.ndarray]:
-    """What each hidden cell adds to the errors and the coverage."""
-    values = fold.values
-    if model.get_params()["likelihood"] == "probit":
-        values = np.maximum(values, 0)  # predictions are P(y = 1), also for labels of -1 and +1
-    errors = np.asarray(model.predict(fold.indices)) - values
-    lower, upper = model.predict_interval(fold.indices, level=level)
-    return {
-        "rmse": errors**2,
-        "mae": np.abs(errors),
-        "coverage": (lower <= values) & (values <= upper),
-    }
-
-
-def _possible(model: InfTucker, values: np.ndarray) -> np.ndarray:
-    """Which `values` have a density: an ordinal model knows only the levels that it was shown."""
-    if model.get_params()["likelihood"] != "ordinal":
-        return np.ones(len(values), bool)
-    possible = np.isin(values, model.classes_)
-    if not possible.all():
-        warnings.warn(
-            f"the level {values[~possible][0]:g} occurs in only one fold, so the log density "
-            "leaves it out: merge it with a neighbouring level to score it",
-            stacklevel=4,
-        )
-    return possible

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from inftucker.data.entries import Entries
+from inftucker.data.observations import observe
 from inftucker.evaluation import folds
 
 
@@ -22,6 +23,8 @@ def cells(indices):
         (("cells", None, None), (1, 1, 1)),
         (("fibres", None, None), (1, 1, 9)),
         (("fibres", 0, None), (5, 1, 1)),
+        (("runs", 2, None), (1, 1, 2)),
+        (("slices", 1, None), (5, 1, 9)),
         (("blocks", None, None), (2, 2, 3)),
         (("blocks", None, (1, 99, 4)), (1, 6, 4)),
     ],
@@ -72,3 +75,37 @@ def test_boxes_with_too_many_zeros_are_refused():
     entries = Entries([[0, 0, 0]], [1], (10**4,) * 3, unlisted="zero")
     with pytest.raises(ValueError, match="smaller blocks"):
         split(entries, (2500,) * 3)
+
+
+@pytest.mark.parametrize("unlisted", [None, "missing", "zero"])
+def test_forecasts_see_only_the_past_in_the_order_of_the_coordinates(unlisted):
+    rng = np.random.default_rng(0)
+    tensor, turns = rng.poisson(1.0, (3, 40)).astype(float), rng.permutation(40)
+    listed = tensor != (0 if unlisted == "zero" else -1)
+    data = tensor
+    if unlisted:
+        data = Entries(np.argwhere(listed), tensor[listed], tensor.shape, unlisted=unlisted)
+    parts = list(folds.forecasts(data, folds.Order(1, turns), 2))
+    for fold, start in zip(parts, (30, 35), strict=True):
+        assert_array_equal(
+            observe(fold.training).on_grid(), np.where(turns < start, tensor, np.nan)
+        )
+        assert sorted(turns[fold.indices[:, 1]]) == sorted([*range(start, start + 5)] * 3)
+        assert_array_equal(fold.values, tensor[tuple(fold.indices.T)])
+
+
+def test_runs_follow_the_order_of_the_coordinates():
+    rng = np.random.default_rng(0)
+    order = folds.Order(1, rng.permutation(20))
+    for data in (np.ones((3, 20)), Entries([[0, 3]], [1], (3, 20), unlisted="zero")):
+        for fold in folds.split(data, (1, 4), 3, rng, order):
+            assert len(fold.values) == 4 * len(cells(order.apply(fold.indices) // (1, 4))) == 20
+
+
+def test_mirrored_cells_are_hidden_together():
+    rng = np.random.default_rng(0)
+    for fold in folds.split(np.ones((6, 6, 2)), (1, 1, 1), 3, rng, mirror=(0, 1)):
+        assert_array_equal(fold.training, fold.training.transpose(1, 0, 2))
+    once = Entries([[0, 1], [4, 2]], [1, 1], (6, 6), unlisted="zero")
+    for fold in folds.split(once, (1, 1), 3, rng, mirror=(0, 1)):
+        assert not cells(fold.indices) & {(1, 0), (2, 4)}

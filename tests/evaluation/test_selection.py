@@ -1,7 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
 
-from inftucker import InfTucker
+from inftucker import InfTucker, TensorData
 from inftucker.data.entries import Entries
 from inftucker.evaluation.scores import GroupedMean
 from inftucker.evaluation.selection import cross_validate, select
@@ -13,6 +15,7 @@ TENSOR = np.einsum("ir,jr,kr->ijk", *(_rng.normal(size=(n, 2)) for n in (8, 7, 6
 TENSOR += 0.1 * _rng.normal(size=TENSOR.shape)
 OBSERVED = _rng.random(TENSOR.shape) < 0.9
 GAPPY = np.where(OBSERVED, TENSOR, np.nan)
+SHOWN = []  # the data of each fit of a Constant
 
 
 class Constant:
@@ -30,6 +33,7 @@ class Constant:
 
     def fit(self, data, *, mask=None, features=None, value=None):
         self.seen = data, mask, features
+        SHOWN.append(data)
         return self
 
     def predict(self, indices):
@@ -160,3 +164,69 @@ def test_an_ordinal_level_that_occurs_once():
     with pytest.warns(UserWarning) as caught:
         assert np.isfinite(cross_validate(model, ratings, n_folds=2).log_density).all()
     assert any("level 9" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("is_listed", [False, True])
+def test_folds_keep_labels_errors_and_limits(is_listed):
+    values = GAPPY[OBSERVED] if is_listed else GAPPY
+    data = Entries(np.argwhere(OBSERVED), GAPPY[OBSERVED], GAPPY.shape, unlisted="missing")
+    labels = range(8), tuple(["1", "10", "20", "2", "3", "4", "5"]), tuple("uvwxyz")
+    limits = np.where(values < -1, -1, 0)
+    tensor = TensorData(data if is_listed else GAPPY, ("a", "day", "c"), labels, "y", abs(values))
+    SHOWN.clear()
+    result = cross_validate(Constant(), tensor, censored=limits, n_folds=2)
+    assert result.n_cells == np.sum(values >= -1)
+    assert len(SHOWN) == 2
+    for shown in SHOWN:
+        seen = shown.data.values if is_listed else shown.data
+        assert shown.modes == tensor.modes and tuple(shown.labels[1]) == labels[1]
+        assert np.array_equal(shown.sigma[~np.isnan(seen)], abs(seen[~np.isnan(seen)]))
+        assert np.array_equal((shown.censored == -1) & ~np.isnan(seen), seen < -1)
+
+
+def test_the_future_lies_along_the_ordered_mode_and_baselines_are_scored():
+    days = np.array([1, 10, 20, 2, 3, 4, 5, 6])
+    data = np.random.default_rng(0).normal(size=(9, 1)) + days
+    tensor = TensorData(data, ("site", "day"), (range(9), tuple(map(str, days))), "y")
+    SHOWN.clear()
+    result = cross_validate(Constant(), tensor, hide="future", n_folds=2)
+    assert [days[np.isnan(shown.data[0])].tolist() for shown in SHOWN] == [[10, 20], [20]]
+    assert result.baselines["interpolation"].value == pytest.approx(np.hypot(4, 10) / 2**0.5)
+    assert "RMSE of slice means" in str(result)
+
+
+def test_variables_are_also_scored_in_their_own_units():
+    data = TENSOR * 10.0 ** np.arange(6)
+    expected = np.sqrt(np.mean((data / data.std(axis=(0, 1))) ** 2))
+    result = cross_validate(Constant(), data)
+    assert result.standardised["model"].value == pytest.approx(expected)
+    assert result.standardised.keys() == {"model", *result.baselines}
+    assert not cross_validate(Constant(), TENSOR).standardised
+
+
+def test_a_warning_of_the_fits_is_given_once():
+    class Wary(Constant):
+        def fit(self, data, **options):
+            warnings.warn(f"{len(SHOWN)} cells look odd", stacklevel=2)
+            return super().fit(data, **options)
+
+    with pytest.warns(UserWarning, match="look odd") as caught:
+        select(Wary(), GAPPY, {"centre": [0, 1]})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_cluster_gives_the_same_scores_and_takes_remote_entries():
+    import dask.dataframe
+    import pandas
+    from distributed import Client
+
+    model = InfTucker(rank=2, max_iter=2, basis_size=3, n_threads=1, random_state=0)
+    frame = pandas.DataFrame(np.argwhere(TENSOR > 1), columns=list("ijk")).assign(y=1)
+    remote = Entries(dask.dataframe.from_pandas(frame, 2), "y", TENSOR.shape, unlisted="zero")
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        there = cross_validate(model, GAPPY, n_folds=2, client=client)
+        result = cross_validate(model, remote, n_folds=2, client=client)
+    assert there == cross_validate(model, GAPPY, n_folds=2)
+    assert 0 < result.mae.value < 0.5 and result.n_cells > len(frame)
+    with pytest.raises(ValueError, match="client="):
+        cross_validate(model, remote)
