@@ -1,0 +1,92 @@
+"""The fit's own check: its error beside the baselines, and its calibration."""
+
+from typing import Any
+
+import numpy as np
+
+from inftucker import plot
+from inftucker.model import InfTucker
+from inftucker.plot import _canvas, _diagnostics
+from inftucker.plot._block import class_names
+from inftucker.plot._census import Census
+from inftucker.report import pictures
+from inftucker.report.markup import Markup, element, joined, note, number, share, table
+
+_MOST_POINTS = 3000
+
+
+def headline(model: InfTucker) -> list[tuple[str, str]]:
+    """Return the figures for the top of the page, each with its meaning."""
+    check = model.validation_
+    if check is None:
+        return []
+    figures = [(number(check.rmse), f"{_measure(model)} on cells set aside")]
+    if check.baselines:
+        best = min(check.baselines, key=check.baselines.__getitem__)
+        figures.append((number(check.baselines[best]), f"RMSE of the best baseline, {best}"))
+    if _has_intervals(model):
+        figures.append((share(check.coverage), "lay within their 90% intervals"))
+    return figures
+
+
+def _measure(model: InfTucker) -> str:
+    return "RMSE, in each variable's sd," if model._state.plan.has_variables else "RMSE"
+
+
+def _has_intervals(model: InfTucker) -> bool:
+    return class_names(model) is None and len(getattr(model, "classes_", ())) != 2
+
+
+def section(model: InfTucker, census: Census | None) -> Markup:
+    check = model.validation_
+    if check is None:
+        return element(
+            "p",
+            "This fit did not check itself, so nothing on this page shows how well it predicts "
+            "cells that it has not seen. Measure that with cross_validate, or inftucker evaluate.",
+            class_="alert",
+        )
+    text = (
+        f"The fit set {check.n_cells:,} cells aside, in {check.n_gaps:,} gaps, and predicted them."
+    )
+    errors = {"this model": check.rmse, **check.baselines}
+    parts = [element("p", text), _errors(errors, _measure(model).rstrip(","))]
+    if (best := min(errors, key=errors.__getitem__)) != "this model":
+        alert = f"A plain baseline, {best}, did better than the model on these cells."
+        parts.append(element("p", alert, class_="alert"))
+    figures = []
+    if _diagnostics.of_self_check(model) is not None:
+        ax = plot.calibration(model, ax=pictures.axes(6, 4.6))
+        figures.append(pictures.image(ax, "Calibration on the cells set aside"))
+    if _has_intervals(model):
+        figures.append(pictures.image(_scatter(model, census), "Predictions against values"))
+    parts.append(element("div", *figures, class_="pairs"))
+    if figures:
+        parts.append(note("On the dashed lines, the model is exactly right."))
+    return joined(parts)
+
+
+def _errors(errors: dict[str, float], measure: str) -> Markup:
+    largest = max(filter(np.isfinite, errors.values()), default=0) or 1
+    rows = []
+    for turn, (name, error) in enumerate(errors.items()):
+        width = f"width: {14 * np.nan_to_num(min(error / largest, 1)):.2f}em"
+        rows.append(
+            [name, element("i", class_="bar" if turn else "bar own", style=width), number(error)]
+        )
+    return table(["method", "", measure], rows, 2)
+
+
+def _scatter(model: InfTucker, census: Census | None) -> Any:
+    check = model.validation_
+    assert check is not None
+    kept = _canvas.spaced(len(check.values), _MOST_POINTS)
+    pairs, unit = np.array([check.predicted[kept], check.values[kept]]), ""
+    if census is not None and census.units is not None:
+        centre, spread = census.units.of(check.indices[kept])
+        pairs, unit = (pairs - centre) / spread, ", in sd from each one's mean"
+    ax = pictures.axes(6, 4.6)
+    ax.plot(*pairs, ".", markersize=4, alpha=0.5, markeredgewidth=0, rasterized=len(kept) > 500)
+    ax.axline((np.median(pairs[1]),) * 2, slope=1, linestyle="--", color="0.55", linewidth=1)
+    ax.set(xlabel=f"predicted{unit}", ylabel=f"observed{unit}", title="the cells set aside")
+    return ax

@@ -1,0 +1,100 @@
+"""The observed cells that the model finds hardest to believe."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from inftucker.model import InfTucker
+from inftucker.ops import _threads
+from inftucker.plot import _canvas
+from inftucker.plot._block import class_names
+from inftucker.plot._census import Census
+from inftucker.report.markup import Markup, joined, note, number, share, table
+
+_MOST_ROWS = 15
+_MOST_SEARCHED = 2_000_000
+_AT_ONCE = 250_000
+_OF_CLASSES = "The model has seen these cells, so they may be even less probable than shown."
+_OF_NUMBERS = (
+    "The fit leans towards every value that it has seen, so a small miss can hide a large error. "
+    "These are the largest beside the usual miss of their slices: check them against their source."
+)
+
+
+def section(model: InfTucker, census: Census) -> Markup:
+    exact = np.flatnonzero(census.extras.get("censored", np.zeros(len(census.values))) == 0)
+    searched = exact[_canvas.spaced(len(exact), _MOST_SEARCHED)]
+    if not len(searched):
+        return Markup()
+    cells, values = census.indices[searched], census.values[searched]
+    has_classes = hasattr(model, "classes_")
+    variances = census.extras.get("variances", np.zeros(len(census.values)))[searched]
+    parts = np.array_split(np.arange(len(cells)), -(-len(cells) // _AT_ONCE))
+    if has_classes:
+        figures = np.concatenate([_chances(model, cells[part], values[part]) for part in parts])
+        columns, spell, text = ["its probability", "most probable"], _class_row, _OF_CLASSES
+    else:
+        figures = np.concatenate([_misses(model, cells[p], values[p], variances[p]) for p in parts])
+        figures[:, 0] = _over_the_usual(figures[:, 0], cells)
+        columns, spell, text = ["fitted", "times the usual miss"], _real_row, _OF_NUMBERS
+    worst = np.argsort(-np.abs(figures[:, 0]), kind="stable")[:_MOST_ROWS]
+
+    labels = model._state.labels
+    names = [_canvas.texts(labels, k, column) for k, column in enumerate(cells[worst].T)]
+    rows = [[*at, *spell(model, values[i], figures[i])] for i, at in zip(worst, zip(*names))]
+    if len(searched) < len(exact):
+        text += f" They are the worst among {len(searched):,} of the {len(exact):,} values."
+    if "variances" in census.extras:
+        text += " Each miss also allows for the value's known error."
+    if census.data.zero_weight:
+        text += " Unlisted zeros were not searched."
+    return joined([note(text), table([*labels.mode_names, "observed", *columns], rows, len(names))])
+
+
+def _misses(
+    model: InfTucker, cells: np.ndarray, values: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """Rows of the miss in sd, the median, and that sd, which differs between a skew's sides."""
+    with _threads.running_on(model.n_threads):
+        predictive = model._state.predictive(cells)
+        low, median, high = (predictive.quantile(share) for share in (0.05, 0.5, 0.95))
+        std = predictive.moments()[1]
+    side = np.where(values < median, median - low, high - median) / ndtri(0.95)
+    if model._state.noise.name == "poisson":
+        side = np.maximum(side, 0.5)  # an interval of counts can be a single one
+    side = np.hypot(np.where(side > 0, side, std), np.sqrt(variances))
+    misses = np.divide(values - median, side, out=np.zeros(len(side)), where=side > 0)
+    return np.column_stack([misses, median, side])
+
+
+def _over_the_usual(misses: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Divide by a typical size that is a product over the modes.
+
+    How closely a fit follows its data differs from slice to slice. Taking that out ranks the cells
+    much as leaving each one out would.
+    """
+    misses = misses / (np.sqrt(np.mean(misses**2)) or 1)
+    slices = [np.unique(column, return_inverse=True)[1] for column in cells.T]
+    for rows in slices * 3:
+        # No miss counts for more than 3, and a slice of few cells leans towards the rest.
+        squares = np.bincount(rows, np.minimum(misses**2, 9)) + 3
+        misses = misses / np.sqrt(squares / (np.bincount(rows) + 3))[rows]
+    return misses
+
+
+def _real_row(model: InfTucker, value: float, figures: np.ndarray) -> list[str]:
+    miss, median, std = figures
+    finest = max(abs(value - median), std)
+    return [number(value, finest), number(median, finest), f"{abs(miss):.1f}"]
+
+
+def _chances(model: InfTucker, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Rows of minus the log probability, the observed class and the most probable one."""
+    chances = np.asarray(model.predict_proba(cells))
+    own = model._state.noise.encode(values).astype(np.int64)
+    losses = -np.log(np.maximum(chances[np.arange(len(own)), own], 1e-300))
+    return np.column_stack([losses, own, chances.argmax(axis=1)])
+
+
+def _class_row(model: InfTucker, value: float, figures: np.ndarray) -> list[str]:
+    names = class_names(model) or [f"{level:g}" for level in model.classes_]
+    return [names[int(figures[1])], share(np.exp(-figures[0])), names[int(figures[2])]]

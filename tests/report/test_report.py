@@ -1,0 +1,110 @@
+import base64
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import toy
+from numpy.testing import assert_allclose
+
+from inftucker import Entries, InfTucker, NotFittedError, TensorData
+from inftucker.plot._census import Census
+from inftucker.report import gaps, markup, pictures, surprises, write
+
+HOSTILE = '<script>"&$\\x{$\x00'
+
+
+class Page(HTMLParser):
+    """The tags of some HTML, its addresses, and the text of its tables' rows."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.addresses, self.rows, self.text = set(), [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+        self.rows += [[]] * (tag == "tr")
+
+    def handle_data(self, data):
+        self.text += data
+        if self.lasttag in ("td", "th"):
+            self.rows[-1].append(data)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Figures are built, but not laid out and rendered, which takes most of a report's time."""
+    monkeypatch.setattr(pictures, "image", lambda ax, description: markup.element("img"))
+    monkeypatch.setattr("inftucker.plot._callouts.write", lambda ax, points, names: len(names))
+
+
+def test_a_page_is_self_contained_and_labels_stay_text(tmp_path):
+    data = np.where(np.eye(2, 400) + np.arange(400) % 7 == 0, np.nan, toy.signal((2, 400)))
+    labels = (HOSTILE, "水"), range(400)
+    model = toy.fit(TensorData(data, (HOSTILE, "b"), labels, HOSTILE), engine="entries")
+    model.report(tmp_path / "fit.html")
+    page = Page((tmp_path / "fit.html").read_text("utf-8"))
+    assert "script" not in page.tags and HOSTILE[:-1] in page.text
+    images = [address for address in page.addresses if not address.startswith("#")]
+    assert len(images) >= 5 and not plt.get_fignums()
+    for address in images:
+        svg = base64.b64decode(address.removeprefix("data:image/svg+xml;base64,"), validate=True)
+        assert not any("script" in node.tag for node in ElementTree.fromstring(svg).iter())
+        assert not re.search(rb'href="(?!#|data:)', svg)
+    assert markup.visible(model.summary()) in page.text
+
+
+@pytest.mark.parametrize("likelihood", ["probit", "poisson"])
+def test_discrete_data(likelihood, undrawn, tmp_path):
+    write(toy.model(likelihood), tmp_path / "fit.html")
+    page = Page((tmp_path / "fit.html").read_text("utf-8"))
+    assert f"missing: {toy.case(likelihood).hidden.sum()} cells" in page.text
+    *cell, observed, _, _ = page.rows[-15]
+    assert float(observed) == toy.case(likelihood).data[tuple(map(int, cell))]
+
+
+def test_a_sparse_tensor_needs_no_grid(undrawn, tmp_path):
+    shape, rng = (20_000, 20_000, 20_000), np.random.default_rng(0)
+    values = np.r_[np.ones(40), np.full(10, np.nan)]
+    data = Entries(rng.integers(shape, size=(50, 3)), values, shape, unlisted="zero")
+    model = toy.fit(data, likelihood="probit", engine="entries", inference="map", max_iter=1)
+    write(model, tmp_path / "fit.html")
+    text = Page((tmp_path / "fit.html").read_text("utf-8")).text
+    assert "missing: 10 cells" in text and f"{20_000**3 - 50:,} count as zeros" in text
+
+
+def test_the_map_has_each_pixels_share_of_the_data():
+    model = toy.model()
+    down, across = gaps.Bins.of(model, 0, 5), gaps.Bins.of(model, 2, 100)
+    expected = 1 - toy.case().hidden.reshape(5, 2, 8, 6).mean(axis=(1, 2))
+    assert_allclose(gaps.shares(Census(model, ""), down, across), expected)
+
+
+def test_a_wrong_value_in_a_small_variable_heads_the_surprises():
+    data = toy.case().full * [1e-3, 1, 1, 1, 1, 1e4]
+    data[3, 4, 0] += 0.015
+    model = toy.learn(data, scale=2)
+    first = Page(surprises.section(model, Census(model, ""))).rows[1]
+    assert first[:3] == ["3", "4", "0"] and float(first[3]) == pytest.approx(data[3, 4, 0], 0.01)
+
+
+def test_a_failure_leaves_the_old_page(tmp_path, monkeypatch):
+    path = tmp_path / "fit.html"
+    path.write_text("old")
+    with pytest.raises(NotFittedError):
+        write(InfTucker(), path)
+    monkeypatch.setattr(gaps, "section", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        write(toy.model(), path)
+    with pytest.raises(FileNotFoundError):
+        write(toy.model(), tmp_path / "absent" / "fit.html")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_numbers_keep_the_digits_that_matter():
+    assert [markup.number(x, 0.004) for x in (1013.2512, 0.5)] == ["1013.2512", "0.5"]
+    assert [markup.share(x) for x in (0, 3e-5, 0.5, 0.9993)] == ["0%", "0.003%", "50%", "99.93%"]
