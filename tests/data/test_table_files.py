@@ -208,6 +208,7 @@ def test_dates_in_two_spellings(read):
     [
         ("a,part,y\nu,1.1,1\nu,1.10,2\nv,1.1,3\n", "'1.1' and '1.10' stay apart"),
         (CLEAN.replace("New York,7", "new york,7"), "'New York' and 'new york' stay apart"),
+        (CLEAN.replace("New York,7", "New York.,7"), "'New York' and 'New York.' stay apart"),
         (DOSES.replace("q,", "Total,"), "'Total' in column 'plot' is taken as an entity"),
     ],
 )

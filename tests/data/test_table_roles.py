@@ -48,6 +48,7 @@ CASES = {
     "long": (LONG, IONS),
     "wide": (WIDE, FULL),
     "wide, rounded": (VISITS.assign(pH=lambda t: noise(t, 1, 7.4, 0.2), T=counts, O2=noise), FULL),
+    "wide, labels last": (WIDE[["Ca", "Mg", "Na", "lake", "when"]], FULL),
     "wide counts": (VISITS.assign(perch=counts, pike=counts, roach=counts), FULL),
     "wide with gaps": (WIDE.assign(Ca=WIDE.Ca.mask(WIDE.Ca > 6)), FULL),
     "wide, an empty variable": (WIDE.assign(Mg=np.nan), FULL),

@@ -156,7 +156,7 @@ def _is_summary(sheet: Sheet, row: int) -> bool:
             return False
         else:
             labels.append((text, column.counts[column.codes[row]]))
-    if n_numbers == 1 and not all(text for text, _ in labels):
+    if n_numbers == 1 and [text for text, _ in labels].count("") == 1:
         return False  # as well a measurement that lacks a label, which is refused with its line
     first, count = next(((text, count) for text, count in labels if text), ("", 0))
     is_word = names.is_total(first) or (len(first) > 3 and names.is_summary(first))

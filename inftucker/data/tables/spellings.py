@@ -39,7 +39,7 @@ def unified(modes: Sequence[Column]) -> list[Column]:
 
 
 def warn_of_doubtful_labels(modes: Sequence[Column]) -> None:
-    """Warn of totals, and of labels that differ only in case or spaces."""
+    """Warn of totals, and of labels that differ only in case, spaces or a full stop."""
     for k, mode in enumerate(modes):
         if isinstance(mode.items, np.ndarray):
             continue
@@ -48,8 +48,7 @@ def warn_of_doubtful_labels(modes: Sequence[Column]) -> None:
                 f"{quoted(totals[0])} in column {quoted(mode.name)} is taken as an entity: delete "
                 "its rows if they add up the others"
             )
-        folded = (t if len(t) < 3 else "".join(t.casefold().split()) for t in mode.texts)
-        groups = Coder().codes(folded)  # short ones are spared: Co is not CO
+        groups = Coder().codes(map(_folded, mode.texts))
         if groups.max() + 1 < mode.levels and _keeps_cells_apart(modes, k, _merged(mode, groups)):
             pairs = _pairs(mode.texts, groups)
             _warn(f"in column {quoted(mode.name)}, {pairs} stay apart: respell any that match")
@@ -86,6 +85,12 @@ def refuse_ambiguous(texts: Sequence[str]) -> None:
             f"the date {quoted(example)} is ambiguous, as the day or the month could be first: "
             "write it as year-month-day"
         )
+
+
+def _folded(label: str) -> str:
+    if len(label) < 2:
+        return label
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
 def _meanings(texts: list[str]) -> Sequence[Hashable]:

@@ -1,0 +1,207 @@
+"""Telling numbers that are labels (keys) from numbers that were measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from inftucker.data.tables import dates, evidence, names, numerals
+from inftucker.data.tables.columns import Column, Grid
+from inftucker.data.tables.request import Request, two_readings
+
+_MANY_MODES = 7  # so many columns of plain numbers are likelier a questionnaire
+
+
+@dataclass
+class Sorting:
+    """The columns so far. The `unsure` are among the `keys` on trial."""
+
+    rows: int
+    keys: list[Column]
+    unsure: list[Column] = field(default_factory=list)
+    measures: list[Column] = field(default_factory=list)
+    _grids: dict[tuple[Column, ...], Grid] = field(default_factory=dict)
+
+    @property
+    def sure(self) -> list[Column]:
+        return [key for key in self.keys if key not in self.unsure]
+
+    def grid(self, keys: Sequence[Column]) -> Grid:
+        if tuple(keys) not in self._grids:
+            self._grids[tuple(keys)] = Grid.of(independent(keys), self.rows)
+        return self._grids[tuple(keys)]
+
+    def measure_the_unsure(self) -> None:
+        self.keys, self.measures, self.unsure = self.sure, self.unsure + self.measures, []
+
+
+def sort(sorting: Sorting, numeric: list[Column], columns: list[Column], is_open: bool) -> None:
+    """Make each numeric column a key or a measure. If `is_open`, one at least is a measure."""
+    grid, queue = sorting.grid(sorting.keys), list(numeric)
+    headings = [c for c in numeric if is_a_coordinate(c.name)]
+    if len(headings) < 2 or [c.name for c in columns] == [str(k) for k in range(len(columns))]:
+        headings = []
+    while is_open and len(queue) > 1 and _is_a_trailing_label(queue, grid, sorting.keys):
+        sorting.keys.append(queue.pop())
+        grid = sorting.grid(sorting.keys)
+    first_text = next((k for k, c in enumerate(columns) if not c.is_numeric), 0)
+    place = {column: k for k, column in enumerate(columns)}
+    for column in queue:
+        if column in headings or (is_open and column is queue[-1]):
+            is_key: bool | None = False
+        elif sorting.rows < evidence.FEW_ROWS and place[column] + 1 == first_text == 1:
+            is_key = True
+        elif any(evidence.determines(key, column) for key in sorting.keys):
+            is_key = not sorting.measures and column.is_whole and not column.has_gaps
+        else:
+            before = [key for key in sorting.keys if place[key] < place[column]]
+            is_key = _is_key(column, grid, sorting, before)
+        if is_key is False:
+            sorting.measures.append(column)
+            continue
+        sorting.keys.append(column)
+        if is_key is None:
+            sorting.unsure.append(column)
+        grid = sorting.grid(sorting.keys)
+
+
+def _is_key(column: Column, grid: Grid, sorting: Sorting, before: list[Column]) -> bool | None:
+    """Whether numbers are labels, given the `grid` of the keys so far; None if that is open."""
+    follows_a_measure = any(
+        not any(evidence.determines(key, measure) for key in sorting.keys)
+        for measure in sorting.measures[:8]
+    )
+    is_named, is_full = (
+        names.suggests_labels(column.name),
+        grid.is_unique and evidence.is_complete(grid),
+    )
+    crosses = evidence.crosses(column, grid)
+    if crosses and (is_named or (grid.split(column).is_unique and not sorting.unsure[1:])):
+        return True
+    if column.has_gaps and (column.levels > 1 or column.blanks.any()):
+        return False
+    if names.suggests_counter(column.name) and column.is_whole:
+        return True
+    if follows_a_measure:
+        return False
+    if is_named and (column.is_whole or not is_full):
+        return True
+    if not column.is_whole and (
+        is_full or (evidence.is_nearly_distinct(column) and len(column) > 2)
+    ):
+        return False
+    if len(sorting.keys) > 1 and evidence.is_replicated(grid):
+        return (evidence.is_replicated(grid.split(column)) and crosses) or None
+    if crosses and not sorting.unsure[1:]:
+        return True
+    return (evidence.is_sorted(column, before) and not grid.is_unique) or None
+
+
+def _is_a_trailing_label(queue: list[Column], grid: Grid, keys: list[Column]) -> bool:
+    """Whether the last numeric column is a mode, as in site, species, count, year."""
+    *others, last = queue
+
+    def completes(column: Column) -> bool:
+        return evidence.crosses(column, grid, evidence.MOST) and grid.split(column).is_unique
+
+    if last.has_gaps or all(names.suggests_labels(column.name) for column in others):
+        return False
+    if names.suggests_counter(last.name) and last.is_whole:
+        return True
+    return len(last) >= evidence.FEW_ROWS and completes(last) and not any(map(completes, others))
+
+
+def judge_the_unsure(sorting: Sorting, columns: list[Column], request: Request) -> None:
+    """Settle the keys on trial, now that all columns have been seen."""
+    unsure, rows = sorting.unsure, sorting.rows
+    whole, sure = sorting.grid(sorting.keys), sorting.grid(sorting.sure)
+    is_design = (
+        len(sorting.keys) > 1 and whole.fill >= evidence.DENSE and whole.groups > sure.groups
+    )
+    has_replicates = len(sorting.sure) > 1 and evidence.is_replicated(sure)
+    is_design &= not has_replicates
+    if len(variables(sorting.measures, sorting.keys, columns)) > 1:
+        if not is_design:
+            sorting.measure_the_unsure()
+        return
+    plain = [c for c in sorting.keys if c.is_numeric and not names.suggests_labels(c.name)]
+    if sure.is_unique and evidence.is_complete(sure):
+        if not _is_a_latin_square(unsure):
+            sorting.measure_the_unsure()
+        return
+    is_doubtful = len(plain) >= _MANY_MODES
+    if rows >= evidence.FEW_ROWS:
+        is_doubtful |= not whole.is_unique and any(
+            evidence.tapers(c) and not evidence.counts_from_the_start(c) for c in plain
+        )
+        if unsure and not is_design:
+            is_doubtful |= sure.size > 1 and (sure.is_unique or evidence.is_complete(sure))
+            is_doubtful |= has_replicates
+            is_doubtful |= not all(
+                evidence.counts_from_the_start(c) or (whole.is_unique and 3 * c.levels <= rows)
+                for c in unsure
+            )
+    if is_doubtful:
+        plain = unsure if unsure and len(sorting.sure) > 1 else plain
+        kept = [c for c in columns if c in sorting.keys and c not in plain]
+        raise two_readings(
+            ([c for c in columns if c in sorting.keys], sorting.measures[-1:]),
+            (kept, [c for c in columns if c in plain or c in sorting.measures]),
+            request,
+        )
+
+
+def suffice(sorting: Sorting, is_wide: bool) -> bool:
+    """Whether the sure keys make the table's grid, when the values are given."""
+    sure = sorting.grid(sorting.sure)
+    if len(sorting.sure) + is_wide < 2 or _is_a_latin_square(sorting.unsure):
+        return False
+    if sorting.measures or is_wide:
+        return evidence.is_complete(sure) or evidence.is_replicated(sure)
+    return sure.is_unique and evidence.is_complete(sure)
+
+
+def _is_a_latin_square(unsure: list[Column]) -> bool:
+    """Whether one column, though the rows need it not, is a factor of the design or a constant."""
+    return len(unsure) == 1 and (evidence.is_balanced(unsure[0]) or unsure[0].levels == 1)
+
+
+def are_the_only_labels(identifiers: list[Column], sorting: Sorting) -> bool:
+    """Whether the table is a matrix, since nothing but its rows' names tells them apart."""
+    numeric_keys = [key for key in sorting.keys if key.is_numeric]
+    if all(c.is_index and c.is_numeric and not c.name for c in identifiers):
+        return False  # row numbers
+    if not numeric_keys:
+        return False
+    if all(names.suggests_labels(key.name) for key in numeric_keys) and len(sorting.keys) > 1:
+        return False
+    grid = sorting.grid(sorting.keys)
+    return not (grid.is_unique and grid.fill >= evidence.DENSE and len(sorting.keys) > 1)
+
+
+def variables(measures: list[Column], keys: list[Column], columns: list[Column]) -> list[Column]:
+    """The `measures`, less those that describe a key or add up the others."""
+    chosen = set(measures)
+    found = [
+        column
+        for column in columns
+        if column in chosen
+        if column.has_gaps or not any(evidence.determines(key, column) for key in keys)
+    ]
+    if found and names.is_total(found[-1].name) and evidence.is_sum(found[-1], found[:-1]):
+        found.pop()
+    filled = [column for column in found if not np.isnan(column.numbers).all()]
+    return filled if len(filled) == 1 and len(keys) > 1 else found or measures[-1:]
+
+
+def independent(keys: Sequence[Column], kept: Sequence[str] = ()) -> list[Column]:
+    """The `keys` that no other determines. Of two that match one to one, the first stays."""
+    left = list(keys)
+    for key in sorted(keys[::-1], key=lambda key: not names.suggests_remarks(key.name)):
+        if key.name not in kept and any(o is not key and evidence.determines(o, key) for o in left):
+            left.remove(key)
+    return left
+
+
+def is_a_coordinate(name: str) -> bool:
+    return numerals.is_numeral(name) or bool(dates.readings([name]))
