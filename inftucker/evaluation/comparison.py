@@ -16,7 +16,7 @@ from inftucker.data import baselines, checks
 from inftucker.data.observations import observe
 from inftucker.evaluation.folds import Fold
 from inftucker.evaluation.problem import Folds, Problem
-from inftucker.evaluation.scores import CrossValidation, Estimate, GroupedMean, square_root
+from inftucker.evaluation.scores import CrossValidation, Estimate, GroupedMean, root_mean_square
 from inftucker.evaluation.trial import Outcome, Trial, comparable
 from inftucker.model import InfTucker
 
@@ -134,9 +134,9 @@ class _Tally:
 
     def _root_mean_squares(self, variables: int | None) -> dict[str, Estimate]:
         spreads = None if variables is None else self._problem.spreads(variables)
-        means: dict[str, GroupedMean] = defaultdict(GroupedMean)
+        batches = defaultdict(list)
         for fold, groups, errors in self._errors:
             unit = 1 if spreads is None else spreads[fold.indices[:, variables]]
             for name, part in errors.items():
-                means[name].add((part / unit) ** 2, fold.weights, groups)
-        return {name: square_root(mean.estimate()) for name, mean in means.items()}
+                batches[name].append((part / unit, fold.weights, groups))
+        return {name: root_mean_square(parts) for name, parts in batches.items()}

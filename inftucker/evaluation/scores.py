@@ -1,10 +1,12 @@
 """Scores of predictions on hidden cells, with standard errors."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 METRICS = ("rmse", "mae", "log_density", "coverage")
 
@@ -128,13 +130,19 @@ class GroupedMean:
         if n < 2 or not math.isfinite(mean):
             return Estimate(mean, math.nan)
         residuals = (totals - mean * weights) / weights.sum()
-        return Estimate(mean, math.sqrt(n / (n - 1) * np.sum(residuals**2)))
+        return Estimate(mean, math.sqrt(n / (n - 1)) * float(scipy.linalg.norm(residuals)))
 
 
-def square_root(estimate: Estimate) -> Estimate:
-    """The root of `estimate`, with its standard error by the delta method."""
-    root = math.sqrt(estimate.value)
-    return Estimate(root, estimate.standard_error / (2 * root) if root else 0.0)
+def root_mean_square(batches: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Estimate:
+    """Of batches as `GroupedMean.add` takes them, with the standard error by the delta method."""
+    # Dividing by the largest term first keeps the squares of 1e200 and 1e-200 in range.
+    unit = float(max(np.abs(terms).max(initial=0) for terms, _, _ in batches)) or 1.0
+    squares = GroupedMean()
+    for terms, weights, groups in batches:
+        squares.add((terms / unit) ** 2, weights, groups)
+    mean, error = squares.estimate()
+    root = math.sqrt(mean)
+    return Estimate(unit * root, unit * error / (2 * root) if root else 0.0)
 
 
 def _aligned(rows: list[list[str]]) -> str:

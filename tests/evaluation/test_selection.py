@@ -230,3 +230,8 @@ def test_a_cluster_gives_the_same_scores_and_takes_remote_entries():
     assert 0 < result.mae.value < 0.5 and result.n_cells > len(frame)
     with pytest.raises(ValueError, match="client="):
         cross_validate(model, remote)
+
+
+def test_errors_of_tiny_values_do_not_vanish():
+    tiny, plain = (cross_validate(Constant(), unit * GAPPY).rmse for unit in (1e-200, 1))
+    assert 1e200 * np.array(tiny) == pytest.approx(plain)
