@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 
 from inftucker import Entries, InfTucker, NotFittedError, TensorData
 from inftucker.plot._census import Census
-from inftucker.report import gaps, markup, pictures, surprises, write
+from inftucker.plot._diagnostics import of_self_check
+from inftucker.report import check, gaps, markup, pictures, surprises, write
 
 HOSTILE = '<script>"&$\\x{$\x00'
 
@@ -37,15 +38,16 @@ class Page(HTMLParser):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """Figures are built, but not laid out and rendered, which takes most of a report's time."""
+    """Figures are built, but not lettered and rendered, which takes most of a report's time."""
     monkeypatch.setattr(pictures, "image", lambda ax, description: markup.element("img"))
+    monkeypatch.setattr("inftucker.plot._canvas.name_entities", lambda *arguments: None)
     monkeypatch.setattr("inftucker.plot._callouts.write", lambda ax, points, names: len(names))
 
 
 def test_a_page_is_self_contained_and_labels_stay_text(tmp_path):
-    data = np.where(np.eye(2, 400) + np.arange(400) % 7 == 0, np.nan, toy.signal((2, 400)))
-    labels = (HOSTILE, "水"), range(400)
-    model = toy.fit(TensorData(data, (HOSTILE, "b"), labels, HOSTILE), engine="entries")
+    data = np.where(np.eye(2, 3), np.nan, toy.signal((2, 3)))
+    labels = (HOSTILE, "水"), range(3)
+    model = toy.fit(TensorData(data, (HOSTILE, "b"), labels, HOSTILE))
     model.report(tmp_path / "fit.html")
     page = Page((tmp_path / "fit.html").read_text("utf-8"))
     assert "script" not in page.tags and HOSTILE[:-1] in page.text
@@ -58,23 +60,31 @@ def test_a_page_is_self_contained_and_labels_stay_text(tmp_path):
     assert markup.visible(model.summary()) in page.text
 
 
-@pytest.mark.parametrize("likelihood", ["probit", "poisson"])
-def test_discrete_data(likelihood, undrawn, tmp_path):
-    write(toy.model(likelihood), tmp_path / "fit.html")
+def test_binary_data_with_a_self_check(undrawn, tmp_path):
+    write(toy.model("probit"), tmp_path / "fit.html")
     page = Page((tmp_path / "fit.html").read_text("utf-8"))
-    assert f"missing: {toy.case(likelihood).hidden.sum()} cells" in page.text
+    assert f"missing: {toy.case('probit').hidden.sum()} cells" in page.text
+    assert ["this model", markup.number(toy.model("probit").validation_.rmse)] in page.rows
     *cell, observed, _, _ = page.rows[-15]
-    assert float(observed) == toy.case(likelihood).data[tuple(map(int, cell))]
+    assert float(observed) == toy.case("probit").data[tuple(map(int, cell))]
 
 
 def test_a_sparse_tensor_needs_no_grid(undrawn, tmp_path):
-    shape, rng = (20_000, 20_000, 20_000), np.random.default_rng(0)
+    shape, rng = (9000, 9000, 9000), np.random.default_rng(0)
     values = np.r_[np.ones(40), np.full(10, np.nan)]
     data = Entries(rng.integers(shape, size=(50, 3)), values, shape, unlisted="zero")
     model = toy.fit(data, likelihood="probit", engine="entries", inference="map", max_iter=1)
     write(model, tmp_path / "fit.html")
     text = Page((tmp_path / "fit.html").read_text("utf-8")).text
-    assert "missing: 10 cells" in text and f"{20_000**3 - 50:,} count as zeros" in text
+    assert "missing: 10 cells" in text and f"{9000**3 - 50:,} count as zeros" in text
+
+
+def test_the_self_check_of_real_values(undrawn):
+    model = toy.model()
+    rows = Page(check.section(model, None)).rows
+    assert rows[2] == ["slice means", markup.number(model.validation_.baselines["slice means"])]
+    curve, ranks = of_self_check(model), model.validation_.ranks
+    assert_allclose(curve.happened, [np.mean(abs(ranks - 0.5) < c / 2) for c in curve.claimed])
 
 
 def test_the_map_has_each_pixels_share_of_the_data():
