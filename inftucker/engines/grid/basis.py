@@ -7,9 +7,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
+from inftucker.engines.grid.low_rank import LEAST_LENGTH, Subspace
 from inftucker.ops import _inner
 
 LANCZOS_LENGTH = 400  # from here on, a few eigenpairs are cheaper by Lanczos iteration
+_EVEN_ENOUGH = 0.7  # the range of a mode's log √balance
 
 
 class Basis(NamedTuple):
@@ -23,6 +25,7 @@ class Basis(NamedTuple):
     duals: np.ndarray  # Ψ, (n, t)
     eigenvalues: np.ndarray  # (t,)
     dropped: "Basis | None" = None  # the eigenpairs left out, if they were computed
+    n_shared: int = 0  # first columns that have one eigenvalue, the mean of their true ones
 
     @property
     def is_truncated(self) -> bool:
@@ -30,7 +33,7 @@ class Basis(NamedTuple):
 
 
 def decompose(
-    matrices: Sequence[np.ndarray], balances: Sequence[np.ndarray], sizes: Sequence[int | None]
+    matrices: Sequence[np.ndarray], balances: Sequence[np.ndarray], sizes: Sequence[int | None], subspaces: Sequence[Subspace | None] = ()
 ) -> list[Basis]:
     """Return each mode's basis, of at most `sizes[k]` eigenpairs."""
     roots = [np.sqrt(balance).astype(m.dtype) for m, balance in zip(matrices, balances)]
@@ -39,21 +42,30 @@ def decompose(
         active = root > 0
         block = matrix if active.all() else matrix[np.ix_(active, active)]
         scaled.append(block * root[active] * root[active, None])
+    # Uneven balances spread the nugget over many eigenvalues.
+    followed = {
+        k: subspace.eigenpairs(scaled[k])
+        for k, subspace in enumerate(subspaces)
+        if subspace is not None
+        and sizes[k] is None
+        and len(scaled[k]) >= LEAST_LENGTH
+        and np.ptp(np.log(roots[k][roots[k] > 0])) < _EVEN_ENOUGH
+    }
     whole = [
         k
         for k, size in enumerate(sizes)
-        if size is None or len(scaled[k]) < max(LANCZOS_LENGTH, size + 1)
+        if k not in followed and (size is None or len(scaled[k]) < max(LANCZOS_LENGTH, size + 1))
     ]
     pairs = dict(zip(whole, _inner.eigenpairs([scaled[k] for k in whole])))
+    pairs |= {k: found[:2] for k, found in followed.items()}
     bases = []
     for k, size in enumerate(sizes):
         values, vectors = pairs[k] if k in pairs else leading_eigenpairs(scaled[k], size or 0)
         values = np.maximum(values, np.finfo(values.dtype).eps * values.max())
         cut = max(len(values) - (size or len(values)), 0)
         dropped = _basis(matrices[k], roots[k], values[:cut], vectors[:, :cut]) if cut else None
-        bases.append(
-            _basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])._replace(dropped=dropped)
-        )
+        basis = _basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])
+        bases.append(basis._replace(dropped=dropped, n_shared=followed[k][2] if k in followed else 0))
     return bases
 
 

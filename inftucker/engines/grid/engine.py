@@ -9,21 +9,24 @@ import numpy as np
 from inftucker.engines import latent
 from inftucker.engines.base import Moments, Outcome, Settings, Task
 from inftucker.engines.grid import em
-from inftucker.engines.grid.grid import Grid
+from inftucker.engines.grid.prediction import MEAN_ACCURACY, Average
+from inftucker.engines.grid.system import Accuracy
 from inftucker.engines.grid.objective import EXACT, GridObjective
 from inftucker.engines.grid.posterior import GridPosterior
 from inftucker.engines.slices import kriged
 from inftucker.inference import adam, map, tying, variational
 from inftucker.inference.progress import Learned, Progress
-from inftucker.prior.parameters import NOISE, Parameters
+from inftucker.prior.parameters import NOISE, Draws, Parameters
 
 _EXACT_MAX_ITER = 500
 _EXACT_TOL = 2e-3
 _EXACT_L1 = 1.0
 _SETTLING = 0.4  # of the cooling, taken with the set-aside cells back in
-_N_ERRORS = int(os.environ.get("NE", 16))
-_TRIAL_PAIRS, _TRIAL_ERRORS = 2, 4
-_N_PAIRS = int(os.environ.get("NP", 8))
+_N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 8, 4
+_TRIAL_PAIRS = 2
+_LEAST_GATHERED = 8  # draws among the last steps, for their solutions to be the prediction
+_PREDICTING = Accuracy(1e-4, 300)
+_TRYING = Accuracy(float(os.environ.get("TT", 3e-3)), 100)
 
 
 def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
@@ -32,36 +35,44 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     training = data.without(task.trials[0]) if task.trials else data
     objective = GridObjective(training, task.noise, modes, settings.basis_sizes, settings.dtype)
     trials: list[Moments] = []
-    first = len(progress.history)
+    first, needs_errors = len(progress.history), None
 
-    def solved(grid: Grid, learned: Learned, is_final: bool) -> tuple[GridPosterior, bool]:
-        n_pairs, n_errors = (_N_PAIRS, _N_ERRORS) if is_final else (_TRIAL_PAIRS, _TRIAL_ERRORS)
-        draws = latent.draws_of(learned, modes, grid.margins(), settings.shared, n_pairs, rng)
-        if is_final:
-            progress.expect(len(draws), "predict")
-        return GridPosterior.of(grid, draws, n_errors, rng, progress.tick if is_final else bool)
+    def draws_of(learned: Learned, n_pairs: int) -> Draws:
+        objective.sites.refresh(learned.parameters[NOISE])
+        degrees = objective.grid.margins()
+        return latent.draws_of(learned, modes, degrees, settings.shared, n_pairs, rng)
 
     def check(learned: Learned) -> None:
-        sites, grid = objective.sites, objective.grid
-        sites.refresh(learned.parameters[NOISE])
-        mean: np.ndarray | None = None
+        nonlocal needs_errors
+        draws = draws_of(learned, _TRIAL_PAIRS)
+        average = earlier = Average.over(objective.grid, draws, _TRYING)
         for number, places in enumerate(task.trials):
             if number:
-                precision, natural_mean = sites.precision.copy(), sites.natural_mean.copy()
-                precision.flat[places] = natural_mean.flat[places] = 0
-                grid = Grid(modes, grid.basis_sizes, precision, natural_mean, grid.is_even, mean)
-            posterior = solved(grid, learned, False)[0]
-            mean, cells = posterior.mean, data.indices_of(places)
-            trials.append(kriged.moments_at(posterior, grid.margins(), task, cells))
+                grid = objective.grid.without(places, earlier.mean)
+                average = Average.over(grid, Draws(draws.mean, {}, {}), _TRYING)
+            variance, needs_errors = average.variance(_N_TRIAL_ERRORS, rng, needs_errors)
+            posterior = GridPosterior.of(average, variance + earlier.scatter * bool(number), draws)
+            cells = data.indices_of(places)
+            trials.append(kriged.moments_at(posterior, average.grid.margins(), task, cells))
         objective.observe(data)
+        # The last steps solve for draws of factors that have all but settled, so their solutions
+        # are the prediction; unless features are still to place entities that have no data.
+        degrees = objective.grid.margins()
+        is_placed = (k in task.axes or not f.size or degrees[k].all() for k, f in enumerate(task.features))
+        if learned.spreads and all(is_placed) and not os.environ.get("NG"):
+            objective.average = Average(objective.grid)
 
     learned = _learn(objective, settings, check if task.trials else None, rng, progress)
-    objective.sites.refresh(learned.parameters[NOISE])
-    posterior, is_solved = solved(objective.grid, learned, True)
+    draws, average = draws_of(learned, latent.N_PAIRS), objective.average
+    if average is None or average.count < _LEAST_GATHERED:
+        progress.expect(len(draws), "predict")
+        accuracy = _PREDICTING if len(draws) > 1 else MEAN_ACCURACY
+        average = Average.over(objective.grid, draws, accuracy, progress.tick)
+    variance, _ = average.variance(_N_CHECKED_ERRORS if trials else _N_ERRORS, rng, needs_errors)
+    posterior = GridPosterior.of(average, variance, draws)
     whole, rehearsals = kriged.Kriged.of(posterior, objective.grid.margins(), task)
-    history = -np.array(progress.history[first:])
-    noise = objective.sites.noise
-    return Outcome(whole, noise, history, learned.converged, trials, rehearsals, is_solved)
+    about = objective.sites.noise, -np.array(progress.history[first:]), learned.converged
+    return Outcome(whole, *about, trials, rehearsals, average.is_solved())
 
 
 def _learn(
@@ -75,6 +86,7 @@ def _learn(
     is_exact = settings.inference == "map" and grid.sites.is_even and grid.grid.is_whole
     if settings.inference != "em" and not is_exact:
         pace = adam.MAP_ON_GRID if settings.inference == "map" else adam.ON_GRID
+        pace = replace(pace, **eval(os.environ.get('PACE', '{}')))
         max_iter = settings.max_iter or pace.max_iter
         settling = max(int(_SETTLING * min(pace.cooling, max_iter // 2)), 1)
         tol = pace.tol if settings.tol is None else settings.tol

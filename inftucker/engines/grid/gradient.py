@@ -13,16 +13,35 @@ def gradient(solution: Solution) -> Parameters:
     """Return the gradient of ½ (log|I + ΣW| + ‖A‖² + misfit)."""
     prior, stand_in = solution.system.prior, solution.system.stand_in
     known = stand_in.spectrum.margins(stand_in.level, shrunk=True)
-    result: Parameters = {}
+    result: Parameters = {AMPLITUDE: np.asarray(0.5 * (known[0].sum() - solution.prior_energy))}
     for k, basis in enumerate(prior.bases):
-        inner = -_inner.mode_gram(solution.coefficients, solution.coefficients, k)
-        inner.flat[:: len(inner) + 1] += known[k]
-        result[AMPLITUDE] = np.asarray(0.5 * np.trace(inner))
-        by_matrix = _inner.product((0.5 * inner).astype(basis.duals.dtype), [basis.duals] * 2)
+        if basis.n_shared:
+            by_matrix = _by_low_rank_matrix(solution, k, known[k])
+        else:
+            inner = -_inner.mode_gram(solution.coefficients, solution.coefficients, k)
+            inner.flat[:: len(inner) + 1] += known[k]
+            by_matrix = _inner.product((0.5 * inner).astype(basis.duals.dtype), [basis.duals] * 2)
         if basis.is_truncated:
             by_matrix -= _rotation_gain(solution, k)
         result |= prior.pull_backs[k](by_matrix)
     return result
+
+
+def _by_low_rank_matrix(solution: Solution, k: int, known: np.ndarray) -> np.ndarray:
+    """The gradient by Σₖ when its lesser eigenvalues count only through their mean."""
+    basis, n = solution.system.prior.bases[k], solution.system.prior.bases[k].n_shared
+    slices = np.moveaxis(solution.coefficients, k, 0).reshape(len(known), -1)
+    inner = -(slices @ slices[n:].T).astype(basis.duals.dtype)
+    inner[n:].flat[:: len(known) - n + 1] += known[n:]
+    shared = (known[:n].sum() - np.vdot(slices[:n], slices[:n])) / n
+    # With Ψ = D V Λ^−½, the shared columns give Ψ Ψᵀ = (D² − Ψ Λ Ψᵀ over the others)/λ.
+    weight = shared / basis.eigenvalues[0]
+    inner[n:].flat[:: len(known) - n + 1] -= weight * basis.eigenvalues[n:]
+    inner[n:] /= 2
+    half = (basis.duals @ (0.5 * inner)) @ basis.duals[:, n:].T
+    by_matrix = half + half.T
+    by_matrix.flat[:: len(half) + 1] += 0.5 * weight * solution.system.prior.balances[k]
+    return by_matrix
 
 
 def _rotation_gain(solution: Solution, k: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from inftucker.engines.grid.level import Level, StandIn
+from inftucker.engines.grid.low_rank import Subspace
 from inftucker.engines.grid.on_coefficients import OnCoefficients
 from inftucker.engines.grid.on_gaps import OnGaps
 from inftucker.engines.grid.prior import Prior, decomposed_priors
@@ -27,8 +28,8 @@ class Solver(Protocol):
     def solve(self, system: System, accuracy: Accuracy) -> Solution:
         """Return the posterior mean."""
 
-    def variance(self, system: System) -> np.ndarray:
-        """Return each cell's posterior variance, as well as can be had without draws."""
+    def raised(self, system: System, variance: np.ndarray) -> np.ndarray:
+        """Return the formula's `variance`, raised where that is known to be too low."""
 
     def draw_error(
         self, system: System, rng: np.random.Generator, accuracy: Accuracy
@@ -59,18 +60,25 @@ class Grid:
         self.is_whole = all(s is None or s >= n for s, n in zip(basis_sizes, precision.shape))
         mean = np.zeros_like(precision) if start is None else start.astype(precision.dtype)
         self.solver: Solver
-        self._on_gaps = is_even and self.is_whole and 0 < self._level.gap_share <= _MOST_GAPS
+        self.on_gaps = is_even and self.is_whole and 0 < self._level.gap_share <= _MOST_GAPS
         self.solver = (
-            OnGaps(mean, precision, natural_mean) if self._on_gaps else OnCoefficients(mean)
+            OnGaps(mean, precision, natural_mean) if self.on_gaps else OnCoefficients(mean)
         )
+        self._subspaces = [Subspace() for _ in modes]
         self._fixed_balances = self._balances() if is_even else None
+
+    def without(self, places: np.ndarray, start: np.ndarray) -> "Grid":
+        """Return a grid that lacks the sites at some flat positions."""
+        precision, natural_mean = self.precision.copy(), self.natural_mean.copy()
+        precision.flat[places] = natural_mean.flat[places] = 0
+        return Grid(self.modes, self.basis_sizes, precision, natural_mean, self.is_even, start)
 
     def margins(self) -> list[np.ndarray]:
         """Return, for each mode, W summed over the others."""
         return self._ones.margins(1.0, self.precision)
 
     def _balances(self) -> list[np.ndarray]:
-        if self._on_gaps:
+        if self.on_gaps:
             return [(m > 0).astype(float) for m in self.margins()]
         return [
             np.where(m > 0, np.maximum(m / m[m > 0].mean(), _LEAST_BALANCE), 0)
@@ -80,15 +88,15 @@ class Grid:
     def priors(self, draws: Sequence[Parameters]) -> list[Prior]:
         """Decompose the prior for several sets of parameters at once, which keeps threads busy."""
         balances = self._fixed_balances or self._balances()
-        return decomposed_priors(
-            self.modes, draws, balances, self.basis_sizes, self.precision.dtype
-        )
+        dtype = self.precision.dtype
+        return decomposed_priors(self.modes, draws, balances, self.basis_sizes, dtype, self._subspaces)
 
     def system(self, prior: Prior | Parameters) -> System:
         """Return the system of a prior and the sites as they are now."""
         if not isinstance(prior, Prior):
             (prior,) = self.priors([prior])
-        return System(prior, self.precision, self.natural_mean, self._level.fit(prior))
+        stand_in = self._level.fit(prior, self.on_gaps)
+        return System(prior, self.precision, self.natural_mean, stand_in)
 
     def level_system(self, parameters: Parameters, level: float) -> System:
         """Return the system whose stand-in for W is `level` on every cell."""

@@ -24,6 +24,30 @@ class Fibres(NamedTuple):
     log_discounts: np.ndarray  # log rⱼ
 
 
+class Scatter:
+    """W′ = W/⊗wₖ over the cells. If it is `even`, a count and a value stand for all that are not 0."""
+
+    def __init__(self, precision: np.ndarray, prior: Prior, even: tuple[int, float] | None) -> None:
+        self._cells, self._count = precision, 1
+        if even is None:
+            inverses = [np.divide(1, w, out=np.zeros_like(w), where=w > 0) for w in prior.balances]
+            self._unbalance = _inner.Spectrum(inverses)
+        else:
+            self._count, self._cells = even[0], np.full((1, 1), even[1])
+            self._unbalance = _inner.Spectrum([np.ones(1)] * 2)
+
+    def total(self) -> float:
+        return self._count * self._unbalance.margins(1.0, self._cells)[0].sum()
+
+    def shrinkage(self, v: float) -> tuple[float, float]:
+        """Σ W′v/(1 + W′v), and its derivative by log v."""
+        total, growth = self._unbalance.shrinkage(v, self._cells)
+        return self._count * total, self._count * growth
+
+    def log_determinant(self, v: float) -> float:
+        return self._count * self._unbalance.log_determinant(v, self._cells)
+
+
 @dataclass(frozen=True)
 class StandIn:
     """ω ⊗wₖ in place of W, for one prior and the sites as they were when it was fitted."""
@@ -36,7 +60,7 @@ class StandIn:
     spectrum: _inner.Spectrum  # L, times r along the fibres' mode
     balance: _inner.Spectrum
     fibres: Fibres | None = None
-    scatter: tuple[_inner.Spectrum, float, float] | None = None  # 1/⊗wₖ, v, and the cells' count
+    scatter: tuple[Scatter, float, float] | None = None  # W′, v, and the cells' count
 
     @classmethod
     def even(cls, prior: Prior, level: float, precision: np.ndarray) -> "StandIn":
@@ -48,8 +72,8 @@ class StandIn:
         """Return log|I + ΣW|: exact if W/⊗wₖ is constant, and otherwise close."""
         total, fibres = self.spectrum.log_determinant(self.level), self.fibres
         if self.scatter is not None:
-            unbalance, cavity, count = self.scatter
-            total += unbalance.log_determinant(cavity, self.precision)
+            cells, cavity, count = self.scatter
+            total += cells.log_determinant(cavity)
             total -= count * math.log1p(self.level * cavity)
         if fibres is not None:
             known = self.spectrum.margins(self.level, shrunk=True)[fibres.mode] / fibres.number
@@ -102,7 +126,8 @@ class Level:
         ]
         self._n_active = max(math.prod(lengths), 1)
         shares = [np.count_nonzero(f) * n / self._n_active for f, n in zip(filled, lengths)]
-        self.gap_share = 1 - np.count_nonzero(observed) / self._n_active
+        self._n_observed, self._first = int(np.count_nonzero(observed)), observed.argmax()
+        self.gap_share = 1 - self._n_observed / self._n_active
         excess = [1 - share - self.gap_share**n for share, n in zip(shares, lengths)]
         k = int(np.argmax(excess))
         self.fibre_mode = k if excess[k] > _LEAST_EXCESS else None
@@ -110,18 +135,17 @@ class Level:
         self._n_fibres = self._n_active / max(lengths[k], 1)
         self._count = self._n_active * self._filled_share  # cells among which W′ is scattered
 
-    def fit(self, prior: Prior) -> StandIn:
-        """Return the stand-in for the sites as they are now."""
-        unbalance = _inner.Spectrum(
-            [np.divide(1, w, out=np.zeros_like(w), where=w > 0) for w in prior.balances]
-        )
-        mean = unbalance.margins(1.0, self._precision)[0].sum() / self._n_active
+    def fit(self, prior: Prior, is_even: bool = False) -> StandIn:
+        """Return the stand-in for the sites as they are now. `is_even` says that W′ is."""
+        even = (self._n_observed, float(self._precision.flat[self._first])) if is_even else None
+        cells = Scatter(self._precision, prior, even)
+        mean = cells.total() / self._n_active
         spectrum, change, k = prior.spectrum, 0.0, self.fibre_mode
         for _ in range(100):
             level = self._share * mean / self._filled_share
             if k is not None:
                 spectrum, change = self._improve_discounts(prior.eigenvalues, k, level)
-            step, n_effective, cavity = self._newton_step(spectrum, unbalance, level)
+            step, n_effective, cavity = self._newton_step(spectrum, cells, level)
             moved = min(self._share * math.exp(step), 1.0)
             if max(change, abs(moved / self._share - 1)) < self._tolerance:
                 break
@@ -129,20 +153,20 @@ class Level:
         fibres = None
         if k is not None:
             fibres = Fibres(k, self.filled, self._filled_share, self._n_fibres, self._log_discounts)
-        balance, scatter = _inner.Spectrum(prior.balances), (unbalance, cavity, self._count)
+        balance, scatter = _inner.Spectrum(prior.balances), (cells, cavity, self._count)
         return StandIn(
             prior, self._precision, level, mean, n_effective, spectrum, balance, fibres, scatter
         )
 
     def _newton_step(
-        self, spectrum: _inner.Spectrum, unbalance: _inner.Spectrum, level: float
+        self, spectrum: _inner.Spectrum, cells: Scatter, level: float
     ) -> tuple[float, float, float]:
         """Return the step in log ω, on the logits of the equation's two sides; then N g and v."""
         count = self._count
         n_effective, growth = spectrum.shrinkage(level)
         known = min(max(n_effective, 1e-100), count * (1 - 1e-12))
         cavity = known / ((count - known) * level)
-        seen, seen_growth = unbalance.shrinkage(cavity, self._precision)
+        seen, seen_growth = cells.shrinkage(cavity)
         seen = min(max(seen, 1e-100), count * (1 - 1e-12))
         rate = growth * count / (known * (count - known))
         seen_rate = seen_growth * count / (seen * (count - seen))

@@ -9,6 +9,7 @@ from inftucker.data.observations import Observations
 from inftucker.engines import start
 from inftucker.engines.grid.gradient import gradient
 from inftucker.engines.grid.grid import Grid
+from inftucker.engines.grid.prediction import Average
 from inftucker.engines.grid.sites import Sites, sites_for
 from inftucker.engines.grid.system import Accuracy, Solution
 from inftucker.inference.objective import Objective
@@ -38,8 +39,9 @@ class GridObjective(Objective):
     ) -> None:
         self.modes, self._basis_sizes = modes, basis_sizes
         self.solution: Solution | None = None
+        self.average: Average | None = None  # if given, it gathers the solutions
         self._use(sites_for(observations, noise, dtype))
-        self.accuracy = CAREFUL if self.grid.has_empty_fibres else ROUGH
+        self.accuracy = CAREFUL if self.grid.has_empty_fibres and not self.grid.on_gaps else ROUGH
 
     def _use(self, sites: Sites) -> None:
         self.sites, self.n_observed = sites, sites.n_observed
@@ -85,5 +87,7 @@ class GridObjective(Objective):
             self.solution = solution = self.grid.solver.solve(system, accuracy)
             value = 0.5 * (system.stand_in.log_determinant() + solution.prior_energy)
             by_parameters = gradient(solution)
+            if self.average is not None:
+                self.average.add(solution, with_variance=self.average.count % 3 == 0)
             site_value, by_parameters[NOISE] = self.sites.absorb(solution)
             yield value + site_value, by_parameters

@@ -37,9 +37,9 @@ class OnCoefficients:
         system.to_cells(coefficients, None, self.mean)
         return Solution(system, coefficients, lambda: self.mean)
 
-    def variance(self, system: System) -> np.ndarray:
-        """Return the formula's variances."""
-        return system.variance()
+    def raised(self, system: System, variance: np.ndarray) -> np.ndarray:
+        """Return `variance`: this way of solving knows no better."""
+        return variance
 
     def draw_error(
         self, system: System, rng: np.random.Generator, accuracy: Accuracy

@@ -71,9 +71,9 @@ class OnGaps:
             system, coefficients, lambda: system.to_cells(coefficients), converged, misfit
         )
 
-    def variance(self, system: System) -> np.ndarray:
-        """Return the formula's variances, but in the gaps no less than their blocks prove."""
-        site, variance = float(system.precision.flat[self._first]), system.variance()
+    def raised(self, system: System, variance: np.ndarray) -> np.ndarray:
+        """Return `variance`, but in the gaps no less than their blocks prove."""
+        site = float(system.precision.flat[self._first])
         least = (self._solver.variances(KroneckerPrecision(system, site)) - 1) / site
         return self._solver.scatter(np.maximum(least, self._solver.gather(variance)), variance)
 

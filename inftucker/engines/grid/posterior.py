@@ -10,7 +10,7 @@ import numpy as np
 from inftucker.engines.base import Arrays, Header, Moments, Newcomers, Posterior, at, require_shape
 from inftucker.engines.grid.grid import Grid
 from inftucker.engines.grid.new_slices import NewSlices
-from inftucker.engines.grid.system import Accuracy, System
+from inftucker.engines.grid.prediction import ERROR_ACCURACY, MEAN_ACCURACY, Average
 from inftucker.engines.latent import LatentPosterior
 from inftucker.inference import adam
 from inftucker.likelihoods import NoiseModel
@@ -18,12 +18,6 @@ from inftucker.ops import _inner, _memory
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import Draws
 
-_MEAN_ACCURACY = Accuracy(float(os.environ.get("MT", 1e-5)), 300)
-_SCATTERED_ACCURACY = Accuracy(
-    float(os.environ.get("ST", 1e-3)), 300
-)  # enough for the mean where the gaps are scattered
-_ERROR_ACCURACY = Accuracy(float(os.environ.get("ET", 3e-3)), 300)
-_TOLERABLE = Accuracy(0.1, 0)  # a solve that ends further off than this is reported
 _CELL_ARRAYS = ("precision", "natural_mean", "mean", "variance")
 
 
@@ -42,43 +36,11 @@ class GridPosterior(LatentPosterior):
     variance: np.ndarray
 
     @classmethod
-    def of(
-        cls,
-        grid: Grid,
-        draws: Draws,
-        n_errors: int,
-        rng: np.random.Generator,
-        tick: Callable[[], object] = lambda: None,
-    ) -> tuple["GridPosterior", bool]:
-        """Average over the `draws`, calling `tick` after each; also say whether the solves ended.
-
-        Where the formula for the variance fails, about `n_errors` exact errors are drawn.
-        """
-        mean, scatter, formula = (np.zeros_like(grid.precision) for _ in range(3))
-        errors, is_solved, n_each = None, True, -(-n_errors // len(draws))
-        for number, system in enumerate(_systems(grid, draws)):
-            variance = grid.solver.variance(system)
-            _inner.combine(formula, 1.0, formula, 1 / len(draws), variance)
-            if number == 0 and _formula_fails(grid, system, variance, rng):
-                errors = np.zeros_like(mean)
-            is_scattered = errors is None and not grid.has_empty_fibres
-            solution = grid.solver.solve(
-                system, _SCATTERED_ACCURACY if is_scattered else _MEAN_ACCURACY
-            )
-            _inner.accumulate(mean, scatter, solution.mean, number + 1)
-            is_solved &= solution.converged or grid.solver.solve(system, _TOLERABLE).converged
-            if errors is not None:
-                for _ in range(n_each):
-                    error = grid.solver.draw_error(system, rng, _ERROR_ACCURACY)
-                    _inner.multiply(error, error, error)
-                    _inner.combine(errors, 1.0, errors, 1 / (n_each * len(draws)), error)
-            tick()
-        if errors is not None:
-            # The formula is the floor: a mean of few squares is too often far too small.
-            np.maximum(formula, errors, out=formula, where=grid.precision == 0)
-        _inner.combine(formula, 1.0, formula, 1 / len(draws), scatter)
-        about = grid.modes, draws, grid.basis_sizes, grid.is_even, system.n_effective
-        return cls(*about, grid.precision, grid.natural_mean, mean, formula), is_solved
+    def of(cls, average: Average, variance: np.ndarray, draws: Draws) -> "GridPosterior":
+        """`variance` is that given the factors, and `draws` serve sampling and fold-in."""
+        grid = average.grid
+        about = grid.modes, draws, grid.basis_sizes, grid.is_even, average.system.n_effective
+        return cls(*about, grid.precision, grid.natural_mean, average.mean, variance + average.scatter)
 
     @property
     def n_effective(self) -> float:
@@ -100,9 +62,9 @@ class GridPosterior(LatentPosterior):
         chosen = rng.integers(len(self.draws), size=len(widths))
         for number in np.unique(chosen):
             system = grid.system(self.draws[number])
-            mean = at(grid.solver.solve(system, _MEAN_ACCURACY).mean, cells)
+            mean = at(grid.solver.solve(system, MEAN_ACCURACY).mean, cells)
             for i in np.flatnonzero(chosen == number):
-                error = grid.solver.draw_error(system, rng, _ERROR_ACCURACY)
+                error = grid.solver.draw_error(system, rng, ERROR_ACCURACY)
                 samples[i] = mean + widths[i] * at(error, cells)
         return samples
 
@@ -118,7 +80,7 @@ class GridPosterior(LatentPosterior):
         # A grid is conditioned on one draw of the fitted factors at a time; a mirrored pair will do.
         for number in range(min(len(self.draws), 2)):
             fitted = self.draws[number]
-            solution = grid.solver.solve(grid.system(fitted), _MEAN_ACCURACY)
+            solution = grid.solver.solve(grid.system(fitted), MEAN_ACCURACY)
             slices = NewSlices(solution, fitted, old, noise, mode, new.data, rng)
             members.append((slices, slices.nearest(self.mean), adam.FOLDING_ON_GRID))
         return members
@@ -139,26 +101,3 @@ class GridPosterior(LatentPosterior):
         posterior = cls(*cls._unpack_latent(header, arrays), *about, *cells)
         require_shape(posterior.shape, *cells)
         return posterior
-
-
-def _systems(grid: Grid, draws: Draws) -> Iterator[System]:
-    for first in range(0, len(draws), 2):
-        pair = [draws[i] for i in range(first, min(first + 2, len(draws)))]
-        yield from map(grid.system, grid.priors(pair))
-
-
-def _formula_fails(
-    grid: Grid, system: System, variance: np.ndarray, rng: np.random.Generator
-) -> bool:
-    """Whether exact errors in the gaps are larger than the formula, made for scattered gaps, says.
-
-    Whatever pattern the gaps have, this sees it: in the bulk if blocks are common, and in the
-    extremes if there is only one.
-    """
-    gaps = grid.precision == 0
-    if not gaps.any():
-        return False
-    errors = [grid.solver.draw_error(system, rng, _ERROR_ACCURACY)[gaps] for _ in range(2)]
-    ratios = np.square(errors).ravel() / np.tile(variance[gaps], 2)
-    usual_largest = 2 * np.log(len(ratios)) + 2
-    return bool(ratios.mean() > 1.3 or np.count_nonzero(ratios > 1.5 * usual_largest) > 2)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from inftucker.engines.grid.basis import Basis, decompose
+from inftucker.engines.grid.low_rank import Subspace
 from inftucker.ops import _inner
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import AMPLITUDE, Parameters
@@ -52,11 +53,16 @@ def decomposed_priors(
     balances: Sequence[np.ndarray],
     sizes: Sequence[int | None],
     dtype: np.dtype,
+    subspaces: Sequence[Subspace] | None = None,
 ) -> list[Prior]:
-    """Return one prior per draw. All their eigendecompositions run side by side."""
+    """Return one prior per draw. All their eigendecompositions run side by side.
+
+    Given `subspaces`, and in float32 where all is approximate, long modes are taken as low rank.
+    """
+    trackers = subspaces if subspaces and dtype == np.float32 else [None] * len(modes)
     made = [mode.matrix(draw, _matrix_type(mode, draw, dtype)) for draw in draws for mode in modes]
     matrices, pull_backs = zip(*made)
-    bases = decompose(matrices, [*balances] * len(draws), [*sizes] * len(draws))
+    bases = decompose(matrices, [*balances] * len(draws), [*sizes] * len(draws), [*trackers] * len(draws))
     spans = [slice(start, start + len(modes)) for start in range(0, len(made), len(modes))]
     return [
         Prior(math.exp(draw[AMPLITUDE]), matrices[span], pull_backs[span], bases[span], balances)

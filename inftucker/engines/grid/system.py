@@ -87,7 +87,7 @@ class Solution:
     def misfit(self) -> float:
         return self.pull()[1] if self._misfit is None else self._misfit
 
-    @property
+    @cached_property
     def prior_energy(self) -> float:
         """‖A‖², which is mᵀΣ⁻¹m."""
         return _inner.rescale(self.coefficients, 1.0, self.coefficients)
