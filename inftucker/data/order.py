@@ -11,6 +11,7 @@ _MOST_FIBRES = 1500
 _N_SHUFFLES = 999
 _ALIKE = 0.75  # neighbours' mean square difference over random pairs', below which order counts
 _CERTAIN = 6.0  # standard deviations from chance, at which even a faint order counts
+_LEAST_PAIRS = 30
 _LEAST_CYCLES = 2.5
 _LEAST_RISE = 0.15  # of the autocorrelation from its trough to the period
 _MOST_STEPS = 3  # of a lattice, per entity
@@ -132,9 +133,10 @@ def runs_on(tensor: np.ndarray, outer: int, inner: int, ends: np.ndarray) -> boo
     def spread(lag: int) -> float:
         first, last = slice(2 * lag, None, 2), slice(1, len(values) - 2 * lag, 2)
         both = seen[first] * seen[last]
-        return np.sum(both * (values[first] - values[last]) ** 2) / max(both.sum(), 1)
+        squares = both * (values[first] - values[last]) ** 2
+        return squares.sum() / both.sum() if both.sum() >= _LEAST_PAIRS else np.nan
 
-    return len(pair) > 2 and spread(1) < _ALIKE * min(spread(0), spread(2))
+    return len(pair) > 2 and all(spread(1) < _ALIKE * spread(lag) for lag in (0, 2))
 
 
 def _standardised(

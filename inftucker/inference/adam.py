@@ -23,6 +23,7 @@ class Pace:
     max_iter: int
     tol: float  # see Schedule
     least_variance: float = 1e-8  # of a latent dimension's learned prior
+    is_density: bool = False  # whether the objective's zero depends on the data's unit
     settling: int = 0  # steps of the cooling that are left after `before_cooling`; 0 for no call
 
     def rate_of(self, kind: str) -> float:
@@ -131,4 +132,5 @@ class Schedule:
         before, after = np.reshape(self.progress.history[-2 * self.pace.window :], (2, -1)).mean(
             axis=1
         )
-        return bool(before - after <= self.pace.tol * min(self.n_observed, abs(after)))
+        size = self.n_observed if self.pace.is_density else min(self.n_observed, abs(after))
+        return bool(before - after <= self.pace.tol * size)

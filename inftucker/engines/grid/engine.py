@@ -16,15 +16,16 @@ from inftucker.engines.grid.posterior import GridPosterior
 from inftucker.engines.slices import kriged
 from inftucker.inference import adam, map, tying, variational
 from inftucker.inference.progress import Learned, Progress
+from inftucker.likelihoods import RealNoise
 from inftucker.prior.parameters import NOISE, Draws, Parameters
 
 _EXACT_MAX_ITER = 500
 _EXACT_TOL = 2e-3
 _EXACT_L1 = 1.0
-_SETTLING = 0.4  # of the cooling, taken with the set-aside cells back in
+_SETTLING = float(os.environ.get('SET', 0.8))  # of the cooling, taken with the set-aside cells back in
 _N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 8, 4
 _TRIAL_PAIRS = 2
-_LEAST_GATHERED = 8  # draws among the last steps, for their solutions to be the prediction
+_LEAST_GATHERED, _N_GATHERED = 8, int(os.environ.get('GA', 14))  # last steps, whose solutions are the prediction
 _PREDICTING = Accuracy(1e-4, 300)
 _TRYING = Accuracy(float(os.environ.get("TT", 3e-3)), 100)
 
@@ -54,13 +55,16 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
             posterior = GridPosterior.of(average, variance + earlier.scatter * bool(number), draws)
             cells = data.indices_of(places)
             trials.append(kriged.moments_at(posterior, average.grid.margins(), task, cells))
+        before = objective.n_observed
         objective.observe(data)
+        # So that the history does not jump, it is given as if for all the cells.
+        progress.history[first:] = [v * objective.n_observed / before for v in progress.history[first:]]
         # The last steps solve for draws of factors that have all but settled, so their solutions
         # are the prediction; unless features are still to place entities that have no data.
         degrees = objective.grid.margins()
         is_placed = (k in task.axes or not f.size or degrees[k].all() for k, f in enumerate(task.features))
         if learned.spreads and all(is_placed) and not os.environ.get("NG"):
-            objective.average = Average(objective.grid)
+            objective.gather(_pace(objective, settings).settling - _N_GATHERED)
 
     learned = _learn(objective, settings, check if task.trials else None, rng, progress)
     draws, average = draws_of(learned, latent.N_PAIRS), objective.average
@@ -75,6 +79,19 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     return Outcome(whole, *about, trials, rehearsals, average.is_solved())
 
 
+def _pace(objective: GridObjective, settings: Settings) -> adam.Pace:
+    pace = adam.MAP_ON_GRID if settings.inference == "map" else adam.ON_GRID
+    pace = replace(pace, **eval(os.environ.get('PACE', '{}')))
+    max_iter = settings.max_iter or pace.max_iter
+    return replace(
+        pace,
+        max_iter=max_iter,
+        tol=pace.tol if settings.tol is None else settings.tol,
+        settling=max(int(_SETTLING * min(pace.cooling, max_iter // 2)), 1),
+        is_density=isinstance(objective.sites.noise, RealNoise),
+    )
+
+
 def _learn(
     grid: GridObjective,
     settings: Settings,
@@ -85,12 +102,7 @@ def _learn(
     objective, start = tying.tie(grid, grid.start(settings.ranks, rng), settings.shared)
     is_exact = settings.inference == "map" and grid.sites.is_even and grid.grid.is_whole
     if settings.inference != "em" and not is_exact:
-        pace = adam.MAP_ON_GRID if settings.inference == "map" else adam.ON_GRID
-        pace = replace(pace, **eval(os.environ.get('PACE', '{}')))
-        max_iter = settings.max_iter or pace.max_iter
-        settling = max(int(_SETTLING * min(pace.cooling, max_iter // 2)), 1)
-        tol = pace.tol if settings.tol is None else settings.tol
-        pace = replace(pace, max_iter=max_iter, tol=tol, settling=settling)
+        pace = _pace(grid, settings)
         if settings.inference == "map":
             return map.by_adam(objective, start, settings.l1, pace, progress, check)
         return variational.learn(objective, start, pace, rng, progress, None, check)

@@ -39,7 +39,8 @@ class GridObjective(Objective):
     ) -> None:
         self.modes, self._basis_sizes = modes, basis_sizes
         self.solution: Solution | None = None
-        self.average: Average | None = None  # if given, it gathers the solutions
+        self.average: Average | None = None
+        self._wait = 0
         self._use(sites_for(observations, noise, dtype))
         self.accuracy = CAREFUL if self.grid.has_empty_fibres and not self.grid.on_gaps else ROUGH
 
@@ -54,6 +55,10 @@ class GridObjective(Objective):
         sites = sites_for(observations, self.sites.noise, self.sites.precision.dtype)
         sites.resume(self.sites)
         self._use(sites)
+
+    def gather(self, wait: int) -> None:
+        """Let `average` gather the solutions, from `wait` evaluations on."""
+        self.average, self._wait = Average(self.grid), wait
 
     def start(self, ranks: Sequence[int], rng: np.random.Generator) -> Parameters:
         """Return parameters to start from, for the sites as they are."""
@@ -87,7 +92,8 @@ class GridObjective(Objective):
             self.solution = solution = self.grid.solver.solve(system, accuracy)
             value = 0.5 * (system.stand_in.log_determinant() + solution.prior_energy)
             by_parameters = gradient(solution)
-            if self.average is not None:
+            self._wait -= 1
+            if self.average is not None and self._wait < 0:
                 self.average.add(solution, with_variance=self.average.count % 3 == 0)
             site_value, by_parameters[NOISE] = self.sites.absorb(solution)
             yield value + site_value, by_parameters

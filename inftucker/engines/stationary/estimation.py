@@ -15,6 +15,7 @@ _FALSE_PEAKS = 0.3  # that a group of directions is expected to show by chance
 _LEAST_PEAK = 2.0
 _BAND_RATIO, _MOST_BANDS = 2.5, 7
 _LEAST_BAND = 3  # real values per direction and per direction again, for a band of its own
+_MOST_SHRINKAGE = 0.9
 _MOST_MIXED = 600  # directions; more would make the bands' matrices the main cost
 
 
@@ -92,25 +93,44 @@ def _peaks(ratios: np.ndarray, ranking: np.ndarray) -> np.ndarray:
 
 
 def _bands(whitened: Sequence[np.ndarray], is_ordered: bool, observed_share: float) -> list[Band]:
-    """Return the correlations that the bases leave, band by band, shrunk as Ledoit and Wolf do.
+    """Return the correlations that the bases leave: those of all frequencies, then band by band.
 
-    They hold what differs between slow and fast changes, and, being complex, delays.
+    The first merge the short modes into one covariance. The second hold what differs between slow
+    and fast changes and, being complex, delays.
     """
     size, n_frequencies = whitened[0].shape
     if size > _MOST_MIXED:
         return []
+    common = _whitener([c.view(np.float32) for c in whitened], observed_share)
     edges = [n_frequencies]
     while is_ordered and edges[-1] > _LEAST_BAND * size and len(edges) < _MOST_BANDS:
         edges.append(int(edges[-1] / _BAND_RATIO))
+    if common is not None and is_ordered:
+        whitened = [turned(c, [common.T]) for c in whitened]
     bands = []
     for start, stop in itertools.pairwise([0, *edges[::-1]]):
-        columns = np.hstack([c[:, start:stop] for c in whitened])
-        matrix = columns @ columns.conj().T / columns.shape[1]
-        norms = np.square(np.abs(columns)).sum(axis=0)
-        chance = (np.mean(norms**2) - np.sum(np.abs(matrix) ** 2)) / (stop - start) / observed_share
-        shrinkage = chance / max(np.sum(np.abs(matrix - np.eye(size)) ** 2), 1e-30)
-        if stop - start > 1 and shrinkage < 0.9:
-            values, vectors = np.linalg.eigh(matrix)
-            values = np.maximum((1 - shrinkage) * values + shrinkage, 1e-3)
-            bands.append(Band(start, stop, (vectors / np.sqrt(values)).astype(columns.dtype)))
+        parts = [c[:, start:stop] for c in whitened]
+        own = _whitener(parts, observed_share) if is_ordered else None
+        root = own if common is None else common if own is None else common @ own
+        if root is not None:
+            bands.append(Band(start, stop, root.astype(whitened[0].dtype)))
     return bands
+
+
+def _whitener(draws: Sequence[np.ndarray], observed_share: float) -> np.ndarray | None:
+    """Return a root of the inverse covariance of the columns, shrunk as Ledoit and Wolf do.
+
+    It is None if they differ from white noise by little more than chance.
+    """
+    size, count = draws[0].shape
+    if count < 2:
+        return None
+    matrix = np.mean([c @ c.conj().T for c in draws], axis=0) / count
+    norms = np.square(np.abs(draws[-1])).sum(axis=0)
+    chance = max(np.mean(norms**2) - np.sum(np.abs(matrix) ** 2), 0) / count / observed_share
+    shrinkage = chance / max(np.sum(np.abs(matrix - np.eye(size)) ** 2), 1e-30)
+    if shrinkage > _MOST_SHRINKAGE:
+        return None
+    values, vectors = np.linalg.eigh(matrix)
+    values = np.maximum((1 - shrinkage) * values + shrinkage, 1e-3)
+    return (vectors / np.sqrt(values)).astype(draws[0].dtype)
