@@ -118,7 +118,7 @@ setup(
         build_dir="build/generated",
         # Workers that are not forked would run this file again.
         nthreads=N_JOBS if multiprocessing.get_start_method() == "fork" else 0,
-        include_path=[stage_declarations()],
+        include_path=[stage_declarations(), str(SHARED)],
         compiler_directives={
             "language_level": 3,
             "boundscheck": False,
