@@ -1,6 +1,6 @@
 """Every engine, and every kind of posterior that a model file can hold."""
 
-from inftucker.engines import folded
+from inftucker.engines import classes, folded
 from inftucker.engines.base import Engine, Posterior
 from inftucker.engines.blend import Blend
 from inftucker.engines.entries import adapter as entries
@@ -17,6 +17,7 @@ _TABLE: list[tuple[Engine, type[Posterior]]] = [
     (entries.fit, EntriesPosterior),
     (stationary.fit, StationaryPosterior),
     (folded.fit, folded.FoldedPosterior),
+    (classes.fit, classes.ByClass),
 ]
 _WRAPPERS: list[type[Posterior]] = [Blend, Kriged, Mirrored]
 

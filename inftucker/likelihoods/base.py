@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from typing import ClassVar, Self
 
 import numpy as np
@@ -129,6 +130,13 @@ class NoiseModel:
         """Return E[y] for known latent values."""
         return self.moments(latent, np.zeros_like(latent))[0]
 
+    def covers(
+        self, values: np.ndarray, level: float, mean: np.ndarray, variance: np.ndarray
+    ) -> np.ndarray:
+        """Return whether each value lies in its central interval of probability `level`."""
+        low, high = (self.quantile((1 + side * level) / 2, mean, variance) for side in (-1, 1))
+        return (low <= values) & (values <= high)
+
     def misses(self, guesses: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return by how much each guess is wrong."""
         return guesses - values
@@ -141,6 +149,18 @@ class NoiseModel:
             chosen = latent[shares == share]
             drawn[shares == share] = self.quantile(share, chosen, np.zeros_like(chosen))
         return drawn
+
+
+def absorb_tilted(
+    tilted: Callable[..., np.ndarray], y: np.ndarray, state: _inner.SiteState, **extras: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Update a grid's sites from a `tilted` in NumPy. Return their log evidence, and its terms."""
+    observed = ~np.isnan(y)
+    cells = (array[observed].astype(float) for array in (y, *_inner.cavities(state)))
+    terms = tilted(*cells, **{name: array[observed] for name, array in extras.items()})
+    given = np.zeros((3, *y.shape))
+    given[:, observed] = terms
+    return _inner.update_sites(("given", np.zeros(0), 0.0), y, state, DAMPING, given)[0], terms
 
 
 class RealNoise(NoiseModel):

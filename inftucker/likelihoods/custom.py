@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, roots_hermitenorm
 
 from inftucker.data import checks
-from inftucker.likelihoods.base import DAMPING, NoiseModel
+from inftucker.likelihoods.base import NoiseModel, absorb_tilted
 from inftucker.ops import _inner
 
 _NODES, _WEIGHTS = roots_hermitenorm(20)
@@ -144,12 +144,7 @@ class Custom(NoiseModel):
         return np.stack([table @ _WEIGHTS, by_mean, by_variance]), np.zeros(0)
 
     def update_sites(self, y: np.ndarray, state: _inner.SiteState) -> tuple[float, np.ndarray]:
-        observed = ~np.isnan(y)
-        given = np.zeros((3, *y.shape))
-        given[:, observed] = self.tilted(
-            *(a[observed].astype(float) for a in (y, *_inner.cavities(state)))
-        )
-        return _inner.update_sites(("given", np.zeros(0), 0.0), y, state, DAMPING, given)
+        return absorb_tilted(self.tilted, y, state)[0], np.zeros(0)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         latents, outcomes, table = self._table()

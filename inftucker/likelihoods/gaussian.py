@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, ndtri, roots_hermitenorm
 
-from inftucker.likelihoods.base import DAMPING, RealNoise
+from inftucker.likelihoods.base import RealNoise, absorb_tilted
 from inftucker.ops import _inner
 
 _NODES, _WEIGHTS = roots_hermitenorm(12)
@@ -94,12 +94,7 @@ class Gaussian(RealNoise):
     def update_sites(
         self, y: np.ndarray, state: _inner.SiteState, **extras: np.ndarray
     ) -> tuple[float, np.ndarray]:
-        observed = ~np.isnan(y)
-        cells = (a[observed].astype(float) for a in (y, *_inner.cavities(state)))
-        terms = self.tilted(*cells, **{name: a[observed] for name, a in extras.items()})
-        given = np.zeros((3, *y.shape))
-        given[:, observed] = terms
-        evidence, _ = _inner.update_sites(("given", np.zeros(0), 0.0), y, state, DAMPING, given)
+        evidence, terms = absorb_tilted(self.tilted, y, state, **extras)
         return evidence, np.array([self.noise_variance * np.sum(terms[1] ** 2 - terms[2])])
 
     def draw(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:

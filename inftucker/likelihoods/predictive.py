@@ -38,6 +38,10 @@ class Predictive:
         """Return the log density, or probability, of one value per cell."""
         return self.noise.log_predictive(values, self.mean, self.variance)
 
+    def covers(self, values: np.ndarray, level: float) -> np.ndarray:
+        """Return whether each value is among those that have the probability `level`."""
+        return self.noise.covers(values, level, self.mean, self.variance)
+
     def observe(self, latent: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
         """Turn draws of the latent values into E[y | latent] or, given `rng`, into observations."""
         return self.noise.expectation(latent) if rng is None else self.noise.draw(latent, rng)
@@ -99,6 +103,11 @@ class ScaledPredictive(Predictive):
     def quantile(self, share: float) -> np.ndarray:
         centre, reached = self._normal()[0], super().quantile(share)
         return self.scale.bounded(self.scale.backward(centre + self.stretch * (reached - centre)))
+
+    def covers(self, values: np.ndarray, level: float) -> np.ndarray:
+        return (self.quantile((1 - level) / 2) <= values) & (
+            values <= self.quantile((1 + level) / 2)
+        )
 
     def _scores(self, values: np.ndarray) -> np.ndarray:
         centre, spread = self._normal()

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from inftucker.data import classes
 from inftucker.fitted.plan import Bounds
 from inftucker.fitted.record import Fitted
 from inftucker.fitted.validation import Validation
-from inftucker.likelihoods import Ordinal, StudentT
+from inftucker.likelihoods import Categorical, Ordinal, StudentT
 from inftucker.model.fitted import NotFittedError
 from inftucker.ops import _threads
 
@@ -130,10 +131,12 @@ class Attributes:
     @property
     def classes_(self) -> np.ndarray:
         noise = self._state.noise
-        if not isinstance(noise, Ordinal):
+        if not isinstance(noise, Ordinal | Categorical):
             raise AttributeError(
-                f"classes_ needs likelihood='probit' or 'ordinal', not {noise.name!r}"
+                f"classes_ needs likelihood='probit', 'ordinal' or 'categorical', not {noise.name!r}"
             )
+        if (names := self._state.labels.classes) is not None:
+            return classes.named(noise.classes, names)
         is_whole = np.all((noise.classes % 1 == 0) & (np.abs(noise.classes) < 2**53))
         return noise.classes.astype(np.int64 if is_whole else np.float64)
 

@@ -148,7 +148,7 @@ class Check:
                 predictive, stretch=stretch, variance=self._with_errors(own, readout)
             )
             ranks = predictive.ranks(values)
-        inside = (predictive.quantile(0.05) <= values) & (values <= predictive.quantile(0.95))
+        inside = predictive.covers(values, 0.9)
         guesses = {"model": predictive.expectation()}
         if readout.noise.has_baselines:
             guesses |= self._baselines(original, rows.places[rows.are_scored], cells, readout)

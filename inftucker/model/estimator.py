@@ -4,12 +4,13 @@ import numbers
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from inftucker.data import checks, symmetry
+from inftucker.data import checks, classes, symmetry
 from inftucker.data import labels as labelling
 from inftucker.data.observations import observe
 from inftucker.data.types import (
@@ -25,9 +26,9 @@ from inftucker.data.types import (
 )
 from inftucker.fitted.record import require_grid
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import Likelihood, Ordinal, RealNoise
+from inftucker.likelihoods import Categorical, Likelihood, Ordinal, RealNoise
 from inftucker.likelihoods.predictive import Predictive
-from inftucker.model import cautions, filling, intake, options
+from inftucker.model import cautions, filling, intake, options, suggestion
 from inftucker.model.attributes import Attributes
 from inftucker.model.fold_in import FoldIn, fold_in
 from inftucker.model.query import Query
@@ -54,8 +55,10 @@ class InfTucker(Attributes):
     rank : int, or one per mode
         The length of the latent vectors. Variational inference shrinks dimensions that it does
         not need, so this is an upper limit. A mode with `features` may have rank 0.
-    likelihood : {"gaussian", "probit", "ordinal", "poisson", "student_t"} or Likelihood
-        For real values, binary data, ordered levels, counts, and real values with outliers.
+    likelihood : str or Likelihood
+        "gaussian" for real values, "student_t" for those with outliers, "probit" for binary data,
+        "ordinal" for ordered levels, "poisson" for counts, "categorical" for classes, and
+        "null_category" for binary data whose gaps are unlabelled examples.
     process : {"gaussian", "t"}
         The t process has one unknown scale for the whole tensor. It does not resist outliers.
     dof : float
@@ -127,7 +130,7 @@ class InfTucker(Attributes):
         The tensor's shape, its modes' names, and each mode's labels or positions. Dates that had
         a time zone are in UTC here.
     classes_ : array
-        The levels, for probit and ordinal.
+        The levels or classes, where the likelihood has them.
     cell_weights_ : array
         For student_t, the trust in each cell or entry: about 1, near 0 for an outlier, and NaN
         where there is no value.
@@ -224,7 +227,9 @@ class InfTucker(Attributes):
         censored : array or a table's column, optional
             −1 where the truth is at most the value, 1 where it is at least the value, else 0.
         """
-        noise = options.noise_model(self.likelihood)
+        noise, names = options.noise_model(self.likelihood), None
+        if isinstance(noise, Categorical):
+            tensor, names = intake.without_text("the tensor", tensor, mask)
         extras = [
             labelling.per_cell(tensor, *pair) for pair in ((sigma, "sigma"), (censored, "censored"))
         ]
@@ -234,10 +239,13 @@ class InfTucker(Attributes):
             value,
             aside=(sigma, censored),
             shared=self.shared,
-            categorical=noise.name == "categorical",
+            categorical=isinstance(noise, Categorical),
         )
         data = intake.with_extras(observe(plain, mask), extras[0], extras[1], noise)
         labels = labelling.named(labels, len(data.shape), mode_names)
+        labels = labels if names is None else replace(labels, classes=names)
+        if labels.classes is not None and not isinstance(noise, Categorical):
+            raise ValueError("the values are classes: use likelihood='categorical'")
         if data.is_remote and client is None:
             raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
         chosen = options.resolve(self.get_params(), noise, data.shape, labels)
@@ -270,15 +278,16 @@ class InfTucker(Attributes):
         return self
 
     def predict(self, indices: Indices | None = None, return_std: bool = False) -> Any:
-        """Return E[y], which for probit is P(y = 1).
+        """Return E[y], which for probit is P(y = 1); for classes, the likeliest one.
 
         With `return_std`, also return the standard deviation of a new observation.
         """
         query = Query(self._state, indices)
         predictive = self._predictive(query.cells)
         if not return_std:
-            return query.answer(predictive.expectation())
-        return tuple(map(query.answer, predictive.moments()))
+            return query.answer(self._named(predictive.expectation()))
+        mean, std = predictive.moments()
+        return query.answer(self._named(mean)), query.answer(std)
 
     def predict_interval(
         self, indices: Indices | None = None, level: float = 0.9
@@ -296,9 +305,9 @@ class InfTucker(Attributes):
     def predict_proba(self, indices: Indices | None = None) -> Result:
         """Return the probability of each of `classes_`, along a last axis."""
         noise = self._state.noise
-        if not isinstance(noise, Ordinal):
+        if not isinstance(noise, Ordinal | Categorical):
             raise ValueError(
-                f"predict_proba needs likelihood='probit' or 'ordinal', not {noise.name!r}"
+                f"predict_proba needs likelihood='probit', 'ordinal' or 'categorical', not {noise.name!r}"
             )
         if indices is None:
             require_grid(
@@ -317,7 +326,7 @@ class InfTucker(Attributes):
         its limit. Binary data come back as 0 and 1.
         """
         with _threads.running_on(self.n_threads):
-            return self._state.labels.wrap(filling.filled(self._state))
+            return self._state.labels.wrap(self._named(filling.filled(self._state)))
 
     def sample(
         self,
@@ -339,7 +348,7 @@ class InfTucker(Attributes):
         query, rng = Query(self._state, indices), options.generator(random_state)
         with _threads.running_on(self.n_threads):
             drawn = self._state.sample(checks.whole("n", n), query.cells, rng, noise)
-        return query.answer_by_draw(drawn)
+        return query.answer_by_draw(self._named(drawn))
 
     def log_density(self, indices: Indices, values: ArrayLike) -> Result:
         """Return the log predictive density, or probability, of `values` at `indices`."""
@@ -385,6 +394,19 @@ class InfTucker(Attributes):
         """
         return fold_in(self._state, slices, mode, mask, features, (sigma, censored), self.n_threads)
 
+    def suggest(self, n: int = 1, among: Indices | None = None) -> np.ndarray:
+        """Return the (n, K) indices of the cells most worth measuring next, the best first.
+
+        Each is the one that most lowers the summed variance of all the gaps, given those before.
+        `among` limits the choice to some cells, as indices or a boolean mask. By default it is the
+        gaps.
+        """
+        fitted = self._state
+        if getattr(among, "dtype", None) == bool and np.shape(among) == fitted.shape:
+            among = np.argwhere(np.asarray(among))
+        with _threads.running_on(self.n_threads):
+            return suggestion.suggest(fitted, checks.whole("n", n), Query(fitted, among).cells)
+
     def summary(self) -> str:
         """Return what the fit chose, why, and how well it did, in a dozen plain lines."""
         return summary(self._state)
@@ -398,6 +420,9 @@ class InfTucker(Attributes):
     def save(self, path: FilePath) -> None:
         """Write the model, with its data, to one ``.npz`` file that `inftucker.load` opens."""
         writing.write(path, self.get_params(), self._state)
+
+    def _named(self, values: np.ndarray) -> np.ndarray:
+        return classes.named(values, self._state.labels.classes)
 
     def _predictive(self, cells: np.ndarray | None) -> Predictive:
         with _threads.running_on(self.n_threads):

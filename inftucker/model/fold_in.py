@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data import checks, gaps, symmetry
+from inftucker.data import checks, classes, gaps, symmetry
 from inftucker.data import labels as labelling
 from inftucker.data.coordinates import coordinates
 from inftucker.data.entries import Entries, is_sparse
@@ -96,7 +96,7 @@ def fold_in(
             own = replace(own, calibration=own.calibration.for_new(k, kinds))
         with _threads.running_on(n_threads):
             expected, std = own.predictive(folded.moments(), None).moments()
-        return labels.wrap(expected), labels.wrap(std)
+        return labels.wrap(classes.named(expected, fitted.labels.classes)), labels.wrap(std)
 
     return FoldIn(fitted.factors(k, folded.factors), predict)
 
@@ -116,6 +116,8 @@ def _checked_slices(
     fitted: Fitted, slices: Any, mask: Any, k: int, extras: tuple[Any, Any]
 ) -> tuple[Observations, labelling.Labels]:
     shape = fitted.shape
+    if fitted.labels.classes is not None:
+        slices = intake.without_text("slices", slices, mask, fitted.labels.classes)[0]
     sigma, censored = (
         labelling.per_cell(slices, *pair) for pair in zip(extras, ("sigma", "censored"))
     )

@@ -5,12 +5,36 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data import checks
+from inftucker.data import checks, classes
 from inftucker.data.features import by_mode_number, checked_features
 from inftucker.data.labels import Labels
+from inftucker.data.labels.data_arrays import is_data_array
 from inftucker.data.observations import Observations
+from inftucker.data.tensor_data import TensorData
 from inftucker.likelihoods import Gaussian, NoiseModel
 from inftucker.model.options import Options
+
+
+def without_text(
+    name: str, tensor: Any, mask: Any, known: tuple[Any, ...] | None = None
+) -> tuple[Any, tuple[Any, ...] | None]:
+    """Return an array of classes as numbers, with their names if they were text, or else `known`."""
+    if (
+        isinstance(tensor, TensorData)
+        and known
+        and tensor.classes
+        and isinstance(tensor.data, np.ndarray)
+    ):
+        names = np.array([*tensor.classes, None], object)[
+            np.nan_to_num(tensor.data, nan=-1).astype(int)
+        ]
+        return replace(tensor, data=classes.numbered(name, names, known)[0], classes=known), known
+    if not classes.holds_text(tensor):
+        return tensor, known
+    if is_data_array(tensor):
+        values, found = classes.numbered(name, tensor.values, known)
+        return tensor.copy(data=values), found
+    return classes.numbered(name, tensor, known, mask)
 
 
 def with_extras(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from inftucker.data.observations import Observations
 from inftucker.engines.base import Settings
 from inftucker.engines.entries.engine import inducing_counts
-from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise
+from inftucker.likelihoods import Categorical, Gaussian, NoiseModel, NullCategory, RealNoise
 from inftucker.model.options import AUTO, Options
 from inftucker.ops import _memory
 
@@ -59,6 +59,18 @@ def forced_engine(
     if inference == "em" and (obstacle or data.extras):
         obstacle = obstacle or ("sigma" if data.censored is None else "censored")
         raise ValueError(f"{obstacle} rules out inference='em': use 'variational' or 'map'")
+    if isinstance(noise, Categorical | NullCategory):
+        why = (
+            "all classes of a cell at once"
+            if isinstance(noise, Categorical)
+            else "every unlabelled cell"
+        )
+        if obstacle or engine == "stationary":
+            raise ValueError(
+                f"{obstacle or 'the stationary engine'} rules out the {noise.name} likelihood, which "
+                f"needs {why} on a grid"
+            )
+        return "classes" if isinstance(noise, Categorical) else "grid"
     if engine == "stationary":
         obstacle = obstacle or stationary_obstacle(options, noise, data)
     if obstacle and engine in ("grid", "stationary"):
@@ -97,7 +109,7 @@ def require_cells(shape: tuple[int, ...]) -> None:
 
 def require_memory(engine: str, shape: tuple[int, ...], settings: Settings) -> None:
     """Refuse a fit that cannot fit in memory."""
-    if engine == "grid":
+    if engine in ("grid", "classes"):
         _memory.require(
             _grid_bytes(shape, settings.dtype.itemsize), f"a grid of shape {shape}", _REMEDY
         )

@@ -91,7 +91,7 @@ def resolve(
         raise ValueError(f"dof={given['dof']!r} gives the t process no variance: use more than 2")
     l1 = None if given["l1"] is None else checks.positive("l1", given["l1"], or_zero=True)
     inference = checks.option("inference", given["inference"], ("auto", "variational", "map", "em"))
-    if inference == "em" and not isinstance(noise, Gaussian | Probit):
+    if inference == "em" and type(noise) not in (Gaussian, Probit):
         raise ValueError(
             f"inference='em' supports the gaussian and probit likelihoods; for the {noise.name} "
             "one use inference='variational' or 'map'"

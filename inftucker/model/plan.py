@@ -90,17 +90,31 @@ def make_plan(given: Given) -> Plan:
         )
     inference = options.inference
     if inference == AUTO:
-        is_sharp = engines[0] != "entries" and given.noise.is_binary
+        is_discrete = given.noise.is_binary or engines == ("classes",)
+        is_sharp = is_discrete and engines[0] != "entries" and _evenly_seen(given)
         inference = "map" if options.l1 is not None or is_sharp else "variational"
     plan = replace(plan, engines=engines if plan.validation else engines[:1], inference=inference)
     kernels = tuple(c.name for c in settings(plan, given, engines[0]).covariances)
     return replace(plan, kernels=kernels)
 
 
+def _evenly_seen(given: Given) -> bool:
+    """Whether few entities have far fewer cells than is usual, as some do in half a network.
+
+    One best latent vector for such an entity would be overconfident.
+    """
+    data = given.data
+    for k in range(len(data.shape)) if not data.zero_weight else ():
+        counts = data.totals(k, ~np.isnan(data.cells[0]))
+        if np.mean(counts[counts > 0] < counts.mean() / 3) > 0.1:
+            return False
+    return True
+
+
 def settings(plan: Plan, given: Given, engine: str) -> Settings:
     """Return how one of the plan's engines is to learn."""
     options, noise = given.options, given.noise
-    if noise.is_binary:
+    if noise.is_binary or engine == "classes":
         usual = ("rbf", 0.25) if engine == "entries" else ("matern32", 0.5)
     elif engine != "entries":
         usual = "matern52+linear", 0.25

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data import checks
+from inftucker.data import checks, classes
 from inftucker.data.extras import require
 from inftucker.data.labels import is_table
 from inftucker.fitted.record import Fitted
@@ -27,6 +27,8 @@ class Query:
         """Return the cells, and `values` checked as one possible observation of each."""
         if self.cells is None:
             raise ValueError("indices is None: name the cells, for instance with np.argwhere(mask)")
+        if self._labels.classes is not None:
+            values = classes.numbered("values", values, self._labels.classes)[0]
         array = np.atleast_1d(checks.real_array("values", values))
         if array.shape != (len(self.cells),):
             raise ValueError(
@@ -48,12 +50,12 @@ class Query:
             return pandas.Series(result, self._rows, name=self._labels.value_name)
         return result[0] if self._is_one else result
 
-    def answer_by_class(self, result: np.ndarray, classes: np.ndarray) -> Any:
-        """The same, for a result with a last axis over `classes`."""
+    def answer_by_class(self, result: np.ndarray, names: np.ndarray) -> Any:
+        """The same, for a result with a last axis over the classes."""
         if self.cells is None:
-            return self._labels.wrap(result, after=("class", classes))
+            return self._labels.wrap(result, after=("class", names))
         if self._rows is not None:
-            return require("pandas", "pandas").DataFrame(result, self._rows, classes)
+            return require("pandas", "pandas").DataFrame(result, self._rows, names)
         return self.answer(result)
 
     def answer_by_draw(self, result: np.ndarray) -> Any:

@@ -17,7 +17,8 @@ from inftucker.engines.mirrored import Mirrored
 from inftucker.engines.table import ENGINES
 from inftucker.fitted.record import Fitted, Readout
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise, StudentT
+from inftucker.likelihoods import Categorical, Gaussian, NoiseModel, RealNoise, StudentT
+from inftucker.likelihoods.categorical import MAX_CLASSES
 from inftucker.likelihoods.scale import Scale
 from inftucker.model import cautions, limits
 from inftucker.model.check import Check
@@ -46,8 +47,9 @@ def train(
     values, weights, n_listed = _checked_values(noise, data, source)
     given = Given(options, noise, data, labels, features, n_listed / data.size, client is not None)
     plan = make_plan(given)
+    n_classes = [min(len(np.unique(values)), MAX_CLASSES)] if isinstance(noise, Categorical) else []
     for engine in plan.engines:
-        limits.require_memory(engine, data.shape, settings(plan, given, engine))
+        limits.require_memory(engine, (*data.shape, *n_classes), settings(plan, given, engine))
     doubts = cautions.about_data(data, labels, plan, features, noise)
     for doubt in doubts:
         warn(doubt)

@@ -33,7 +33,10 @@ class Basis(NamedTuple):
 
 
 def decompose(
-    matrices: Sequence[np.ndarray], balances: Sequence[np.ndarray], sizes: Sequence[int | None], subspaces: Sequence[Subspace | None] = ()
+    matrices: Sequence[np.ndarray],
+    balances: Sequence[np.ndarray],
+    sizes: Sequence[int | None],
+    subspaces: Sequence[Subspace | None] = (),
 ) -> list[Basis]:
     """Return each mode's basis, of at most `sizes[k]` eigenpairs."""
     roots = [np.sqrt(balance).astype(m.dtype) for m, balance in zip(matrices, balances)]
@@ -65,7 +68,9 @@ def decompose(
         cut = max(len(values) - (size or len(values)), 0)
         dropped = _basis(matrices[k], roots[k], values[:cut], vectors[:, :cut]) if cut else None
         basis = _basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])
-        bases.append(basis._replace(dropped=dropped, n_shared=followed[k][2] if k in followed else 0))
+        bases.append(
+            basis._replace(dropped=dropped, n_shared=followed[k][2] if k in followed else 0)
+        )
     return bases
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from inftucker.engines import latent
 from inftucker.engines.base import Moments, Outcome, Settings, Task
 from inftucker.engines.grid import em
-from inftucker.engines.grid.prediction import MEAN_ACCURACY, Average
-from inftucker.engines.grid.system import Accuracy
 from inftucker.engines.grid.objective import EXACT, GridObjective
 from inftucker.engines.grid.posterior import GridPosterior
+from inftucker.engines.grid.prediction import MEAN_ACCURACY, Average
+from inftucker.engines.grid.system import Accuracy
 from inftucker.engines.slices import kriged
 from inftucker.inference import adam, map, tying, variational
 from inftucker.inference.progress import Learned, Progress
@@ -22,10 +22,15 @@ from inftucker.prior.parameters import NOISE, Draws, Parameters
 _EXACT_MAX_ITER = 500
 _EXACT_TOL = 2e-3
 _EXACT_L1 = 1.0
-_SETTLING = float(os.environ.get('SET', 0.8))  # of the cooling, taken with the set-aside cells back in
+_SETTLING = float(
+    os.environ.get("SET", 0.8)
+)  # of the cooling, taken with the set-aside cells back in
 _N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 8, 4
 _TRIAL_PAIRS = 2
-_LEAST_GATHERED, _N_GATHERED = 8, int(os.environ.get('GA', 14))  # last steps, whose solutions are the prediction
+_LEAST_GATHERED, _N_GATHERED = (
+    8,
+    int(os.environ.get("GA", 14)),
+)  # last steps, whose solutions are the prediction
 _PREDICTING = Accuracy(1e-4, 300)
 _TRYING = Accuracy(float(os.environ.get("TT", 3e-3)), 100)
 
@@ -58,11 +63,15 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
         before = objective.n_observed
         objective.observe(data)
         # So that the history does not jump, it is given as if for all the cells.
-        progress.history[first:] = [v * objective.n_observed / before for v in progress.history[first:]]
+        progress.history[first:] = [
+            v * objective.n_observed / before for v in progress.history[first:]
+        ]
         # The last steps solve for draws of factors that have all but settled, so their solutions
         # are the prediction; unless features are still to place entities that have no data.
         degrees = objective.grid.margins()
-        is_placed = (k in task.axes or not f.size or degrees[k].all() for k, f in enumerate(task.features))
+        is_placed = (
+            k in task.axes or not f.size or degrees[k].all() for k, f in enumerate(task.features)
+        )
         if learned.spreads and all(is_placed) and not os.environ.get("NG"):
             objective.gather(_pace(objective, settings).settling - _N_GATHERED)
 
@@ -81,7 +90,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
 
 def _pace(objective: GridObjective, settings: Settings) -> adam.Pace:
     pace = adam.MAP_ON_GRID if settings.inference == "map" else adam.ON_GRID
-    pace = replace(pace, **eval(os.environ.get('PACE', '{}')))
+    pace = replace(pace, **eval(os.environ.get("PACE", "{}")))
     max_iter = settings.max_iter or pace.max_iter
     return replace(
         pace,

@@ -89,7 +89,9 @@ class Grid:
         """Decompose the prior for several sets of parameters at once, which keeps threads busy."""
         balances = self._fixed_balances or self._balances()
         dtype = self.precision.dtype
-        return decomposed_priors(self.modes, draws, balances, self.basis_sizes, dtype, self._subspaces)
+        return decomposed_priors(
+            self.modes, draws, balances, self.basis_sizes, dtype, self._subspaces
+        )
 
     def system(self, prior: Prior | Parameters) -> System:
         """Return the system of a prior and the sites as they are now."""

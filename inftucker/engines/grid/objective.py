@@ -23,6 +23,7 @@ ROUGH = Accuracy(
 # The remainder understates the error inside large gaps, and a start from nothing is all error.
 CAREFUL = Accuracy(float(os.environ.get("CT", 1e-4)), 60)
 EXACT = Accuracy(1e-9, 500)  # enough for a line search
+_NO_PRECISION = 1e-8  # of a site that says nothing yet
 _START_NUGGET = 0.01
 
 
@@ -63,7 +64,7 @@ class GridObjective(Objective):
     def start(self, ranks: Sequence[int], rng: np.random.Generator) -> Parameters:
         """Return parameters to start from, for the sites as they are."""
         precision, natural_mean = self.sites.precision, self.sites.natural_mean
-        observed = precision > 0
+        observed = precision > _NO_PRECISION
         pilot = np.divide(natural_mean, precision, out=np.zeros_like(precision), where=observed)
         parameters = {NOISE: self.sites.noise.parameters}
         log_amplitude = 0.0

@@ -1,7 +1,6 @@
 """Predictions from a fitted grid."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from inftucker.engines.grid.prediction import ERROR_ACCURACY, MEAN_ACCURACY, Ave
 from inftucker.engines.latent import LatentPosterior
 from inftucker.inference import adam
 from inftucker.likelihoods import NoiseModel
-from inftucker.ops import _inner, _memory
+from inftucker.ops import _memory
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import Draws
 
@@ -40,7 +39,9 @@ class GridPosterior(LatentPosterior):
         """`variance` is that given the factors, and `draws` serve sampling and fold-in."""
         grid = average.grid
         about = grid.modes, draws, grid.basis_sizes, grid.is_even, average.system.n_effective
-        return cls(*about, grid.precision, grid.natural_mean, average.mean, variance + average.scatter)
+        return cls(
+            *about, grid.precision, grid.natural_mean, average.mean, variance + average.scatter
+        )
 
     @property
     def n_effective(self) -> float:

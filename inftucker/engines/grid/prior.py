@@ -62,7 +62,9 @@ def decomposed_priors(
     trackers = subspaces if subspaces and dtype == np.float32 else [None] * len(modes)
     made = [mode.matrix(draw, _matrix_type(mode, draw, dtype)) for draw in draws for mode in modes]
     matrices, pull_backs = zip(*made)
-    bases = decompose(matrices, [*balances] * len(draws), [*sizes] * len(draws), [*trackers] * len(draws))
+    bases = decompose(
+        matrices, [*balances] * len(draws), [*sizes] * len(draws), [*trackers] * len(draws)
+    )
     spans = [slice(start, start + len(modes)) for start in range(0, len(made), len(modes))]
     return [
         Prior(math.exp(draw[AMPLITUDE]), matrices[span], pull_backs[span], bases[span], balances)
