@@ -48,16 +48,17 @@ def run(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments, tensor)
     cells, features = outputs.chosen_cells(arguments, tensor), inputs.features(arguments, tensor)
     model = options.make_model(arguments, tensor)
-    options.show(inputs.account(arguments.input, tensor))
+    options.show(inputs.account(arguments, tensor))
     with options.naming_cells(tensor):
         model.fit(tensor, features=features)
+    options.show(model.summary())
     if arguments.save:
         model.save(arguments.save)
         options.show(f"Saved the model in {arguments.save}")
     if arguments.output:
         options.show(outputs.write_predictions(arguments, model, tensor, cells))
     if arguments.report:
-        model.report(arguments.report)  # type: ignore[attr-defined]
+        model.report(arguments.report)
         options.show(f"Wrote the report {arguments.report}")
 
 

@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     tensor = inputs.read(arguments)
     mode = arguments.along and options.mode_number("--along", arguments.along, tensor)
     model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
-    options.show(inputs.account(arguments.input, tensor))
+    options.show(inputs.account(arguments, tensor))
     with options.naming_cells(tensor):
         result = cross_validate(
             model.set_params(verbose=False),

@@ -133,7 +133,7 @@ def _own_coordinates(tensor: TensorData, mode: str) -> np.ndarray:
     return found.values
 
 
-def account(path: Path, tensor: TensorData) -> str:
+def account(arguments: argparse.Namespace, tensor: TensorData) -> str:
     """What was read: the values' name, the modes and their sizes, and what was passed over."""
     form, what, notes = tensor._form, quoted(tensor.name), []
     if isinstance(form, FolderForm):
@@ -145,9 +145,11 @@ def account(path: Path, tensor: TensorData) -> str:
         for column in form.left_out:
             if mode := form.roles.companions.get(column):
                 notes.append(f"{quoted(column.name)} is no mode: {quoted(mode.name)} determines it")
-            elif column.name:
+            elif column.name and column.name != arguments.sigma:
                 notes.append(f"{quoted(column.name)} is neither a mode nor the values")
-        notes = notes[:5] + [f"nor are {len(notes) - 5:,} more columns"] * (len(notes) > 5)
+        notes = notes[:5] + [f"and {len(notes) - 5:,} more columns are left out"] * (len(notes) > 5)
+    if tensor.sigma is not None:
+        notes.append(f"{quoted(arguments.sigma)} holds the known errors")
     if tensor.censored is not None:
         notes.append(f"{np.count_nonzero(tensor.censored):,} values are limits, such as <0.05")
     if tensor.classes:
@@ -158,4 +160,4 @@ def account(path: Path, tensor: TensorData) -> str:
                 f"the dates of {quoted(name)} could have the day or the month first, and are taken "
                 "as mere labels: write them as year-month-day"
             )
-    return "\n  ".join([f"Read {what} from {path}: {options.describe(tensor)}", *notes])
+    return "\n  ".join([f"Read {what} from {arguments.input}: {options.describe(tensor)}", *notes])

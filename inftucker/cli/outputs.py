@@ -131,7 +131,7 @@ def _results(
     known, sides = observe(tensor.data).on_grid(), _sides(tensor)
     observed = ~np.isnan(known) & (sides == 0)
     filled = np.where(observed, known, guess)
-    if np.any(sides) or getattr(model, "symmetric", False) or model.likelihood == "categorical":
+    if np.any(sides) or model.symmetric or model.likelihood == "categorical":
         imputed = np.asarray(model.impute())
         filled = _positions(imputed, tensor) if tensor.classes else imputed
     results = {"filled": filled, **results, "observed": observed}

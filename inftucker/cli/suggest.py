@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
         model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
     among = arguments.cells and read_cells(arguments.cells, tensor, arguments.encoding)
     if not is_saved:
-        options.show(inputs.account(arguments.input, tensor))
+        options.show(inputs.account(arguments, tensor))
         with options.naming_cells(tensor):
             model.fit(tensor, features=features)
     cells = np.asarray(model.suggest(arguments.count, among=among))  # type: ignore[attr-defined]

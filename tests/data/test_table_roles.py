@@ -61,6 +61,20 @@ CASES = {
     "wide with places": (WIDE.assign(northing=WIDE.lake.map(dict(zip(LAKES, noise(LAKES))))), FULL),
     "wide with notes": (WIDE.assign(comment=["ice"] + [None] * 29), FULL),
     "wide with an observer": (WIDE.assign(by=rng.choice(["AB", "CD"], 30)), FULL),
+    "wide by calendar, with text inside": (
+        grid(year=[2013, 2014], month=[1, 2, 3], mast=list("ABC"))
+        .assign(dust=counts, wind=rng.choice(list("NSE"), 18), heat=noise)
+        .pipe(lambda t: t[["year", "month", "dust", "wind", "heat", "mast"]]),
+        {"year": 2, "month": 3, "mast": 3, "variable": 2},
+    ),
+    "wide, a variable named like a factor": (
+        VISITS.assign(level=rng.integers(100, 300, 30), flow=noise),
+        FULL | {"variable": 2},
+    ),
+    "many variables": (
+        SAMPLES.assign(**{f"otu{k}": rng.poisson(0.5, 14) for k in range(60)}),
+        {"tube": 14, "variable": 60},
+    ),
     "wide with errors": (WIDE.assign(Ca_sd=noise), FULL),
     "wide with a sum": (WIDE.assign(Total=WIDE.Ca + WIDE.Mg + WIDE.Na), FULL),
     "selenium": (SAMPLES.assign(As=noise, Se=noise), {"tube": 14, "variable": 2}),
@@ -171,6 +185,7 @@ def test_a_column_of_errors_is_named_in_a_warning_or_used(saved):
     ("table", "shapes"),
     [
         (PEOPLE.assign(weight=noise), [(PEOPLE.age.nunique(), PEOPLE.height.nunique()), (40, 3)]),
+        (PEOPLE[:6].assign(weight=noise), [tuple(PEOPLE[:6].nunique()), (6, 3)]),
         (VISITS[["lake"]].assign(x=noise, y=noise), [(5, 2), (30, 2)]),
     ],
 )

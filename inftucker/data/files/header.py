@@ -27,7 +27,7 @@ class Row(NamedTuple):
     @property
     def width(self) -> int:
         """Up to the last field that is filled."""
-        return max(column + 1 for column, field in enumerate(self.fields) if field)
+        return next(k for k in range(len(self.fields), 0, -1) if self.fields[k - 1])
 
     @property
     def is_marked(self) -> bool:
@@ -107,7 +107,7 @@ def is_axis(row: Row, below: list[Row]) -> bool:
         return True
     if not _is_monotonic(axis):
         return False
-    others = [spelled_numbers([f for f in other.fields[start:] if f]) for other in below[:20]]
+    others = [spelled_numbers([f for f in other.fields[start:][:100] if f]) for other in below[:20]]
     numbers = [other for other in others if other is not None and len(other) > 1]
     if all(x in _YEARS for x in axis.tolist()):
         return not any(all(x in _YEARS for x in other.tolist()) for other in numbers)

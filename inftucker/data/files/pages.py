@@ -123,6 +123,7 @@ def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool
     flat = np.concatenate([given, absent])
     positions, matrix = np.unravel_index(flat, shape[:-1]), values.reshape(-1, shape[-1])
     variables, fields = _places(tensor, -1), []
+    measured = set(form.roles.values)
     for column in sheet.columns:
         codes = np.concatenate([column.codes, np.full(len(absent), column.levels)])
         items = [*_plain(column.items), ""]
@@ -132,7 +133,7 @@ def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool
             k = form.roles.modes.index(mode)
             codes[len(given) :] = len(items) + positions[k][len(given) :]
             items += _items(tensor, k) if mode is column else _companion(tensor, column, k)
-        elif column.name in variables and column in form.roles.values:
+        elif column in measured:
             result = _result(tensor, name, matrix[flat, variables[column.name]])
             fields[-1] = (
                 result

@@ -42,7 +42,7 @@ def scan(
     for line in np.flatnonzero(~is_row).tolist():
         if not is_filler(raw[ends[breaks[line]] : ends[breaks[line + 1]] - 1].decode()):
             return None
-    if not is_row.any():
+    if 10 * is_row.sum() < width:  # so few rows are quicker one by one
         return None
     firsts, columns = breaks[:-1][is_row], []
     bar.total, stops = width, ends[firsts]

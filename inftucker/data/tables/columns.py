@@ -13,7 +13,9 @@ import numpy as np
 
 from inftucker.data.tables import numerals
 
-_SAMPLE = 500
+_SAMPLE = 100
+# These stand among numbers, though only the user can say whether they are gaps.
+_NO_SIGN_OF_TEXT = {*numerals.GAPS, "n.d.", "n.a.", "nd", "bdl", "<lod", "<loq", "-"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +61,17 @@ class Column:
         """Whether most items are values. A code such as 007 is none."""
         if self.is_text:
             return False
-        texts = [as_text(item) for item in self._sample]
-        texts = [t for t in texts if t.lower() not in numerals.GAPS and t.lower() not in self.na[0]]
+        if isinstance(self.items, np.ndarray):
+            return True
+        texts = [item if type(item) is str else as_text(item) for item in self._sample]
+        if (
+            numerals.are_plain(texts, ".")
+            and not np.isinf(numerals.parse(texts, ".", self.na)[0]).any()
+        ):
+            return not any(is_padded(text) for text in texts if text < "1")
+        texts = [
+            t for t in texts if t.lower() not in _NO_SIGN_OF_TEXT and t.lower() not in self.na[0]
+        ]
         return not any(map(is_padded, texts)) and 2 * sum(map(numerals.is_value, texts)) >= len(
             texts
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
 _IDENTIFIERS = "id no nr index idx code key sample record"
 _COUNTERS = "year yr month week day doy hour minute date timestamp replicate rep id index idx"
@@ -16,6 +17,7 @@ _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe|gesamt|somme|totale|t
 _SUMMARY = re.compile(r"all|overall|mean|average|median|min|max|sd|std|stdev|count")
 
 
+@lru_cache(maxsize=2**15)
 def _words(name: str) -> list[str]:
     name = re.sub(r"\s*[(\[].*", "", name)  # a unit
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())

@@ -78,6 +78,11 @@ def spelled_numbers(texts: Sequence[str]) -> np.ndarray | None:
     return None
 
 
+def are_plain(texts: Sequence[str], mark: str) -> bool:
+    """Whether `texts` have only digits, signs, exponents and the decimal `mark`."""
+    return not "".join(texts).encode(errors="replace").translate(None, _PLAIN[mark])
+
+
 def parse(texts: Sequence[str], mark: str, na: GapCodes) -> tuple[np.ndarray, np.ndarray]:
     """Return the values, and -1 or 1 where one is an upper or a lower limit.
 
@@ -86,8 +91,9 @@ def parse(texts: Sequence[str], mark: str, na: GapCodes) -> tuple[np.ndarray, np
     values, sides = np.empty(len(texts)), np.zeros(len(texts), np.int8)
     for start in range(0, len(texts), _BATCH):
         batch = texts[start : start + _BATCH]
-        if not "".join(batch).encode(errors="replace").translate(None, _PLAIN[mark]):
+        if are_plain(batch, mark):
             plain = batch if mark == "." else " ".join(batch).replace(",", ".").split(" ")
+            plain = [text or "nan" for text in plain] if "" in plain else plain
             with contextlib.suppress(ValueError):
                 values[start : start + _BATCH] = list(map(float, plain))
                 continue

@@ -1,6 +1,7 @@
 """Which columns of a table are modes, and which hold values. docs/files.md states the rules."""
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,16 +40,19 @@ def decide(columns: Sequence[Column], request: Request) -> Roles:
     modes = None if request.modes is None else _named(columns, request.modes)
     rest = [column for column in columns if column not in (modes or ())]
     values, is_wide = _given_values(columns, rest, modes, request)
-    if twice := [c for c in [*(modes or ()), *values] if [*(modes or ()), *values].count(c) > 1]:
-        raise ValueError(
-            f"column {quoted(twice[0].name)} is given twice among the modes and the value"
-        )
+    for column, count in Counter([*(modes or ()), *values]).items():
+        if count > 1:
+            raise ValueError(
+                f"column {quoted(column.name)} is given twice among the modes and the value"
+            )
     if modes is None or not values:
-        rest = [column for column in rest if column not in values]
+        given = set(values)
+        rest = [column for column in rest if column not in given]
         modes, values, is_wide = _found(list(columns), rest, modes, values, is_wide, request)
+    used = {*modes, *values}
     companions = {}
     for column in columns:
-        if column not in modes and column not in values:
+        if column not in used:
             if key := next((m for m in modes if evidence.determines(m, column)), None):
                 companions[column] = key
             elif request.values is None and _is_worth_a_warning(column, request):
@@ -109,7 +113,8 @@ def _found(
         if column.name not in request.shared and not _is_a_mode_in_the_index(column, rest)
     ]
     numeric = [c for c in numeric if c.name not in errors and c not in identifiers]
-    texts = [column for column in rest if column not in numeric and column not in identifiers]
+    sorted_out = {*numeric, *identifiers}
+    texts = [column for column in rest if column not in sorted_out]
     if is_open and not numeric:  # reading the last column will show what is wrong with it
         return (
             modes or [c for c in columns[:-1] if c not in identifiers or c.name],
@@ -120,6 +125,7 @@ def _found(
         return modes, numeric, True
 
     sorting = Sorting(rows, list(texts if modes is None else modes))
+    sorting.fixed = modes or [column for column in texts if column.name in request.shared]
     sort(sorting, numeric, columns, is_open)
     if modes is not None:
         sorting.measure_the_unsure()
@@ -197,6 +203,11 @@ def _wide_modes(
         return _pruned([named[0], *keys], 1, request)
     if named and not (len(keys) > 1 and grid.is_unique and grid.fill >= evidence.DENSE / 2):
         return named[:1]
+    if not keys and rows == 1:
+        raise ValueError(
+            f"the table has one row, which is no matrix, and hardly a cell of {len(values) - 1} "
+            "modes: give more rows"
+        )
     if not keys:
         return identifiers[:1]
     if len(keys) == 1 and grid.groups < evidence.MOST * rows and request.values is None:
@@ -225,7 +236,8 @@ def _check_are_modes(keys: list[Column], columns: list[Column], request: Request
             remedy = (
                 "drop it, or keep it as one by naming the values with value="
                 if request.is_frame
-                else f"choose among {names_of(columns)} with {option('modes')} and {option('value')}"
+                else f"choose among {names_of(columns)} with {option('modes')} "
+                f"and {option('value')}"
             )
             raise ValueError(
                 f"column {quoted(key.name)} has {key.levels:,} labels in {len(key):,} rows, so it "

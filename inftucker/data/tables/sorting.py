@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from inftucker.data.checks import MAX_MODES
 from inftucker.data.tables import dates, evidence, names, numerals
 from inftucker.data.tables.columns import Column, Grid
 from inftucker.data.tables.request import Request, two_readings
@@ -20,6 +21,7 @@ class Sorting:
     keys: list[Column]
     unsure: list[Column] = field(default_factory=list)
     measures: list[Column] = field(default_factory=list)
+    fixed: Sequence[Column] = ()  # keys that the user named
     _grids: dict[tuple[Column, ...], Grid] = field(default_factory=dict)
 
     @property
@@ -38,16 +40,19 @@ class Sorting:
 def sort(sorting: Sorting, numeric: list[Column], columns: list[Column], is_open: bool) -> None:
     """Make each numeric column a key or a measure. If `is_open`, one at least is a measure."""
     grid, queue = sorting.grid(sorting.keys), list(numeric)
-    headings = [c for c in numeric if is_a_coordinate(c.name)]
+    headings = {c for c in numeric if is_a_coordinate(c.name)}
     if len(headings) < 2 or [c.name for c in columns] == [str(k) for k in range(len(columns))]:
-        headings = []
+        headings = set()
     while is_open and len(queue) > 1 and _is_a_trailing_label(queue, grid, sorting.keys):
         sorting.keys.append(queue.pop())
         grid = sorting.grid(sorting.keys)
     first_text = next((k for k, c in enumerate(columns) if not c.is_numeric), 0)
     place = {column: k for k, column in enumerate(columns)}
+    grid = _without_attributes(sorting, queue, place)
     for column in queue:
-        if column in headings or (is_open and column is queue[-1]):
+        # With more columns than a tensor has modes, the labels are among the first few.
+        is_far = len(numeric) > MAX_MODES + 1 and (sorting.measures or sorting.unsure[1:])
+        if is_far or column in headings or (is_open and column is queue[-1]):
             is_key: bool | None = False
         elif sorting.rows < evidence.FEW_ROWS and place[column] + 1 == first_text == 1:
             is_key = True
@@ -62,7 +67,23 @@ def sort(sorting: Sorting, numeric: list[Column], columns: list[Column], is_open
         sorting.keys.append(column)
         if is_key is None:
             sorting.unsure.append(column)
-        grid = sorting.grid(sorting.keys)
+        grid = _without_attributes(sorting, queue, place)
+
+
+def _without_attributes(sorting: Sorting, numeric: list[Column], place: dict[Column, int]) -> Grid:
+    """Drop text that stands among the measurements, if the other keys fill a grid without it."""
+    measured = (c for c in numeric if c not in sorting.sure and not names.suggests_labels(c.name))
+    start = next((place[column] for column in measured), len(place))
+    late = [key for key in sorting.keys if place[key] > start and not key.is_numeric]
+    for column in [key for key in late[::-1] if key not in sorting.fixed]:
+        others = [key for key in sorting.sure if key is not column]
+        if (
+            len(others) > 1
+            and (grid := sorting.grid(others)).is_unique
+            and evidence.is_complete(grid)
+        ):
+            sorting.keys = [key for key in sorting.keys if key is not column]
+    return sorting.grid(sorting.keys)
 
 
 def _is_key(column: Column, grid: Grid, sorting: Sorting, before: list[Column]) -> bool | None:
@@ -84,7 +105,7 @@ def _is_key(column: Column, grid: Grid, sorting: Sorting, before: list[Column]) 
         return True
     if follows_a_measure:
         return False
-    if is_named and (column.is_whole or not is_full):
+    if is_named and (not is_full or (column.is_whole and 3 * column.levels <= len(column))):
         return True
     if not column.is_whole and (
         is_full or (evidence.is_nearly_distinct(column) and len(column) > 2)
@@ -141,6 +162,10 @@ def judge_the_unsure(sorting: Sorting, columns: list[Column], request: Request) 
                 evidence.counts_from_the_start(c) or (whole.is_unique and 3 * c.levels <= rows)
                 for c in unsure
             )
+    elif 3 * rows >= evidence.FEW_ROWS:
+        is_doubtful |= any(
+            evidence.is_nearly_distinct(c) and not evidence.counts_from_the_start(c) for c in unsure
+        )
     if is_doubtful:
         plain = unsure if unsure and len(sorting.sure) > 1 else plain
         kept = [c for c in columns if c in sorting.keys and c not in plain]
@@ -176,7 +201,9 @@ def are_the_only_labels(identifiers: list[Column], sorting: Sorting) -> bool:
     if all(names.suggests_labels(key.name) for key in numeric_keys) and len(sorting.keys) > 1:
         return False
     grid = sorting.grid(sorting.keys)
-    return not (grid.is_unique and grid.fill >= evidence.DENSE and len(sorting.keys) > 1)
+    return sorting.rows < evidence.FEW_ROWS or not (
+        grid.is_unique and grid.fill >= evidence.DENSE and len(sorting.keys) > 1
+    )
 
 
 def variables(measures: list[Column], keys: list[Column], columns: list[Column]) -> list[Column]:
@@ -186,7 +213,9 @@ def variables(measures: list[Column], keys: list[Column], columns: list[Column])
         column
         for column in columns
         if column in chosen
-        if column.has_gaps or not any(evidence.determines(key, column) for key in keys)
+        if column.has_gaps
+        or not any(evidence.determines(key, column) for key in keys)
+        or is_a_coordinate(column.name)
     ]
     if found and names.is_total(found[-1].name) and evidence.is_sum(found[-1], found[:-1]):
         found.pop()
