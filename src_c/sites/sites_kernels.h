@@ -3,6 +3,31 @@
 #if !SINGLE
 #include "sites_likelihoods.h"
 
+/* `tilt`, leaving out cells of weight 0 if the likelihood is dearer than moving the others. */
+TARGET static void NAME(tilt_observed)(const Model *model, Block *b, int n, double *gradient) {
+    int places[BLOCK], count = 0;
+    for (int i = 0; i < n && model->kind != PROBIT; i++)
+        places[count] = i, count += b->weight[i] > 0;
+    if (model->kind == PROBIT || count == n) {
+        NAME(tilt)(model, b, n, gradient);
+        return;
+    }
+    Block seen;
+    int padded = (count + 7) / 8 * 8; /* a loop's ragged end would be scalar */
+    for (int j = 0; j < padded; j++) {
+        int i = places[j < count ? j : 0];
+        seen.y[j] = b->y[i], seen.mean[j] = b->mean[i], seen.variance[j] = b->variance[i];
+        seen.weight[j] = j < count ? b->weight[i] : 0;
+    }
+    if (count) NAME(tilt)(model, &seen, padded, gradient);
+    for (int i = 0; i < n; i++) b->log_z[i] = b->slope[i] = b->curvature[i] = 0;
+    for (int j = 0; j < count; j++) {
+        int i = places[j];
+        b->log_z[i] = seen.log_z[j], b->slope[i] = seen.slope[j];
+        b->curvature[i] = seen.curvature[j];
+    }
+}
+
 /* For listed cells [begin, end), with `cells` holding y, mean, variance and weight.
  * If `of_log`, writes E[log p] and its derivatives by the mean and the variance;
  * otherwise log Z, its slope and its curvature. */
@@ -92,7 +117,7 @@ TARGET static double NAME(update_sites)(const Model *model, const Sites *sites, 
             memcpy(b.slope, sites->given + size + at, n * sizeof(double));
             memcpy(b.curvature, sites->given + 2 * size + at, n * sizeof(double));
         } else {
-            JOIN(JOIN(tilt, ISA), f64)(model, &b, n, gradient);
+            JOIN(JOIN(tilt_observed, ISA), f64)(model, &b, n, gradient);
         }
         SIMD(reduction(+ : total))
         for (int i = 0; i < n; i++) {

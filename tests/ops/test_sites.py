@@ -71,7 +71,7 @@ def test_an_update_moves_the_sites_towards_the_tilted_moments(dtype, tolerance, 
         source = "probit" if name == "given" else name
         state, rng = random_state(shape, dtype), np.random.default_rng(1)
         y = rng.integers(MODELS[source][2], size=shape).astype(dtype)
-        y.flat[1::4] = np.nan
+        y.flat[1::4] = y[1:2, :128] = np.nan
         seen = ~np.isnan(y)
         m, v, w, h = (array[seen].astype(float) for array in (*cavities(state), *state[2:4]))
         terms, by_noise = _inner.integrate(compiled(source), y[seen], m, v, v**0, of_log=False)
