@@ -1,6 +1,7 @@
 """The data to cross-validate on, with all that a fit to a part of them must be told."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -40,17 +41,21 @@ class Problem:
         censored: Any = None,
     ) -> None:
         self._params = InfTucker().get_params() | model.get_params()
+        has_classes, names = self._params["likelihood"] == "categorical", None
+        if has_classes:
+            data, names = intake.without_text("data", data, mask)
         plain, mask, labels = labelling.split(
             data,
             mask,
             value,
             aside=(sigma, censored),
             shared=self._params["shared"],
-            categorical=self._params["likelihood"] == "categorical",
+            categorical=has_classes,
         )
         self.observed = observe(plain, mask, "data")
         self.shape, self.is_remote = self.observed.shape, self.observed.is_remote
         self.labels = labelling.named(labels, len(self.shape), None)
+        self.labels = self.labels if names is None else replace(self.labels, classes=names)
         self.features = by_mode_number(features, self.labels)
         self._sigma = labelling.per_cell(data, sigma, "sigma")
         self._censored = labelling.per_cell(data, censored, "censored")

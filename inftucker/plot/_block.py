@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from inftucker.likelihoods import Categorical, Ordinal
 from inftucker.likelihoods.predictive import ScaledPredictive
 from inftucker.model import InfTucker
 from inftucker.ops import _threads
@@ -12,9 +13,21 @@ from inftucker.plot import _canvas, _places
 
 def class_names(model: InfTucker) -> list[str] | None:
     """Return the names of the classes, if the values are unordered ones."""
-    if model._state.noise.name != "categorical":
+    if not isinstance(model._state.noise, Categorical):
         return None
     return [_canvas.short(str(name)) for name in model.classes_.tolist()]
+
+
+def class_numbers(model: InfTucker, values: np.ndarray) -> np.ndarray:
+    """Return the place of each of the data's values among `classes_`."""
+    noise = model._state.noise
+    assert isinstance(noise, Categorical | Ordinal)
+    return np.searchsorted(noise.classes, values)  # −1, as a binary code, comes first too
+
+
+def has_intervals(model: InfTucker) -> bool:
+    """Whether an interval says anything: not for unordered classes, nor for 0 and 1."""
+    return class_names(model) is None and not model._state.noise.is_binary
 
 
 class Block:
@@ -28,6 +41,9 @@ class Block:
         self.cells = np.column_stack([grid.ravel() for grid in grids])
         order = np.ix_(*map(np.searchsorted, rows, self.rows))
         self.observed = fitted.measured("a picture of the data", rows)[order].ravel()
+        if class_names(model) is not None:
+            is_gap = np.isnan(self.observed)
+            self.observed = np.where(is_gap, np.nan, class_numbers(model, self.observed))
         self.sides = np.zeros(len(self.cells), np.int64)  # as `censored` has them
         data = fitted.own_data("a picture of the data")
         if data.censored is not None:

@@ -11,6 +11,7 @@ from inftucker.model import InfTucker
 from inftucker.model.query import Query
 from inftucker.ops import _threads
 from inftucker.plot import _canvas
+from inftucker.plot._block import class_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,7 +101,7 @@ def _of_cells(
         raise ValueError("indices is empty: calibration needs cells that the fit did not see")
     if hasattr(model, "classes_"):
         chances = np.asarray(model.predict_proba(cells))
-        hits = fitted.noise.encode(values)[:, None] == np.arange(chances.shape[1])
+        hits = class_numbers(model, values)[:, None] == np.arange(chances.shape[1])
         first = 1 if chances.shape[1] == 2 else 0  # of two classes, one mirrors the other
         return _frequencies(chances[:, first:], hits[:, first:], n_bins)
     kept = _canvas.spaced(len(cells), _MOST_INTERVALS)

@@ -8,7 +8,7 @@ from inftucker.data.extras import require
 from inftucker.fitted.record import Fitted
 from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
-from inftucker.plot._block import Block, class_names
+from inftucker.plot._block import Block, class_names, has_intervals
 from inftucker.plot._census import Census
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def draw(
     (along,) = set(modes) - set(fixed)
     block = Block(model, [rows if k == along else np.array([fixed[k]]) for k in modes])
     classes, name = class_names(model), fitted.labels.value_name or ""
-    has_band = classes is None and len(getattr(model, "classes_", ())) != 2
+    has_band = has_intervals(model)
     ends = model.predict_interval(block.cells, level) if has_band else ()
     mean = block.moments()[0]
     curves = np.array([block.observed, block.filled(mean), mean, *ends])

@@ -51,14 +51,15 @@ def completion(
     -------
     array of three matplotlib.axes.Axes
     """
-    census = Census(model, "a picture of a slice")
-    fixed = default_slice(model, census) if at is None else _places.fixed(model._state, at, 2)
+    census, modes = Census(model, "a picture of a slice"), range(len(model.shape_))
+    fixed = telling_slice(census, modes) if at is None else _places.fixed(model._state, at, 2)
     return draw(model, census, fixed, keep_observed, checks.whole("max_entities", max_entities), ax)
 
 
-def default_slice(model: InfTucker, census: Census) -> dict[int, int]:
+def telling_slice(census: Census, modes: Sequence[int]) -> dict[int, int]:
+    """Return a slice with data and gaps, along the first two `modes` that have one unit."""
     variables = None if census.units is None else census.units.mode
-    return census.telling(sorted(range(len(census.shape)), key=lambda k: k == variables)[2:])
+    return census.telling(sorted(modes, key=lambda k: k == variables)[2:])
 
 
 def draw(

@@ -7,7 +7,7 @@ import numpy as np
 from inftucker import plot
 from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _diagnostics
-from inftucker.plot._block import class_names
+from inftucker.plot._block import class_names, has_intervals
 from inftucker.plot._census import Census
 from inftucker.report import pictures
 from inftucker.report.markup import Markup, element, joined, note, number, share, table
@@ -20,21 +20,19 @@ def headline(model: InfTucker) -> list[tuple[str, str]]:
     check = model.validation_
     if check is None:
         return []
+    if class_names(model) is not None:
+        return [(share(1 - check.rmse**2), "of the cells set aside got the right class")]
     figures = [(number(check.rmse), f"{_measure(model)} on cells set aside")]
     if check.baselines:
         best = min(check.baselines, key=check.baselines.__getitem__)
         figures.append((number(check.baselines[best]), f"RMSE of the best baseline, {best}"))
-    if _has_intervals(model):
+    if has_intervals(model):
         figures.append((share(check.coverage), "lay within their 90% intervals"))
     return figures
 
 
 def _measure(model: InfTucker) -> str:
     return "RMSE, in each variable's sd," if model._state.plan.has_variables else "RMSE"
-
-
-def _has_intervals(model: InfTucker) -> bool:
-    return class_names(model) is None and len(getattr(model, "classes_", ())) != 2
 
 
 def section(model: InfTucker, census: Census | None) -> Markup:
@@ -49,6 +47,12 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     text = (
         f"The fit set {check.n_cells:,} cells aside, in {check.n_gaps:,} gaps, and predicted them."
     )
+    if class_names(model) is not None:
+        return element(
+            "p",
+            f"{text} The right class came first in {share(1 - check.rmse**2)} of them. In "
+            f"{share(check.coverage)}, it was among the likeliest that together held 90%.",
+        )
     errors = {"this model": check.rmse, **check.baselines}
     parts = [element("p", text), _errors(errors, _measure(model).rstrip(","))]
     if (best := min(errors, key=errors.__getitem__)) != "this model":
@@ -58,7 +62,7 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     if _diagnostics.of_self_check(model) is not None:
         ax = plot.calibration(model, ax=pictures.axes(6, 4.6))
         figures.append(pictures.image(ax, "Calibration on the cells set aside"))
-    if _has_intervals(model):
+    if has_intervals(model):
         figures.append(pictures.image(_scatter(model, census), "Predictions against values"))
     parts.append(element("div", *figures, class_="pairs"))
     if figures:

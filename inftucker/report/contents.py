@@ -4,7 +4,7 @@ import numpy as np
 
 from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
-from inftucker.plot._block import class_names
+from inftucker.plot._block import class_names, class_numbers
 from inftucker.plot._census import Census
 from inftucker.report.markup import Markup, joined, note, number, share, table
 
@@ -71,8 +71,6 @@ def _classes(model: InfTucker, census: Census) -> Markup:
     names = class_names(model) or [f"{level:g}" for level in model.classes_]
     if len(names) > _MOST_ROWS:
         return _ranges(model, census)
-    counts = np.bincount(
-        model._state.noise.encode(census.values).astype(np.int64), None, len(names)
-    )
+    counts = np.bincount(class_numbers(model, census.values), minlength=len(names))
     rows = [[name, f"{n:,}", share(n / max(counts.sum(), 1))] for name, n in zip(names, counts)]
     return table([model._state.labels.value_name or "value", "cells", "share"], rows)

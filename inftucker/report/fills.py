@@ -21,7 +21,8 @@ def section(model: InfTucker, census: Census) -> Markup:
         rows = _stretch(model, census, along, fixed)
         ax = _series.draw(model, census, fixed, rows, 0.9, pictures.axes(6, 3.3))
         fibres.append(pictures.image(ax, f"Data and fills at {ax.get_title()}"))
-    fixed, axes = _slices.default_slice(model, census), pictures.axes(12, 4.4, columns=3)
+    longest = sorted(range(len(census.shape)), key=lambda k: -census.shape[k])
+    fixed, axes = _slices.telling_slice(census, longest), pictures.axes(12, 4.4, columns=3)
     _slices.draw(model, census, fixed, True, _MOST_PIXELS, axes)
     return joined(
         [

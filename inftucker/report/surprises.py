@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from inftucker.model import InfTucker
 from inftucker.ops import _threads
 from inftucker.plot import _canvas
-from inftucker.plot._block import class_names
+from inftucker.plot._block import class_names, class_numbers
 from inftucker.plot._census import Census
 from inftucker.report.markup import Markup, joined, note, number, share, table
 
@@ -90,7 +90,7 @@ def _real_row(model: InfTucker, value: float, figures: np.ndarray) -> list[str]:
 def _chances(model: InfTucker, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Rows of minus the log probability, the observed class and the most probable one."""
     chances = np.asarray(model.predict_proba(cells))
-    own = model._state.noise.encode(values).astype(np.int64)
+    own = class_numbers(model, values)
     losses = -np.log(np.maximum(chances[np.arange(len(own)), own], 1e-300))
     return np.column_stack([losses, own, chances.argmax(axis=1)])
 

@@ -235,3 +235,11 @@ def test_a_cluster_gives_the_same_scores_and_takes_remote_entries():
 def test_errors_of_tiny_values_do_not_vanish():
     tiny, plain = (cross_validate(Constant(), unit * GAPPY).rmse for unit in (1e-200, 1))
     assert 1e200 * np.array(tiny) == pytest.approx(plain)
+
+
+def test_classes_score_alike_as_text_and_as_numbers():
+    numbers = np.digitize(TENSOR[:4, :4], [-0.3, 0.3])
+    model = InfTucker(2, likelihood="categorical", max_iter=2, validation=0, random_state=0)
+    result = cross_validate(model, 5 * numbers + 1, n_folds=2)
+    assert result == cross_validate(model, np.array(["a", "b", "c"])[numbers], n_folds=2)
+    assert 0 < result.mae.value < 1 and not result.baselines

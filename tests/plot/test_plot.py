@@ -298,3 +298,24 @@ def test_a_series_has_its_data_fills_and_band_at_their_coordinates():
 def test_a_series_of_dates_keeps_their_zone():
     ax = plot.series(labelled(), {0: 0, "dose": 3}, ax=Figure().subplots())
     assert ax.lines[-1].get_xdata()[0] == np.datetime64("2024-01-01")
+
+
+def test_classes_are_drawn_by_their_place_and_named():
+    data = toy.case("ordinal", (9, 7)).data
+    model = toy.fit(data, likelihood="categorical", validation=0)
+    observed, completed, _ = plot.completion(model, ax=Figure().subplots(1, 3))
+    assert_array_equal(np.isnan(pixels(observed)), np.isnan(data))
+    assert_array_equal(toy.LEVELS[pixels(completed).astype(int)], model.impute())
+    assert written(completed.images[0].colorbar.ax.get_yticklabels()) == ["1", "2", "5", "9"]
+
+
+def test_censored_values_are_marked_and_filled_beyond_their_limit():
+    data = toy.case(shape=(9, 7)).full
+    limit = np.median(data[0])
+    tensor = TensorData(
+        np.maximum(data, limit), ("a", "b"), (range(9), range(7)), "y", censored=-1 * (data < limit)
+    )
+    model = toy.fit(tensor, validation=0)
+    _, limits, filled, _ = plot.series(model, {0: 0}, ax=Figure().subplots()).lines
+    assert limits.get_marker() == "v" and list(limits.get_ydata()) == [limit] * 3
+    assert_allclose(filled.get_ydata(), model.impute()[0, data[0] < limit])

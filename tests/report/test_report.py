@@ -118,3 +118,12 @@ def test_a_failure_leaves_the_old_page(tmp_path, monkeypatch):
 def test_numbers_keep_the_digits_that_matter():
     assert [markup.number(x, 0.004) for x in (1013.2512, 0.5)] == ["1013.2512", "0.5"]
     assert [markup.share(x) for x in (0, 3e-5, 0.5, 0.9993)] == ["0%", "0.003%", "50%", "99.93%"]
+
+
+def test_classes_keep_their_names(undrawn, tmp_path):
+    words = np.array(["<b>", "dog", "eel"])[np.digitize(toy.signal((20, 12)), [-0.5, 0.5])]
+    write(toy.fit(words, likelihood="categorical"), tmp_path / "fit.html")
+    page = Page((tmp_path / "fit.html").read_text("utf-8"))
+    assert ["<b>", str(np.sum(words == "<b>"))] in [row[:2] for row in page.rows]
+    row, column, observed, _, _ = page.rows[-15]
+    assert observed == words[int(row), int(column)] and "got the right class" in page.text
