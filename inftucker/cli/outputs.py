@@ -1,8 +1,10 @@
 """Checking where results go, computing them, and writing them."""
 
 import argparse
+import copy
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -119,9 +121,10 @@ def as_lines(model: InfTucker, tensor: TensorData, cells: np.ndarray) -> str:
 def _results(
     model: InfTucker, tensor: TensorData, cells: np.ndarray | None
 ) -> dict[str, np.ndarray]:
+    model = _plain(model)
     if model.likelihood == "categorical":
         shares = np.asarray(model.predict_proba(cells))
-        guess = _class_values(model, tensor)[shares.argmax(axis=-1)]
+        guess = model.classes_[shares.argmax(axis=-1)]
         results = {"predicted": guess, "probability": shares.max(axis=-1)}
     else:
         guess, std = map(np.asarray, model.predict(cells, return_std=True))
@@ -132,22 +135,16 @@ def _results(
     observed = ~np.isnan(known) & (sides == 0)
     filled = np.where(observed, known, guess)
     if np.any(sides) or model.symmetric or model.likelihood == "categorical":
-        imputed = np.asarray(model.impute())
-        filled = _positions(imputed, tensor) if tensor.classes else imputed
+        filled = np.asarray(model.impute())
     results = {"filled": filled, **results, "observed": observed}
     return results | ({"censored": sides} if np.any(sides) else {})
 
 
-def _class_values(model: InfTucker, tensor: TensorData) -> np.ndarray:
-    return _positions(model.classes_, tensor) if tensor.classes else model.classes_
-
-
-def _positions(classes: np.ndarray, tensor: TensorData) -> np.ndarray:
-    """Classes by their positions, whether the model gives them so or by name."""
-    if classes.dtype.kind in "iuf":
-        return classes
-    names, codes = np.unique(classes.astype(str), return_inverse=True)
-    return np.array([(tensor.classes or ()).index(name) for name in names])[codes]
+def _plain(model: InfTucker) -> InfTucker:
+    """The same fit, answering with bare arrays, and with classes by their positions."""
+    fitted, plain = model._state, copy.copy(model)
+    plain._fitted = replace(fitted, labels=replace(fitted.labels, container="array", classes=None))
+    return plain
 
 
 def _sides(tensor: TensorData) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import argparse
 import zipfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,11 +24,10 @@ def is_model(path: Path) -> bool:
 
 
 def open_model(arguments: argparse.Namespace) -> tuple[InfTucker, TensorData]:
-    """Return the model, giving plain arrays whatever it was fitted to, and its data."""
+    """Return the model and its data."""
     model = load(arguments.input).set_params(n_threads=arguments.n_threads)
     fitted = model._state
     labels, known = fitted.labels, fitted.data
-    model._fitted = replace(fitted, labels=replace(labels, container="array"))
     if known is None:  # they stayed on a cluster
         data = Entries(np.empty((0, len(fitted.shape)), int), [], fitted.shape, unlisted="missing")
     else:

@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         options.show(inputs.account(arguments, tensor))
         with options.naming_cells(tensor):
             model.fit(tensor, features=features)
-    cells = np.asarray(model.suggest(arguments.count, among=among))  # type: ignore[attr-defined]
+    cells = np.asarray(model.suggest(arguments.count, among=among))
     options.show(outputs.as_lines(model, tensor, cells))
     if arguments.output:
         options.show(outputs.write_predictions(arguments, model, tensor, cells))

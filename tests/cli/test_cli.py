@@ -106,7 +106,7 @@ def test_evaluate(run):
     status, out, _ = run("evaluate in.csv --hide fibres --along probe --folds 2" + QUICK)
     assert status == 0
     assert "site (6) x probe (5) x day (4)\n2 folds of hidden fibres" in out
-    assert out.count("+/-") == 5
+    assert out.count("+/-") >= 6 and "RMSE of slice means" in out
 
 
 @pytest.mark.parametrize(
@@ -265,3 +265,55 @@ def test_long_reads_and_writes_show_progress(run, monkeypatch):
     monkeypatch.setattr(progress, "DELAY", 0)
     err = run("complete in.csv -o out.csv" + QUICK)[2]
     assert "read: " in err and "write: " in err
+
+
+def test_the_flags_reach_the_model(run, monkeypatch):
+    given = {}
+    monkeypatch.setattr(InfTucker, "fit", lambda m, *_, **__: sys.exit(given.update(vars(m))))
+    flags = "--scale probe --warp none --bounds -1e3 none --ordered day 0 --validation 0.2 --tol 1"
+    run("complete in.csv -o out.csv --engine grid --shared site day --symmetric " + flags)
+    expected = {"scale": 1, "warp": None, "bounds": (-1000, None), "ordered": (2, 0), "tol": 1}
+    expected |= {"validation": 0.2, "engine": "grid", "shared": (0, 2), "symmetric": True}
+    assert {name: given[name] for name in expected} == expected
+
+
+def test_limits_are_filled_on_their_side_and_the_fit_is_summed_up(run):
+    cut = np.quantile(TRUTH, 0.2).round(2)
+    texts = np.where(cut > TRUTH, f"<{cut}", TRUTH.astype(str))
+    rows = [f"s{i},p{j},d{k},{texts[i, j, k]},0.01" for i, j, k in np.ndindex(TRUTH.shape)]
+    Path("lab.csv").write_text("\n".join(["site,probe,day,level,se", *rows]))
+    status, out, _ = run("complete lab.csv -o out.csv --sigma se --save m.npz" + QUICK)
+    assert status == 0 and inftucker.load("m.npz").summary() in out
+    filled, *_, observed, censored = np.array(rows_of("out.csv"))[1:, 3:].astype(float).T
+    assert_array_equal(censored, -1 * (cut > TRUTH).ravel())
+    assert (filled[censored < 0] <= cut).all() and not observed[censored < 0].any()
+    run("predict m.npz -o again.csv")
+    assert rows_of("again.csv") == rows_of("out.csv")
+
+
+def test_text_classes_come_back_as_text(run):
+    words = np.where(OBSERVED, np.array(["low", "=mid", "high"])[TRUTH.astype(int) % 3], "")[..., 0]
+    rows = [f"s{i}," + ",".join(row) for i, row in enumerate(words)]
+    Path("votes.csv").write_text("\n".join(["site,a,b,c,d,e", *rows]))
+    flags = " --likelihood categorical --validation 0 --save m.npz"
+    assert run("complete votes.csv -o out.csv" + flags + QUICK)[0] == 0
+    filled = np.char.lstrip(np.array(rows_of("out.csv"))[1:, 1:], "'")
+    assert_array_equal(filled, inftucker.load("m.npz").impute())
+    assert_array_equal(filled[words != ""], words[words != ""])
+    assert 1 / 3 <= float(rows_of("out.probability.csv")[1][1]) <= 1
+    assert run("predict m.npz -o long.csv")[0] == 0
+    assert [row[2].lstrip("'") for row in rows_of("long.csv")[1:]] == filled.ravel().tolist()
+
+
+def test_suggest_and_report(run, monkeypatch):
+    monkeypatch.setattr(InfTucker, "report", lambda m, path: path.write_text(m.summary()))
+    assert run("complete in.csv --save m.npz --report fit.html --validation 0" + QUICK)[0] == 0
+    assert "probe" in Path("fit.html").read_text("utf-8")
+    best = inftucker.load("m.npz").suggest(3)
+    for source in ("m.npz", "in.csv --validation 0" + QUICK):
+        status, out, _ = run(f"suggest {source} -n 3 -o next.csv")
+        assert status == 0 and f"{best[0, 0]:03}   ={best[0, 1]}" in out
+        assert [row[2] for row in rows_of("next.csv")[1:]] == best[:, 2].astype(str).tolist()
+    Path("few.csv").write_text("site,probe,day\n001,=2,3\n")
+    assert "001   =2" in run("suggest m.npz -n 1 --among few.csv")[1]
+    assert "saved model" in run("suggest m.npz --rank 2")[2]

@@ -299,3 +299,11 @@ def test_sizes_that_a_small_file_declares_are_not_allocated(tmp_path):
         assert tracemalloc.get_traced_memory()[1] < 10**7
     finally:
         tracemalloc.stop()
+
+
+def test_numbers_of_an_unknown_type_never_reach_scipy(tmp_path):
+    scipy.io.savemat("a.mat", {"s": {"x": TENSOR}})
+    honest, false = (struct.pack("=2I", kind, TENSOR.nbytes) for kind in (9, 200))
+    (tmp_path / "a.mat").write_bytes((tmp_path / "a.mat").read_bytes().replace(honest, false))
+    with pytest.raises(ValueError, match="damaged"):
+        read_tensor("a.mat")

@@ -24,13 +24,13 @@ def model():
 
 
 def test_results_carry_the_labels():
-    plain = toy.fit(CASE.data)
+    plain, labelled = (toy.fit(data, ordered=None) for data in (CASE.data, ARRAY))
     for ask in (
         lambda m: m.impute(),
         lambda m: m.predict(return_std=True)[1],
         lambda m: m.predict_interval()[0],
     ):
-        xr.testing.assert_identical(ask(model()), ARRAY.copy(data=ask(plain)))
+        xr.testing.assert_identical(ask(labelled), ARRAY.copy(data=ask(plain)))
     assert model().mode_names_ == ("site", "day", "probe")
     assert_array_equal(model().labels_[0], COORDS["site"])
     assert_array_equal(model().labels_[2], range(4))

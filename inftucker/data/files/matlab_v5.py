@@ -21,6 +21,9 @@ _FILE_HEADER_BYTES = 128
 _VARIABLE_HEADER_BYTES = 4096  # enough for the name and shape, compressed or not
 _MATRIX, _COMPRESSED = 14, 15  # types of data element
 _SPARSE, _OPAQUE = 5, 17  # classes of array
+_PLAIN_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
+_PLAIN_CLASSES = range(4, 16)  # text, sparse and numeric
+_COMPLEX = 0x800
 
 
 def items(file: IO[bytes], major: int) -> dict[str, Item]:
@@ -100,30 +103,42 @@ def _unpacked(file: IO[bytes], place: int, what: str) -> IO[bytes]:
     try:
         _check_elements(memoryview(content), order)
     except (struct.error, RecursionError, IndexError) as error:
-        raise ValueError(f"{what} is damaged: it declares more data than it holds") from error
+        raise ValueError(f"{what} is damaged: it declares data that it does not hold") from error
     return io.BytesIO(header + content)
 
 
-def _check_elements(content: memoryview, order: str) -> list[memoryview]:
-    """Return the data elements in `content`; raise IndexError if one, at any depth, overstates."""
+def _check_elements(content: memoryview, order: str) -> list[tuple[int, memoryview]]:
+    """Return the type and bytes of each data element; raise IndexError for a false one within."""
     elements, position = [], 0
     while position + 8 <= len(content):
         kind, length = struct.unpack_from(order + "II", content, position)
+        start, step = position + 8, 8 + length + -length % 8
         if kind >> 16:  # up to four bytes, within the tag
-            elements.append(content[position + 4 : position + 4 + min(kind >> 16, 4)])
-            position += 8
-            continue
-        elements.append(body := content[position + 8 : position + 8 + length])
-        if len(body) < length:
+            kind, length, start, step = kind & 0xFFFF, kind >> 16, position + 4, 8
+        body = content[start : min(start + length, position + step)]
+        if len(body) < length or kind not in (*_PLAIN_TYPES, _MATRIX):
             raise IndexError
         if kind == _MATRIX and length:
-            flags, lengths, *_ = _check_elements(body, order)
-            if struct.unpack_from(order + "I", flags)[0] & 0xFF not in (_SPARSE, _OPAQUE):
-                cells = math.prod(struct.unpack(f"{order}{len(lengths) // 4}i", lengths))
-                if cells > max(length, MOST_ELEMENTS):
-                    raise IndexError
-        position += 8 + length + -length % 8
+            _check_array(_check_elements(body, order), length, order)
+        elements.append((kind, body))
+        position += step
     return elements
+
+
+def _check_array(elements: list[tuple[int, memoryview]], length: int, order: str) -> None:
+    """SciPy allocates what the lengths say, and crashes on numbers of a type that it lacks."""
+    (flags,), lengths = struct.unpack_from(order + "I", elements[0][1]), elements[1][1]
+    kind, numbers = flags & 0xFF, [kind for kind, _ in elements[3:]]
+    if kind == _OPAQUE:
+        return
+    shape = struct.unpack(f"{order}{len(lengths) // 4}i", lengths)
+    if len(elements[0][1]) != 8 or len(shape) < 2 or min(shape) < 0:
+        raise IndexError
+    if kind != _SPARSE and math.prod(shape) > max(length, MOST_ELEMENTS):
+        raise IndexError
+    expected = (3 if kind == _SPARSE else 1) + bool(flags & _COMPLEX)
+    if kind in _PLAIN_CLASSES and (len(numbers) != expected or _MATRIX in numbers):
+        raise IndexError
 
 
 def _parts(load: Any) -> dict[str, Item]:

@@ -83,11 +83,14 @@ def _coded(name: str, padded: np.ndarray, starts: np.ndarray, lengths: np.ndarra
 
 def _first_equal(keys: np.ndarray) -> np.ndarray:
     """The position of the first key that equals each."""
-    order = np.argsort(keys)
-    ordered = keys[order]
-    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
-    first = np.empty(len(keys), np.intp)
-    first[order] = np.repeat(np.minimum.reduceat(order, starts), np.diff(starts, append=len(keys)))
+    bits = len(keys).bit_length()
+    slots = ((keys * _MIXER) >> np.uint64(64 - bits)).view(np.int64)
+    table = np.full(2**bits, len(keys))
+    np.minimum.at(table, slots, np.arange(len(keys)))
+    first = table[slots]
+    if len(rest := np.flatnonzero(keys[first] != keys)):  # another key took their slot
+        _, earliest, codes = np.unique(keys[rest], return_index=True, return_inverse=True)
+        first[rest] = rest[earliest][codes]
     return first
 
 
