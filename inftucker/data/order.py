@@ -108,8 +108,8 @@ def season(tensor: np.ndarray, mode: int, steps: np.ndarray) -> Season | None:
     rise = (likeness - np.minimum.accumulate(likeness))[: longest + 1]
     is_peak = (likeness[1:-1] > likeness[:-2]) & (likeness[1:-1] >= likeness[2:])
     peaks = np.flatnonzero(is_peak[:longest] & (likeness[1 : longest + 1] > 0.1)) + 1
-    least = max(_LEAST_RISE, 5 / np.sqrt(sums[1][0]))
-    if not len(peaks) or rise[peaks].max() < least:
+    peaks = peaks[rise[peaks] >= np.maximum(_LEAST_RISE, 5 / np.sqrt(np.maximum(sums[1][peaks], 1)))]
+    if not len(peaks):
         return None
     first = peaks[rise[peaks] >= 0.7 * rise[peaks].max()][0]
     # Noise makes small peaks on the flank of the true one, and later cycles pin the period down.

@@ -8,6 +8,7 @@ from inftucker.data.observations import Observations
 
 _LEAST_CELLS = 8  # of a slice, for its spread to be judged
 _WILD = 3.5  # standard deviations from its slice's mean, beyond which a value is left out
+_GIANT = 20.0
 _MOST_VALUES = 50_000
 
 
@@ -51,6 +52,26 @@ class Slices(NamedTuple):
         sizes = np.sqrt(np.mean(np.diff(np.log(spreads)) ** 2) / 2)
         levels = np.mean(np.square(np.diff(means) / np.median(spreads))) / 2
         return float(sizes), float(0.5 * np.log1p(levels))
+
+    def has_a_giant(self) -> bool:
+        """Whether some slice dwarfs most others and a neighbour, as one in other units would."""
+        spreads = self.spreads[(self.counts >= _LEAST_CELLS) & (self.spreads > 0)]
+        if len(spreads) < 2:
+            return False
+        lesser = np.minimum(np.append(spreads[1:], np.inf), np.append(np.inf, spreads[:-1]))
+        return bool((spreads / _GIANT > np.maximum(lesser, np.median(spreads))).any())
+
+    def noise_growth(self, tensor: np.ndarray, mode: int, ordered: int, order: np.ndarray) -> float:
+        """The power of a slice's spread with which it grows rough along an `ordered` mode."""
+        bends = np.abs(np.diff(tensor.take(order, ordered), 2, ordered))
+        others = tuple(k for k in range(tensor.ndim) if k != mode)
+        counts = np.count_nonzero(~np.isnan(bends), axis=others)
+        roughness = np.nansum(bends, axis=others) / np.maximum(counts, 1)
+        usable = (counts >= _LEAST_CELLS) & (roughness > 0) & (self.spreads > 0)
+        if usable.sum() < 3:
+            return 0.0
+        moments = np.cov(np.log([self.spreads[usable], roughness[usable]]))
+        return float(moments[0, 1] / max(moments[0, 0], 1e-12))
 
     def log_spread(self) -> float:
         """The mean over the values of the log spread of their slice: lower says more of them."""

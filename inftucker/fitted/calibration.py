@@ -15,6 +15,7 @@ _N_BINS = 7
 _PRIOR_CELLS = 30.0  # that show no need of correction, added to each bin's
 _GAP_POWER = 0.35  # n cells of one gap count as n to this power
 _LEAST_PER_ENTITY = 3  # errors on average, for a mode's entities to be told apart
+_PRIOR_COUNTS = np.geomspace(1, 1000, 10)
 _REACH = 4.0  # the largest correction, as a logarithm
 
 
@@ -55,13 +56,9 @@ class Calibration:
         rest = errors.take(~is_slice)
         if len(rest.sizes):
             for k in np.argsort(shape, kind="stable").tolist():
-                if (terms := _entity_terms(rest, k, shape[k])) is not None:
-                    entities[k] = terms
-                    rest = _shrunk(rest, terms[rest.cells[:, k]])
-            if rest.were_seen.any() and not rest.were_seen.all():
-                (unseen, seen), counts = _excess(rest, rest.were_seen.astype(int), 2)
-                optimism = max(unseen - seen, 0) * counts[0] / (counts[0] + _PRIOR_CELLS)
-                rest = _shrunk(rest, -optimism * rest.were_seen)
+                if (found := _entity_terms(rest, k, shape[k])) is not None:
+                    entities[k], rest = found[0], _shrunk(rest, found[1])
+            rest = _without_optimism(rest)
             curves[:] = _curve(rest, knots, edges, _PRIOR_CELLS / 3)
             rest = _shrunk(rest, np.interp(rest.levels, knots, curves[0]))
         curves[gaps.SLICE] = 0
@@ -122,21 +119,36 @@ def _curve(errors: Errors, knots: np.ndarray, edges: np.ndarray, prior_cells: fl
     return shape + overall * count / (count + prior_cells)
 
 
-def _entity_terms(errors: Errors, mode: int, length: int) -> np.ndarray | None:
-    """Each entity's log error size, shrunk by how much the entities differ beyond chance."""
+def _without_optimism(errors: Errors) -> Errors:
+    """Enlarge the errors of cells that the learning saw, to match those of their kind it did not."""
+    logs = np.zeros(len(errors.sizes))
+    for kind in np.unique(errors.kinds):
+        is_own = errors.kinds == kind
+        own = errors.take(is_own)
+        if own.were_seen.any() and not own.were_seen.all():
+            (unseen, seen), (count, _) = _excess(own, own.were_seen.astype(int), 2)
+            logs[is_own] = max(unseen - seen, 0) * count / (count + _PRIOR_CELLS / 2)
+    return _shrunk(errors, -logs * errors.were_seen)
+
+
+def _entity_terms(errors: Errors, mode: int, length: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return each entity's log error size, and that for each error had its own gap been left out.
+
+    The sizes are shrunk by as much as best predicts a gap from the entity's other gaps.
+    """
     if length < 2 or len(errors.sizes) < _LEAST_PER_ENTITY * length:
         return None
-    entities, roots = errors.cells[:, mode], np.sqrt(errors.sizes + 0.02)
-    sizes, counts = np.bincount(entities, minlength=length), _counts(errors, entities, length)
-    seen = sizes > 0
-    means = np.bincount(entities, roots, length) / np.maximum(sizes, 1)
-    within = 4 * np.sum((roots / means[entities] - 1) ** 2) / max(len(roots) - seen.sum(), 1)
-    logs, chance = 2 * np.log(means[seen]), within / counts[seen]
-    logs -= np.average(logs, weights=counts[seen])
-    doubt = np.average(chance, weights=counts[seen]) * (1 + np.sqrt(2 / seen.sum()))
-    between = np.average(logs**2, weights=counts[seen]) - doubt
-    if not between > 0:
+    pairs, pair_of, sizes = np.unique(
+        errors.gaps * length + errors.cells[:, mode], return_inverse=True, return_counts=True
+    )
+    entities, weights = pairs % length, sizes**_GAP_POWER
+    logs = np.log(np.bincount(pair_of, errors.sizes + 0.05) / sizes)
+    logs -= np.average(logs, weights=weights)
+    totals, counts = (np.bincount(entities, terms, length) for terms in (weights * logs, weights))
+    others, other_counts = totals[entities] - weights * logs, counts[entities] - weights
+    losses = [weights @ (logs - others / (other_counts + prior)) ** 2 for prior in _PRIOR_COUNTS]
+    # A gain of a few errors' worth is what chance gives.
+    if min(losses) > weights @ logs**2 * (1 - 4 / len(pairs)):
         return None
-    terms = np.zeros(length)
-    terms[seen] = logs * between / (between + chance)
-    return terms
+    prior = _PRIOR_COUNTS[np.argmin(losses)]
+    return totals / (counts + prior), (others / (other_counts + prior))[pair_of]

@@ -22,7 +22,7 @@ from inftucker.likelihoods.predictive import ScaledPredictive
 
 _MOST_LISTED = 50_000  # cells set aside from a list
 _FURTHER_SHARE = 0.1
-_ENOUGH_GAPS, _ENOUGH_CELLS, _MOST_FURTHER = 80, 800, 3
+_ENOUGH_GAPS, _ENOUGH_CELLS, _MOST_FURTHER = 30, 800, 3
 _MOST_ERRORS = 12_000  # from one source, that the error bars are corrected by
 _PRIOR_GAPS = 5.0  # that lean a blend towards equal weights
 _LEAST_SCORED, _MOST_SCORED = 20, 20_000
@@ -112,6 +112,8 @@ class Check:
         overall = share(np.ones(len(truths), bool), 0.5)
         n_kinds = gaps.FIBRE + len(self._data.shape)
         shares = np.array([share(hidden.kinds == kind, overall) for kind in range(n_kinds)])
+        if outcomes[0].rehearsals:  # slices were not set aside, and only the first's were rehearsed
+            shares[gaps.SLICE] = 0
         return np.array([1 - shares, shares])
 
     def shares(self, weights: np.ndarray) -> np.ndarray:

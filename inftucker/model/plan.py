@@ -1,7 +1,6 @@
 """Everything that "auto" decides. docs/defaults.md gives the rules with their reasons."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -22,7 +21,8 @@ from inftucker.model.options import AUTO, Options
 from inftucker.prior.covariance import Covariance
 
 _VARIABLES = 2.5  # unlikeness of a mode's slices, from which they measure different things
-_SIZES = 0.7  # and from which they differ enough in size to need a unit each
+_PLAIN_SIZES = 1.6  # of their spreads alone, from which each needs a unit
+_SIZES, _LEVELS = 0.4, 0.2  # of their spreads and levels, from which each may gain by one
 _SKEWED = 1.0
 _LEAST_SKEWED = 30  # values, for their skewness to be believed
 _DECADES = 50  # from the 1% to the 99% quantile, for a logarithm
@@ -35,6 +35,7 @@ _LONGEST_GRID_MODE = 2000
 _LONG = 700  # entities, from which a mode is better folded, or left to the stationary engine
 _LEAST_STEPS = 96  # of a series, for its spectrum to be estimated
 _MUCH_LONGER = 8  # than every other mode
+_WEEKLY = 0.3  # the strength of a season that marks a mode as days
 _STRONG_SEASON = 0.5
 _DEAREST_RIVAL = 3e8  # multiply-adds per product, for a folded grid beside the stationary engine
 
@@ -175,7 +176,7 @@ def _units(
     mode, has_variables = (None, False) if options.scale == AUTO else (options.scale, True)
     if options.scale == AUTO:
         mode, has_variables = _unlike_mode(given, axes)
-        reasons["scale"] = "its slices differ widely in level or spread" if has_variables else ""
+        reasons["scale"] = "its slices differ widely in level or spread" if has_variables else "its slices, and their noise, differ much in size" * (mode is not None)
     groups = variables(data, mode if has_variables else None)
     warps = [options.warp] * len(groups)
     if options.warp == AUTO:
@@ -191,25 +192,34 @@ def _units(
 
 def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bool]:
     """Return the mode whose slices need a centre and unit each, and whether they are variables."""
-    data, values = given.data, given.data.cells[0]
-    values = values / (np.nanmax(np.abs(values)) or 1)
-    slices, scores = {}, {}
+    data, count = given.data, given.data.n_listed
+    values = data.cells[0] / (np.nanmax(np.abs(data.cells[0])) or 1)
+    slices, sized, unlike = {}, {}, []
     for k, length in enumerate(data.shape):
-        if k not in given.options.shared and 1 < length <= data.n_listed:
-            slices[k] = survey.Slices.of(data, values, k, is_robust=True)
-            sizes, levels = slices[k].unlikeness(axes[k].order if k in axes else np.arange(length))
-            # Along an order, or features, a level that moves is the signal itself.
-            has_places = k in axes or given.features[k].size
-            scores[k] = sizes + (0 if has_places and sizes < _SIZES else levels)
-    if os.environ.get("DBG"):
-        print(scores)
-    unlike = [k for k, score in scores.items() if score >= _VARIABLES]
+        if k in given.options.shared or not 1 < length <= count:
+            continue
+        slices[k] = own = survey.Slices.of(data, values, k, is_robust=True)
+        sizes, levels = own.unlikeness(axes[k].order if k in axes else np.arange(length))
+        # Along an order, or features, a level that moves is the signal itself.
+        has_places = k in axes or given.features[k].size > 0
+        if sizes + levels * (sizes >= 2 * _SIZES or not has_places) >= _VARIABLES:
+            unlike.append(k)
+        elif not has_places and own.has_a_giant():
+            unlike.append(k)
+        elif sizes >= _PLAIN_SIZES or (sizes >= _SIZES and levels >= _LEVELS and own.counts.all()):
+            sized[k] = sizes
     if unlike:
         return min(unlike, key=lambda k: slices[k].log_spread()), True
-    if os.environ.get("SZ"):
-        return (None if os.environ["SZ"] == "n" else int(os.environ["SZ"])), False
-    best = max(scores, key=scores.__getitem__, default=None)
-    return (best if best is not None and scores[best] >= 1.5 else None), False
+    best = max(sized, key=sized.__getitem__, default=None)
+    if best is None or sized[best] >= _PLAIN_SIZES:
+        return best, False
+    # Units of their own would blow up the noise of small slices, unless that is small too.
+    longest = max(axes, key=lambda k: data.shape[k], default=best)
+    if longest == best or data.shape[longest] < 3 or not fits_a_grid(given):
+        return None, False
+    tensor = data.with_values(values).on_grid()
+    growth = slices[best].noise_growth(tensor, best, longest, axes[longest].order)
+    return (best if growth > 0.5 else None), False
 
 
 def _warp(values: np.ndarray) -> str | None:
@@ -308,7 +318,7 @@ def _nest(tensor: np.ndarray, outer: int, inner: int, axes: Mapping[int, Axis]) 
     if outer != inner - 1 or outer not in axes:
         return False
     season = order.season(tensor, outer, axis.steps())
-    return season is not None and season.strength >= float(os.environ.get("NS", 0.3))
+    return season is not None and season.strength >= _WEEKLY
 
 
 def _engines(plan: Plan, given: Given, tensor: np.ndarray | None) -> tuple[str, ...]:

@@ -177,8 +177,8 @@ def _joined(outcomes: dict[str, Outcome], check: Check | None) -> tuple[Outcome,
     assert check is not None and check.kinds is not None
     weights = check.weights(members)
     shares = check.shares(weights)
-    if shares.min() < _LEAST_SHARE:
-        return members[shares.argmax()], {names[shares.argmax()]: 1.0}
+    if (used := weights[:, np.unique(check.kinds)].max(axis=1)).min() < _LEAST_SHARE:
+        return members[used.argmax()], {names[used.argmax()]: 1.0}
     noises = np.exp([2 * member.noise.parameters[0] for member in members])
     excess = noises - noises.min()
     trials = [

@@ -22,6 +22,7 @@ ROUGH = Accuracy(
 )  # enough for a gradient that is noisy anyway
 # The remainder understates the error inside large gaps, and a start from nothing is all error.
 CAREFUL = Accuracy(float(os.environ.get("CT", 1e-4)), 60)
+_GATHERING = Accuracy(float(os.environ.get("GT", 1e-3)), 60)
 EXACT = Accuracy(1e-9, 500)  # enough for a line search
 _NO_PRECISION = 1e-8  # of a site that says nothing yet
 _START_NUGGET = 0.01
@@ -90,6 +91,8 @@ class GridObjective(Objective):
             self.sites.refresh(parameters[NOISE])
             system = self.grid.system(prior)
             accuracy = min(self.accuracy, CAREFUL) if self.solution is None else self.accuracy
+            if self.average is not None and self._wait < 1:
+                accuracy = min(accuracy, _GATHERING if self.grid.has_empty_fibres else ROUGH)
             self.solution = solution = self.grid.solver.solve(system, accuracy)
             value = 0.5 * (system.stand_in.log_determinant() + solution.prior_energy)
             by_parameters = gradient(solution)

@@ -1,7 +1,6 @@
 """The stationary engine's fit."""
 
 import math
-import os
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from inftucker.engines.stationary.posterior import StationaryPosterior
 from inftucker.inference.progress import Progress
 
 _FIRST_LOOK = 4  # rounds, after which it is clear whether another engine is out of reach
-_HOPELESS = float(os.environ.get("HOPE", 1.6))  # times that engine's RMSE
+_HOPELESS = 1.6  # times that engine's RMSE
 _SETTLING = 3  # rounds, with the set-aside cells back in
 
 
@@ -23,7 +22,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     values = task.noise.encode(data.cells[0]).astype(np.float32)
     learner = Learner(timeline, values, data.censored, task.trials[0] if task.trials else None)
     first = len(progress.history)
-    limit = task.settings.max_iter or Learner.MAX_ITER
+    limit = min(task.settings.max_iter or Learner.ROUNDS, Learner.ROUNDS)
     progress.expect(limit, "spectrum")
     trials: list[Moments] = []
     if task.trials:
@@ -32,7 +31,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
         truths = values.flat[task.trials[0]]
         if task.rival is not None and limit - settling > _FIRST_LOOK:
             learner.learn(_FIRST_LOOK, None, rng, progress)
-            own = at(learner.series.mean(learner.series.estimate())[0], cells[0])
+            own = at(learner.series.mean(learner.series.estimate(), is_trial=True)[0], cells[0])
             if np.mean((own - truths) ** 2) > _HOPELESS**2 * np.mean((task.rival - truths) ** 2):
                 return None
         done = len(progress.history) - first
@@ -40,7 +39,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
         precision = learner.series.estimate()
         for number, own in enumerate(cells):
             series = learner.hiding(task.trials[number]) if number else learner.series
-            mean, variance = series.moments(precision, rng)
+            mean, variance = series.moments(precision, rng, is_trial=True)
             trials.append((at(mean, own), at(variance, own) + precision.noise_variance))
         learner.put_back()
         learner.learn(settling, None, rng, progress)
@@ -53,4 +52,4 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     whole, rehearsals = Kriged.of(posterior, degrees, task, timeline.modes)
     noise = task.noise.at(np.array([0.5 * math.log(noise_variance)]))
     history = -np.array(progress.history[first:])
-    return Outcome(whole, noise, history, converged, trials, rehearsals, is_solved)
+    return Outcome(whole, noise, history, converged or limit == Learner.ROUNDS, trials, rehearsals, is_solved)

@@ -1,6 +1,5 @@
 """Stochastic EM for the stationary model."""
 
-import os
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -10,7 +9,7 @@ from inftucker.engines.stationary.precision import Precision
 from inftucker.engines.stationary.series import Series, padded_length
 from inftucker.inference.progress import Progress
 
-_TOL = float(os.environ.get("STOL", 0.01))  # nats per cell, gained over a window
+_TOL = 0.02  # nats per cell, gained over a window
 _WINDOW = 3
 _FRESH_ROUNDS = 3  # in which the precision changes too much for an old preconditioner
 
@@ -18,7 +17,7 @@ _FRESH_ROUNDS = 3  # in which the precision changes too much for an old precondi
 class Learner:
     """Learns from `values`, which have NaN for gaps, but for those at the `hidden` flat positions."""
 
-    MAX_ITER = 60
+    ROUNDS = 20  # beyond these, the spectrum only learns its own draws
 
     def __init__(
         self,

@@ -106,7 +106,7 @@ class StationaryPosterior(Posterior):
             learner = Learner(
                 self.timeline.extended(k, values.shape[k], new.axis), joined, censored
             )
-            learner.learn(Learner.MAX_ITER, None, rng, Progress())
+            learner.learn(Learner.ROUNDS, None, rng, Progress())
             whole, own = (
                 self.of(learner, self.ranks, rng)[0],
                 np.arange(self.shape[k], joined.shape[k]),

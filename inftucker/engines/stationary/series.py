@@ -1,7 +1,6 @@
 """A tensor laid out along its long mode: its gaps drawn, and its precision learned, in turn."""
 
 import math
-import os
 
 import numpy as np
 import scipy.fft
@@ -13,10 +12,10 @@ from inftucker.engines.stationary.estimation import estimate
 from inftucker.engines.stationary.precision import Precision
 
 # Squared errors of a solve, in posterior variances per gap, and limits on its iterations.
-_DRAW, _MEAN, _TOLERABLE = (1e-2, 12), (float(os.environ.get("SM", 3e-4)), 200), 0.1
-_ERROR = 3e-3, 100
+_DRAW, _ERROR, _TOLERABLE = (1e-2, 12), (1e-2, 50), (0.1, 0)
+_MEAN, _TRIAL_MEAN = (3e-4, 200), (2e-3, 50)
 _LEAST_PADDING = 32
-_N_ERRORS = 4
+_N_ERRORS, _N_TRIAL_ERRORS = 3, 2
 _PRIOR_ERRORS = 30.0  # independent ones, that gaps of like length lend to one gap's variance
 
 
@@ -81,14 +80,14 @@ class Series:
     def _accuracy(self, accuracy: tuple[float, int]) -> tuple[float, int]:
         return accuracy[0] * self.solver.gaps.count, accuracy[1]
 
-    def mean(self, precision: Precision) -> tuple[np.ndarray, bool]:
+    def mean(self, precision: Precision, is_trial: bool = False) -> tuple[np.ndarray, bool]:
         """Return the latent tensor's posterior mean, and whether the solve came close to it."""
         filled = self.filled.copy()
         if len(self._draws) > 1:
             self.solver.scatter(np.mean(self._draws, axis=0), filled)
-        is_solved = self.solver.fill(precision, filled, *self._accuracy(_MEAN))
+        is_solved = self.solver.fill(precision, filled, *self._accuracy(_TRIAL_MEAN if is_trial else _MEAN))
         is_solved = is_solved or self.solver.fill(
-            precision, filled, *self._accuracy((_TOLERABLE, 0))
+            precision, filled, *self._accuracy(_TOLERABLE)
         )
         return precision.denoised(filled) + self.level, is_solved
 
@@ -100,7 +99,7 @@ class Series:
     def _gap_errors(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
         return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(_ERROR))
 
-    def variance(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
+    def variance(self, precision: Precision, rng: np.random.Generator, n_errors: int = _N_ERRORS) -> np.ndarray:
         """Return the latent variances.
 
         In a gap they start from the variance given everything outside its block. A few exact
@@ -110,8 +109,8 @@ class Series:
         if not self.missing.any():
             return variance
         floor = self.solver.variances(precision).copy()
-        ratios = sum(self._gap_errors(precision, rng) ** 2 for _ in range(_N_ERRORS))
-        ratios /= _N_ERRORS * floor
+        ratios = sum(self._gap_errors(precision, rng) ** 2 for _ in range(n_errors))
+        ratios /= n_errors * floor
         if self.is_ordered:
             starts = self.missing.copy()
             starts[..., 1:] &= ~self.missing[..., :-1]
@@ -121,10 +120,14 @@ class Series:
         lengths, sums = np.maximum(np.bincount(runs), 1), np.bincount(runs, ratios)
         alike = np.log2(lengths).astype(int)
         usual = (np.bincount(alike, sums) / np.maximum(np.bincount(alike, lengths), 1))[alike]
-        trust = 1 / (1 + _PRIOR_ERRORS / (_N_ERRORS * np.sqrt(lengths)))
+        trust = 1 / (1 + _PRIOR_ERRORS / (n_errors * np.sqrt(lengths)))
         excess = np.maximum(trust * sums / lengths + (1 - trust) * usual, 1)
         latent = floor * excess[runs].astype(np.float32) - np.float32(precision.noise_variance)
         return self.solver.scatter(np.maximum(latent, self.solver.gather(variance)), variance)
 
-    def moments(self, precision: Precision, rng: np.random.Generator) -> Moments:
-        return self.mean(precision)[0], self.variance(precision, rng)
+    def moments(
+        self, precision: Precision, rng: np.random.Generator, is_trial: bool = False
+    ) -> Moments:
+        """Return the mean and the variance; for a trial, less exactly."""
+        n_errors = _N_TRIAL_ERRORS if is_trial else _N_ERRORS
+        return self.mean(precision, is_trial)[0], self.variance(precision, rng, n_errors)
