@@ -5,6 +5,7 @@ It starts its own cluster of processes on loopback. Over a real network, the byt
 """
 
 import logging
+import math
 import pickle
 import time
 from collections.abc import Callable
@@ -38,7 +39,8 @@ class Timed:
 def made_up(n_entries: int) -> tuple[Entries, np.ndarray, np.ndarray]:
     """Entries of a noisy, bent tensor of low rank, and the indices and values of test cells."""
     rng = np.random.default_rng(0)
-    indices = rng.integers(SHAPE, size=(n_entries + N_TEST, len(SHAPE)))
+    flat = rng.choice(math.prod(SHAPE), n_entries + N_TEST, replace=False)
+    indices = np.column_stack(np.unravel_index(flat, SHAPE))
     latent = np.zeros(len(indices))
     for _ in range(RANK):
         latent += np.prod([rng.normal(0.5, 0.8, n)[rows] for n, rows in zip(SHAPE, indices.T)], 0)
@@ -53,7 +55,7 @@ def fit(
     client: distributed.Client | None,
 ) -> harness.Row:
     train, indices, values = data
-    model = InfTucker(max_iter=max_iter, n_threads=1, random_state=0)
+    model = InfTucker(max_iter=max_iter, validation=0, n_threads=1, random_state=0)
     with harness.cut_short():
         _, seconds = harness.timed(lambda: model.fit(train, client=client))
     return {
