@@ -21,7 +21,10 @@ def suspects(values: np.ndarray) -> list[tuple[float, int]]:
         )  # a quarter, so that no difference overflows
         distance = np.abs(rest / 4 - end / 4).min()
         looks_like_one = _LIKE_A_CODE.fullmatch(f"{end:.10g}")
-        widths = 1.5 if looks_like_one else 5 if count >= 3 and end != 0 else np.inf
-        if high > low and distance / widths > high - low:
+        if looks_like_one:
+            is_far = distance / 1.5 > high - low and distance > np.ptp(rest / 8)
+        else:
+            is_far = count >= 3 and end != 0 and distance / 5 > np.ptp(rest / 4)
+        if high > low and is_far:
             found.append((float(end), count))
     return sorted(found)

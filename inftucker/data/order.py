@@ -108,7 +108,9 @@ def season(tensor: np.ndarray, mode: int, steps: np.ndarray) -> Season | None:
     rise = (likeness - np.minimum.accumulate(likeness))[: longest + 1]
     is_peak = (likeness[1:-1] > likeness[:-2]) & (likeness[1:-1] >= likeness[2:])
     peaks = np.flatnonzero(is_peak[:longest] & (likeness[1 : longest + 1] > 0.1)) + 1
-    peaks = peaks[rise[peaks] >= np.maximum(_LEAST_RISE, 5 / np.sqrt(np.maximum(sums[1][peaks], 1)))]
+    peaks = peaks[
+        rise[peaks] >= np.maximum(_LEAST_RISE, 5 / np.sqrt(np.maximum(sums[1][peaks], 1)))
+    ]
     if not len(peaks):
         return None
     first = peaks[rise[peaks] >= 0.7 * rise[peaks].max()][0]

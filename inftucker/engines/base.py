@@ -50,7 +50,7 @@ class Task:
     axes: Mapping[int, Axis]
     timeline: Timeline | None = None
     trials: Sequence[np.ndarray] = ()
-    rival: np.ndarray | None = None  # another engine's means for the first trial
+    rival: "Outcome | None" = None  # of an engine that has run on this task
     source: Any = None  # the data, if they are on a cluster
 
 

@@ -20,9 +20,9 @@ from inftucker.model import limits
 from inftucker.model.options import AUTO, Options
 from inftucker.prior.covariance import Covariance
 
-_VARIABLES = 2.5  # unlikeness of a mode's slices, from which they measure different things
+_VARIABLES = 2.2  # unlikeness of a mode's slices, from which they measure different things
 _PLAIN_SIZES = 1.6  # of their spreads alone, from which each needs a unit
-_SIZES, _LEVELS = 0.4, 0.2  # of their spreads and levels, from which each may gain by one
+_SIZES, _LEVELS = 0.4, 0.4  # of their spreads and levels, from which each may gain by one
 _SKEWED = 1.0
 _LEAST_SKEWED = 30  # values, for their skewness to be believed
 _DECADES = 50  # from the 1% to the 99% quantile, for a logarithm
@@ -176,7 +176,11 @@ def _units(
     mode, has_variables = (None, False) if options.scale == AUTO else (options.scale, True)
     if options.scale == AUTO:
         mode, has_variables = _unlike_mode(given, axes)
-        reasons["scale"] = "its slices differ widely in level or spread" if has_variables else "its slices, and their noise, differ much in size" * (mode is not None)
+        reasons["scale"] = (
+            "its slices differ widely in level or spread"
+            if has_variables
+            else "its slices, and their noise, differ much in size" * (mode is not None)
+        )
     groups = variables(data, mode if has_variables else None)
     warps = [options.warp] * len(groups)
     if options.warp == AUTO:
@@ -202,9 +206,9 @@ def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bo
         sizes, levels = own.unlikeness(axes[k].order if k in axes else np.arange(length))
         # Along an order, or features, a level that moves is the signal itself.
         has_places = k in axes or given.features[k].size > 0
-        if sizes + levels * (sizes >= 2 * _SIZES or not has_places) >= _VARIABLES:
-            unlike.append(k)
-        elif not has_places and own.has_a_giant():
+        if sizes + levels * (sizes >= 2 * _SIZES or not has_places) >= _VARIABLES or (
+            not has_places and own.has_a_giant()
+        ):
             unlike.append(k)
         elif sizes >= _PLAIN_SIZES or (sizes >= _SIZES and levels >= _LEVELS and own.counts.all()):
             sized[k] = sizes

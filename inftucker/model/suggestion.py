@@ -1,7 +1,6 @@
 """Which cells to measure next: those that most lower the summed variance of all the gaps."""
 
 import math
-import os
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from inftucker.likelihoods.scale import variables
 
 _MOST_CELLS = 20_000  # candidates, and gaps whose variance is summed; of more, a sample is taken
 _MOST_DRAWS, _LEAST_DRAWS = 400, 24
+_LEAST_NOISE = 0.05  # of a predictive variance, which few draws might otherwise use up
 _DRAWN_CELLS = 2e7  # in all the draws of the whole tensor
 
 
@@ -81,9 +81,7 @@ def _deviations(
         unit = np.array(own)[cells[:, fitted.plan.scale]]
     deviations = ((draws - draws.mean(axis=0)) / (unit * math.sqrt(n_draws - 1))).T
     total = np.square(spread / unit)
-    noise = np.maximum(
-        total - np.square(deviations).sum(axis=1), float(os.environ.get("NF", 0.05)) * total
-    )
+    noise = np.maximum(total - np.square(deviations).sum(axis=1), _LEAST_NOISE * total)
     return np.ascontiguousarray(deviations, np.float32), noise + 1e-30
 
 

@@ -84,7 +84,7 @@ def train(
         task = replace(task, settings=settings(plan, given, engine))
         if (found := ENGINES[engine](task, rng, progress)) is not None:
             outcomes[engine] = found
-            task = replace(task, rival=found.trials[0][0]) if check else task
+            task = replace(task, rival=found) if check else task
     outcome, shares = _joined(outcomes, check)
 
     if repeat_variance and isinstance(noise, RealNoise):

@@ -1,6 +1,5 @@
 """The grid engine: every cell in memory, and a Kronecker prior decomposed exactly."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -22,17 +21,15 @@ from inftucker.prior.parameters import NOISE, Draws, Parameters
 _EXACT_MAX_ITER = 500
 _EXACT_TOL = 2e-3
 _EXACT_L1 = 1.0
-_SETTLING = float(
-    os.environ.get("SET", 0.8)
-)  # of the cooling, taken with the set-aside cells back in
+_SETTLING = 0.8  # of the cooling, taken with the set-aside cells back in
 _N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 8, 4
 _TRIAL_PAIRS = 2
 _LEAST_GATHERED, _N_GATHERED = (
     8,
-    int(os.environ.get("GA", 14)),
+    14,
 )  # last steps, whose solutions are the prediction
 _PREDICTING = Accuracy(1e-4, 300)
-_TRYING = Accuracy(float(os.environ.get("TT", 3e-3)), 100)
+_TRYING = Accuracy(3e-3, 100)
 
 
 def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
@@ -72,7 +69,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
         is_placed = (
             k in task.axes or not f.size or degrees[k].all() for k, f in enumerate(task.features)
         )
-        if learned.spreads and all(is_placed) and not os.environ.get("NG"):
+        if learned.spreads and all(is_placed):
             objective.gather(_pace(objective, settings).settling - _N_GATHERED)
 
     learned = _learn(objective, settings, check if task.trials else None, rng, progress)
@@ -90,7 +87,6 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
 
 def _pace(objective: GridObjective, settings: Settings) -> adam.Pace:
     pace = adam.MAP_ON_GRID if settings.inference == "map" else adam.ON_GRID
-    pace = replace(pace, **eval(os.environ.get("PACE", "{}")))
     max_iter = settings.max_iter or pace.max_iter
     return replace(
         pace,

@@ -1,6 +1,5 @@
 """A grid of Gaussian sites: the systems that parameters make of it, and the way to solve them."""
 
-import os
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -17,9 +16,7 @@ from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import Parameters
 
 _LEAST_BALANCE = 1e-4
-_MOST_GAPS = float(
-    os.environ.get("MG", 0.75)
-)  # share of the cells, beyond which there are fewer coefficients to find than gaps
+_MOST_GAPS = 0.75  # share of the cells, beyond which there are fewer coefficients to find than gaps
 
 
 class Solver(Protocol):

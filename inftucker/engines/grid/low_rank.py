@@ -4,18 +4,16 @@ Past a few dozen, the eigenvalues differ little from the nugget. The leading eig
 little from step to step, so one round of subspace iteration keeps up with them.
 """
 
-import os
-
 import numpy as np
 import scipy.linalg
 
-LEAST_LENGTH = int(os.environ.get("LL", 140))
+LEAST_LENGTH = 140
 _COLD_ROUNDS = 2
 
 
 def leading_count(length: int) -> int:
     """The eigenpairs to tell apart."""
-    return 8 * round(float(os.environ.get("LC", 0.45)) * length**0.5)
+    return 8 * round(0.45 * length**0.5)
 
 
 class Subspace:

@@ -1,6 +1,5 @@
 """The objective of a tensor on a grid, with the latent tensor integrated out."""
 
-import os
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,12 +16,10 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import AMPLITUDE, NOISE, Parameters
 
-ROUGH = Accuracy(
-    float(os.environ.get("RT", 1e-2)), 30
-)  # enough for a gradient that is noisy anyway
+ROUGH = Accuracy(1e-2, 30)  # enough for a gradient that is noisy anyway
 # The remainder understates the error inside large gaps, and a start from nothing is all error.
-CAREFUL = Accuracy(float(os.environ.get("CT", 1e-4)), 60)
-_GATHERING = Accuracy(float(os.environ.get("GT", 1e-3)), 60)
+CAREFUL = Accuracy(1e-4, 60)
+_GATHERING = Accuracy(1e-3, 60)
 EXACT = Accuracy(1e-9, 500)  # enough for a line search
 _NO_PRECISION = 1e-8  # of a site that says nothing yet
 _START_NUGGET = 0.01

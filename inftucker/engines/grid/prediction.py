@@ -1,6 +1,5 @@
 """The cells' latent moments, averaged over draws of the factors."""
 
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +10,7 @@ from inftucker.ops import _inner
 from inftucker.prior.parameters import Draws
 
 MEAN_ACCURACY = Accuracy(1e-5, 300)
-ERROR_ACCURACY = Accuracy(float(os.environ.get("ET", 3e-3)), 300)
+ERROR_ACCURACY = Accuracy(3e-3, 300)
 _TOLERABLE = Accuracy(0.1, 300)  # a solve that cannot come this close is reported
 
 

@@ -10,9 +10,9 @@ from inftucker.engines.stationary.learning import Learner
 from inftucker.engines.stationary.posterior import StationaryPosterior
 from inftucker.inference.progress import Progress
 
-_FIRST_LOOK = 4  # rounds, after which it is clear whether another engine is out of reach
-_HOPELESS = 1.6  # times that engine's RMSE
-_SETTLING = 3  # rounds, with the set-aside cells back in
+_ROUNDS_AFTER_RIVAL = 8
+_HOPELESS = 2.0  # times the rival's RMSE
+_SETTLING = 2  # rounds, with the set-aside cells back in
 
 
 def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | None:
@@ -20,26 +20,29 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     assert task.timeline is not None
     data, timeline = task.data.densified(), task.timeline
     values = task.noise.encode(data.cells[0]).astype(np.float32)
-    learner = Learner(timeline, values, data.censored, task.trials[0] if task.trials else None)
+    hidden, guess = task.trials[0] if task.trials else None, None
+    if task.rival is not None:  # its fills are a better start than interpolation
+        guess = task.rival.posterior.moments(None)[0].astype(np.float32)
+        guess.flat[hidden] = task.rival.trials[0][0]
+    learner = Learner(timeline, values, data.censored, hidden, guess)
     first = len(progress.history)
-    limit = min(task.settings.max_iter or Learner.ROUNDS, Learner.ROUNDS)
+    enough = Learner.ROUNDS if guess is None else _ROUNDS_AFTER_RIVAL
+    limit = min(task.settings.max_iter or enough, enough)
     progress.expect(limit, "spectrum")
     trials: list[Moments] = []
     if task.trials:
         settling = min(_SETTLING, limit // 2)
         cells = [timeline.cells(data.indices_of(p), learner.ending) for p in task.trials]
-        truths = values.flat[task.trials[0]]
-        if task.rival is not None and limit - settling > _FIRST_LOOK:
-            learner.learn(_FIRST_LOOK, None, rng, progress)
-            own = at(learner.series.mean(learner.series.estimate(), is_trial=True)[0], cells[0])
-            if np.mean((own - truths) ** 2) > _HOPELESS**2 * np.mean((task.rival - truths) ** 2):
-                return None
-        done = len(progress.history) - first
-        converged = learner.learn(limit - settling - done, task.settings.tol, rng, progress)
+        converged = learner.learn(limit - settling, task.settings.tol, rng, progress)
         precision = learner.series.estimate()
         for number, own in enumerate(cells):
             series = learner.hiding(task.trials[number]) if number else learner.series
             mean, variance = series.moments(precision, rng, is_trial=True)
+            if not number and task.rival is not None:
+                truths, guesses = values.flat[hidden], (at(mean, own), task.rival.trials[0][0])
+                own_error, rival_error = (np.linalg.norm(guess - truths) for guess in guesses)
+                if own_error > _HOPELESS * rival_error:
+                    return None
             trials.append((at(mean, own), at(variance, own) + precision.noise_variance))
         learner.put_back()
         learner.learn(settling, None, rng, progress)
@@ -52,4 +55,6 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     whole, rehearsals = Kriged.of(posterior, degrees, task, timeline.modes)
     noise = task.noise.at(np.array([0.5 * math.log(noise_variance)]))
     history = -np.array(progress.history[first:])
-    return Outcome(whole, noise, history, converged or limit == Learner.ROUNDS, trials, rehearsals, is_solved)
+    return Outcome(
+        whole, noise, history, converged or limit == enough, trials, rehearsals, is_solved
+    )

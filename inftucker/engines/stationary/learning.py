@@ -1,6 +1,5 @@
 """Stochastic EM for the stationary model."""
 
-
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
@@ -11,7 +10,7 @@ from inftucker.inference.progress import Progress
 
 _TOL = 0.02  # nats per cell, gained over a window
 _WINDOW = 3
-_FRESH_ROUNDS = 3  # in which the precision changes too much for an old preconditioner
+_FRESH_ROUNDS = 2  # in which the precision changes too much for an old preconditioner
 
 
 class Learner:
@@ -25,13 +24,14 @@ class Learner:
         values: np.ndarray,
         censored: np.ndarray | None = None,
         hidden: np.ndarray | None = None,
+        guess: np.ndarray | None = None,
     ) -> None:
         self.timeline, self.values = timeline, values
         self.ending = (padded_length(timeline, np.isnan(values)),)
         self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
         self._training = values if hidden is None else _without(values, hidden)
         self.series = Series(self._laid(self._training), timeline.is_ordered)
-        self.series.start()
+        self.series.start(None if guess is None else self._laid(guess) - self.series.level)
         self._objectives: list[float] = []
 
     def _laid(self, values: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ from inftucker.engines.stationary.estimation import estimate
 from inftucker.engines.stationary.precision import Precision
 
 # Squared errors of a solve, in posterior variances per gap, and limits on its iterations.
-_DRAW, _ERROR, _TOLERABLE = (1e-2, 12), (1e-2, 50), (0.1, 0)
-_MEAN, _TRIAL_MEAN = (3e-4, 200), (2e-3, 50)
+_DRAW, _ERROR, _TOLERABLE = (2e-2, 8), (2e-2, 30), (0.1, 0)
+_MEAN, _TRIAL_MEAN = (5e-4, 200), (3e-3, 30)
 _LEAST_PADDING = 32
 _N_ERRORS, _N_TRIAL_ERRORS = 3, 2
 _PRIOR_ERRORS = 30.0  # independent ones, that gaps of like length lend to one gap's variance
@@ -52,12 +52,12 @@ class Series:
         self._draws: list[np.ndarray] = []
 
     def start(self, guess: np.ndarray | None = None) -> None:
-        """Fill the gaps from `guess`, which is less the level too, or else by interpolation."""
+        """Fill the gaps from `guess`, less the level too; where that is NaN, by interpolation."""
+        unknown, length = self.missing, self.filled.shape[-1]
         if guess is not None:
-            np.copyto(self.filled, guess, where=self.missing)
-            return
-        length = self.filled.shape[-1]
-        for fibre, gaps in zip(self.filled.reshape(-1, length), self.missing.reshape(-1, length)):
+            unknown = self.missing & np.isnan(guess)
+            np.copyto(self.filled, guess, where=self.missing & ~unknown)
+        for fibre, gaps in zip(self.filled.reshape(-1, length), unknown.reshape(-1, length)):
             if self.is_ordered and gaps.any() and not gaps.all():
                 known = np.flatnonzero(~gaps)
                 ends = np.concatenate([known[-1:] - length, known, known[:1] + length])
@@ -85,10 +85,10 @@ class Series:
         filled = self.filled.copy()
         if len(self._draws) > 1:
             self.solver.scatter(np.mean(self._draws, axis=0), filled)
-        is_solved = self.solver.fill(precision, filled, *self._accuracy(_TRIAL_MEAN if is_trial else _MEAN))
-        is_solved = is_solved or self.solver.fill(
-            precision, filled, *self._accuracy(_TOLERABLE)
+        is_solved = self.solver.fill(
+            precision, filled, *self._accuracy(_TRIAL_MEAN if is_trial else _MEAN)
         )
+        is_solved = is_solved or self.solver.fill(precision, filled, *self._accuracy(_TOLERABLE))
         return precision.denoised(filled) + self.level, is_solved
 
     def draw_error(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
@@ -99,7 +99,9 @@ class Series:
     def _gap_errors(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
         return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(_ERROR))
 
-    def variance(self, precision: Precision, rng: np.random.Generator, n_errors: int = _N_ERRORS) -> np.ndarray:
+    def variance(
+        self, precision: Precision, rng: np.random.Generator, n_errors: int = _N_ERRORS
+    ) -> np.ndarray:
         """Return the latent variances.
 
         In a gap they start from the variance given everything outside its block. A few exact
