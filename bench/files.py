@@ -1,4 +1,4 @@
-"""Time reading and writing tables of a million rows.
+"""Time reading and writing tables of a million rows, in processor seconds.
 
     python bench/files.py [--rows N] [--only long,wide]
 
@@ -32,9 +32,9 @@ def table(kind: str, rows: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def timed(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     work()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def main() -> None:
@@ -46,9 +46,9 @@ def main() -> None:
         source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
         for kind in arguments.only.split(","):
             table(kind, arguments.rows, rng).to_csv(source)
-            start = time.perf_counter()
+            start = time.process_time()
             tensor = read_tensor(source)
-            reading = time.perf_counter() - start
+            reading = time.process_time() - start
             mean = rng.normal(10, 3, tensor.data.shape).round(4 if kind == "long" else 2)
             std = rng.uniform(1, 2, mean.shape).round(5 if kind == "long" else 3)
             results = {"filled": mean, "mean": mean, "std": std, "observed": mean > 8}

@@ -113,6 +113,10 @@ CASES = {
         {"lake": 5, "salt": 3, "heat": 2},
     ),
     "sparse positions": (SPARSE, {k: SPARSE[k].nunique() for k in "abc"}),
+    "sparse positions, nested": (
+        SPARSE.assign(b=SPARSE.a % 7, c=np.arange(150) % 50),
+        {"a": SPARSE.a.nunique(), "b": 7, "c": 50},
+    ),
     "latin square": (
         grid(p=list("abcd"), q=list("efgh")).assign(
             r=(np.arange(16) + np.arange(16) // 4) % 4, y=noise
@@ -207,7 +211,8 @@ def test_random_long_tables_stay_long():
         cells = np.argwhere(rng.random(shape) < rng.choice([0.6, 1]))
         steps = rng.choice([1, 10, 0.25], len(shape))
         table = pd.DataFrame(cells * steps, columns=list("abcd")[: len(shape)]).assign(y=noise)
-        assert split(table)[0].shape == tuple(table.nunique()[:-1])
+        for rows in (table, table.sample(frac=1, random_state=0)):
+            assert split(rows)[0].shape == tuple(table.nunique()[:-1])
 
 
 def test_shared_modes_get_one_set_of_entities(saved):

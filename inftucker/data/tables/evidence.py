@@ -73,6 +73,12 @@ def counts_from_the_start(column: Column) -> bool:
     return column.is_whole and bool(0 <= low <= 1 + high / 10 < np.inf)
 
 
+def recurs(column: Column) -> bool:
+    """Whether each number comes often; fewer times will do if they are evenly spaced."""
+    steps = np.diff(np.sort(np.nan_to_num(column.numbers, posinf=0)))
+    return (1.5 if np.allclose(steps, steps[:1]) else 3) * column.levels <= len(column)
+
+
 def is_balanced(column: Column) -> bool:
     """Whether several rows hold each item, and equally many, as in a Latin square."""
     return bool(column.counts.min() == column.counts.max() > 2)

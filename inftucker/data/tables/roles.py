@@ -223,6 +223,10 @@ def _pruned(keys: list[Column], least: int, request: Request) -> list[Column]:
         if len(parts) > 1 and grid.groups == key.levels and grid.fill >= evidence.DENSE:
             keys = [c for c in keys if c is not key]  # a sample's code for its site and date
     left = independent(keys, request.shared)
+    if Grid.of(left, len(keys[0]) if keys else 0).fill < evidence.DENSE / 2:
+        # In a sparse list of positions, one may follow from another and still be a mode.
+        positions = [c for c in keys if c.is_numeric and evidence.counts_from_the_start(c)]
+        left = keys if len(positions) == len(keys) else left
     return left if len(left) >= least else keys
 
 

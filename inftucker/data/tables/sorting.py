@@ -67,6 +67,8 @@ def sort(sorting: Sorting, numeric: list[Column], columns: list[Column], is_open
         sorting.keys.append(column)
         if is_key is None:
             sorting.unsure.append(column)
+        elif len(sorting.unsure) == 1 and evidence.crosses(column, grid):
+            sorting.unsure.clear()  # it is a factor of the same design
         grid = _without_attributes(sorting, queue, place)
 
 
@@ -139,7 +141,8 @@ def judge_the_unsure(sorting: Sorting, columns: list[Column], request: Request) 
     is_design = (
         len(sorting.keys) > 1 and whole.fill >= evidence.DENSE and whole.groups > sure.groups
     )
-    has_replicates = len(sorting.sure) > 1 and evidence.is_replicated(sure)
+    is_crossed = whole.is_unique and whole.fill >= evidence.MOST
+    has_replicates = len(sorting.sure) > 1 and evidence.is_replicated(sure) and not is_crossed
     is_design &= not has_replicates
     if len(variables(sorting.measures, sorting.keys, columns)) > 1:
         if not is_design:
@@ -159,7 +162,7 @@ def judge_the_unsure(sorting: Sorting, columns: list[Column], request: Request) 
             is_doubtful |= sure.size > 1 and (sure.is_unique or evidence.is_complete(sure))
             is_doubtful |= has_replicates
             is_doubtful |= not all(
-                evidence.counts_from_the_start(c) or (whole.is_unique and 3 * c.levels <= rows)
+                evidence.counts_from_the_start(c) or (whole.is_unique and evidence.recurs(c))
                 for c in unsure
             )
     elif 3 * rows >= evidence.FEW_ROWS:
