@@ -62,6 +62,11 @@ cdef extern from "cells.h" nogil:
 
 cdef enum:
     LEAST_SHARED = 500000  # cells times the core's size
+    MOST_KEPT = 1 << 26  # bytes
+
+# The last arena, for the next step. Some allocators, such as a Dask worker's, would give its pages
+# back to the system, and every step would fault them in again.
+cdef list spare = []
 
 
 cdef void call_profile(
@@ -98,6 +103,7 @@ cdef double *new_array(list arrays, int n_axes, Py_ssize_t first, Py_ssize_t sec
 
 
 @cython.final
+@cython.no_gc_clear
 cdef class Cells:
     """Cells(modes, indices, amplitude, jitter, keeps_partials, n_threads).
 
@@ -110,7 +116,7 @@ cdef class Cells:
     cdef int n_threads
     cdef list terms, held
     cdef tuple core_shape
-    cdef object core, error
+    cdef object core, error, arena
 
     def __cinit__(
         self, list modes, indices, double amplitude, double jitter, bint keeps_partials,
@@ -138,9 +144,11 @@ cdef class Cells:
         if core_size * n_cells < LEAST_SHARED:
             self.n_threads = 1
         self.core_shape = tuple([job.modes[k].width for k in range(order)])
-        cdef cnp.ndarray arena = np.empty(lay_out(job, NULL, self.n_threads), np.uint8)
-        self.held.append(arena)
-        lay_out(job, <char *>cnp.PyArray_DATA(arena), self.n_threads)
+        n_bytes = lay_out(job, NULL, self.n_threads)
+        self.arena = spare.pop() if spare else ()
+        if len(self.arena) < n_bytes:
+            self.arena = np.empty(n_bytes, np.uint8)
+        lay_out(job, <char *>cnp.PyArray_DATA(self.arena), self.n_threads)
         self.run_stage(PREPARE)
         for k in range(order):
             if job.modes[k].has_bad_index:
@@ -154,6 +162,8 @@ cdef class Cells:
         for k in range(self.job.order):
             PyMem_Free(self.job.modes[k].terms)
         PyMem_Free(self.job.modes)
+        if self.arena is not None and 0 < len(self.arena) <= MOST_KEPT and not spare:
+            spare.append(self.arena)
 
     cdef const double *hold(self, given, Py_ssize_t size) except NULL:
         array = cnp.PyArray_FROM_OTF(given, cnp.NPY_FLOAT64, cnp.NPY_ARRAY_IN_ARRAY)

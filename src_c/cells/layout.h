@@ -37,7 +37,8 @@ static void choose_shape(Job *job) {
     Mode *rest[MAX_MODES];
     double least = INFINITY;
     job->core_size = 1;
-    for (Mode *m = job->modes + job->order; m-- > job->modes;) {
+    for (int k = job->order - 1; k >= 0; k--) {
+        Mode *m = job->modes + k;
         m->dims = m->rank + m->n_known, m->point_size = PADDED(m->dims + 2);
         m->padded = PADDED(m->width), m->stride = job->core_size, job->core_size *= m->width;
         double cost = LESSER(m->length, job->n_cells) + (double)job->n_cells / m->width;

@@ -8,7 +8,6 @@ from problems import EntriesProblem, assert_gradient, listed, observations
 from inftucker import Entries, InfTucker
 from inftucker.engines.entries.posterior import EntriesPosterior
 from inftucker.engines.entries.projection import JITTER
-from inftucker.likelihoods import BUILT_IN
 from inftucker.prior.parameters import NOISE, Draws
 
 SHAPES = [(9, 7), (5, 6, 4), (3, 2, 4, 1, 3)]
@@ -25,7 +24,7 @@ def minus_bound(problem, parameters, indices, values, weights=1.0):
 
 
 @pytest.mark.parametrize("shape", SHAPES, ids=len)
-@pytest.mark.parametrize("likelihood", BUILT_IN)
+@pytest.mark.parametrize("likelihood", ["gaussian", "probit", "ordinal", "poisson", "student_t"])
 def test_bound_and_gradient(likelihood, shape):
     problem = EntriesProblem(observations(likelihood, shape, 0.5), likelihood)
     engine = problem.engine()
