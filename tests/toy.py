@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.signal
 
 from inftucker import ConvergenceWarning, Entries, InfTucker
 
@@ -12,6 +13,7 @@ SHAPE = (10, 8, 6)
 ENGINES = ("grid", "entries")
 LIKELIHOODS = ("gaussian", "probit", "ordinal", "poisson", "student_t")
 PLAIN = {"scale": None, "warp": None, "bounds": None, "ordered": None, "validation": 0}
+_FIT_ARGUMENTS = ("mask", "features", "mode_names", "value", "sigma", "censored")
 LEVELS = np.array([1, 2, 5, 9])
 
 
@@ -65,15 +67,55 @@ def entries(data):
     return Entries(np.argwhere(observed), data[observed], data.shape, unlisted="missing")
 
 
-def fit(data, *, mask=None, features=None, mode_names=None, value=None, **options):
-    """Fit for a few steps, unless told otherwise, and without a warning that they were few."""
-    defaults = {"rank": 2, "max_iter": 4, "random_state": 0, "n_threads": 1}
-    if options.get("engine") == "entries":
-        defaults["basis_size"] = 4
+def low_rank(shape, rng, noise=0.0):
+    """A tensor of rank 2 and about unit variance, with no order and no slice far from the others."""
+    factors = [rng.choice([-1, 1], (n, 2)) * rng.uniform(0.6, 1.4, (n, 2)) for n in shape]
+    tensor = np.einsum("ir,jr,kr->ijk", *factors)
+    return tensor / tensor.std() + rng.normal(0, noise, shape)
+
+
+def drifting(n_stations, length, rng, memory=0.97):
+    """Stations that share two autoregressive signals, each with a little of its own."""
+    shocks = rng.normal(0, np.sqrt(1 - memory**2), (2 + n_stations, length))
+    signals = scipy.signal.lfilter([1], [1, -memory], shocks)
+    shared = rng.normal([1, 0], 0.4, (n_stations, 2)) @ signals[:2]
+    return shared + 0.15 * signals[2:] + rng.normal(0, 0.05, shared.shape)
+
+
+def hide(full, hidden):
+    return np.where(hidden, np.nan, full)
+
+
+def interpolated(data, places=None):
+    """Linear interpolation along the last mode."""
+    places = np.arange(data.shape[-1]) if places is None else places
+    return np.apply_along_axis(lambda y: np.interp(places, places[y == y], y[y == y]), -1, data)
+
+
+def rmse(guess, truth, where, variable=slice(None)):
+    return np.sqrt(np.mean((guess - truth)[..., variable][where[..., variable]] ** 2))
+
+
+def covered(model, truth):
+    low, high = model.predict_interval()
+    return (low <= truth) & (truth <= high)
+
+
+def default(data, **options):
+    """Fit with the estimator's own defaults, but for a seed and one thread."""
+    options = {"random_state": 0, "n_threads": 1} | options
+    arguments = {name: options.pop(name) for name in _FIT_ARGUMENTS if name in options}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        model = InfTucker(**defaults | options)
-        return model.fit(data, mask=mask, features=features, mode_names=mode_names, value=value)
+        return InfTucker(**options).fit(data, **arguments)
+
+
+def fit(data, **options):
+    """Fit for a few steps, unless told otherwise, and without a warning that they were few."""
+    defaults = {"rank": 2, "max_iter": 4}
+    if options.get("engine") == "entries":
+        defaults["basis_size"] = 4
+    return default(data, **defaults | options)
 
 
 def learn(data, engine="grid", **options):

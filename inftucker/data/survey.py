@@ -24,6 +24,9 @@ class Slices(NamedTuple):
         """`values` are aligned with those of `data`. If `is_robust`, wild ones do not count."""
         known, entities = ~np.isnan(values), data.entities(mode)
         values, kept = np.where(known, values, 0), known
+        # In units of each slice's size, the squares of 1e200 and of 1e-200 stay in range.
+        sizes = data.totals(mode, np.abs(values) / values.size) + 1e-300
+        values /= sizes[entities]
         for turn in range(3 if is_robust else 1, 0, -1):
             counts = data.totals(mode, kept)
             means = data.totals(mode, values * kept) / np.maximum(counts, 1)
@@ -38,7 +41,7 @@ class Slices(NamedTuple):
             if not ((kept ^ trimmed) & varies[entities]).any():
                 break
             kept = np.where(varies[entities], trimmed, kept)
-        return cls(counts, means, np.where(spreads > 1e-12 * np.abs(means), spreads, 0))
+        return cls(counts, means * sizes, (spreads > 1e-12 * np.abs(means)) * spreads * sizes)
 
     def unlikeness(self, order: np.ndarray) -> tuple[float, float]:
         """How far neighbouring slices differ in spread, and in level, as logarithms.

@@ -24,8 +24,10 @@ class Plan:
     long_modes: tuple[int, ...] = ()  # the one or two that make the long axis
     period: int | None = None  # of that axis, in its steps
     validation: float = 0.0
+    may_grow: bool = False  # whether that share may double, if it holds few separate gaps
     shared: tuple[int, ...] = ()
     symmetric: bool = False
+    reserve: str | None = None  # an engine to try if plain interpolation nearly matches the first
     reasons: dict[str, str] = field(default_factory=dict)
 
     @property

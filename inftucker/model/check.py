@@ -22,8 +22,9 @@ from inftucker.likelihoods.predictive import ScaledPredictive
 
 _MOST_LISTED = 50_000  # cells set aside from a list
 _FURTHER_SHARE = 0.1
-_ENOUGH_GAPS, _ENOUGH_CELLS, _MOST_FURTHER = 30, 800, 3
+_ENOUGH_GAPS, _ENOUGH_CELLS, _MOST_FURTHER = 60, 800, 3
 _MOST_ERRORS = 12_000  # from one source, that the error bars are corrected by
+_CLOSE = 1.25  # times an engine's RMSE
 _PRIOR_GAPS = 5.0  # that lean a blend towards equal weights
 _LEAST_SCORED, _MOST_SCORED = 20, 20_000
 
@@ -69,10 +70,15 @@ class Check:
             free.flat[hidden.places] = False
             return hidden
 
-        self.hidden = [hide(plan.validation)]
-        # Where those are few, more are hidden from a solve alone, which costs little.
-        while pattern is not None and len(self.hidden) <= _MOST_FURTHER and self._are_few(is_real):
-            self.hidden.append(hide(_FURTHER_SHARE))
+        self.hidden = [first := hide(plan.validation)]
+        if is_real and plan.may_grow and self._has_few_gaps(first):
+            more = hide(plan.validation)
+            more = more._replace(gaps=more.gaps + first.gaps.max(initial=0) + 1)
+            self.hidden = [Hidden(*map(np.concatenate, zip(first, more)))]
+        # Where cells are few, more are hidden from a solve alone, which costs little.
+        for _ in range(_MOST_FURTHER if pattern is not None else 0):
+            if sum(map(len, self.trials)) < (_ENOUGH_CELLS if is_real else _LEAST_SCORED):
+                self.hidden.append(hide(_FURTHER_SHARE))
         self.hidden = [hidden for hidden in self.hidden if len(hidden.places)]
 
     def _with_mirrors(self, hidden: Hidden) -> Hidden:
@@ -82,21 +88,27 @@ class Check:
         extra = np.arange(len(more)) + hidden.gaps.max(initial=0) + 1, np.zeros(len(more), np.uint8)
         return Hidden(*map(np.concatenate, zip(hidden, (more, *extra))))
 
-    def _are_few(self, is_real: bool) -> bool:
-        """Whether cells are few, or gaps of a kind that much of what is missing belongs to."""
-        n_cells = sum(len(hidden.places) for hidden in self.hidden)
-        if not is_real:  # there are no error bars to correct
-            return n_cells < _LEAST_SCORED
-        kinds = np.concatenate(
-            [h.kinds[np.unique(h.gaps, return_index=True)[1]] for h in self.hidden]
-        )
+    def _has_few_gaps(self, hidden: Hidden) -> bool:
+        """Whether a kind that much of what is missing belongs to has few gaps among `hidden`."""
+        kinds = hidden.kinds[np.unique(hidden.gaps, return_index=True)[1]]
         counts = np.bincount(kinds, minlength=len(self._mix))[: len(self._mix)]
         is_common = (self._mix > 0.4 * self._mix.sum()) & (counts > 0)
-        return n_cells < _ENOUGH_CELLS or bool((counts[is_common] < _ENOUGH_GAPS).any())
+        is_common[gaps.SCATTERED] = False
+        return bool((counts[is_common] < _ENOUGH_GAPS).any())
 
     @property
     def trials(self) -> list[np.ndarray]:
         return [hidden.places for hidden in self.hidden]
+
+    def is_close(self, outcome: Outcome) -> bool:
+        """Whether plain interpolation does nearly as well as an engine on the cells set aside."""
+        places, axes = self.hidden[0].places, self._plan.axes
+        coordinates = {k: axis.coordinates for k, axis in axes.items()}
+        cells, truths = self._data.indices_of(places), self._data.cells[0].flat[places]
+        plain = baselines.predict(self._data.without(places), cells, list(axes), coordinates)
+        own = outcome.noise.moments(*outcome.trials[0])[0]
+        misses = [outcome.noise.encode(guess) - outcome.noise.encode(truths) for guess in (plain["interpolation"], own)]
+        return bool(np.linalg.norm(misses[0]) < _CLOSE * np.linalg.norm(misses[1]))
 
     def weights(self, outcomes: Sequence[Outcome]) -> np.ndarray:
         """Return each of two engines' share, for each kind of gap, that gives the least error."""
@@ -112,7 +124,7 @@ class Check:
         overall = share(np.ones(len(truths), bool), 0.5)
         n_kinds = gaps.FIBRE + len(self._data.shape)
         shares = np.array([share(hidden.kinds == kind, overall) for kind in range(n_kinds)])
-        if outcomes[0].rehearsals:  # slices were not set aside, and only the first's were rehearsed
+        if not (hidden.kinds == gaps.SLICE).any():  # the first engine's are kriged
             shares[gaps.SLICE] = 0
         return np.array([1 - shares, shares])
 
@@ -222,6 +234,9 @@ class Check:
         sizes = (
             np.abs(self._data.cells[0].flat[rows.places] - np.clip(centre, *scale.ends())) / spread
         )
+        # A quantile of a few gaps falls short of the next gap's errors.
+        for kind in np.unique(rows.kinds[rows.kinds != gaps.SCATTERED]):
+            sizes[rows.kinds == kind] *= 1 + 1 / (len(np.unique(rows.gaps[rows.kinds == kind])) + 2)
         return Errors(sizes, rows.mean, rows.kinds, rows.gaps, cells, rows.were_seen)
 
     def _calibration(self, errors: Errors) -> Calibration:
@@ -249,9 +264,8 @@ class Check:
         k = self._plan.scale
         if k is None or not self._plan.has_variables:
             return 1.0
-        size = np.nanmax(np.abs(original.cells[0])) or 1.0
-        spreads = Slices.of(original, original.cells[0] / size, k, is_robust=False).spreads
-        return size * np.where(spreads > 0, spreads, 1)[cells[:, k]]
+        spreads = Slices.of(original, original.cells[0], k, is_robust=False).spreads
+        return np.where(spreads > 0, spreads, 1)[cells[:, k]]
 
     def _row_weights(self, kinds: np.ndarray) -> np.ndarray:
         """Weights that give rehearsed slices their share of the real gaps. They sum to 1."""

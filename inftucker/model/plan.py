@@ -34,8 +34,9 @@ _WELL_FILLED = 0.15
 _LONGEST_GRID_MODE = 2000
 _LONG = 700  # entities, from which a mode is better folded, or left to the stationary engine
 _LEAST_STEPS = 96  # of a series, for its spectrum to be estimated
-_MUCH_LONGER = 8  # than every other mode
-_WEEKLY = 0.3  # the strength of a season that marks a mode as days
+_THIN_LENGTH = 300
+_LEAD = 8  # times the length of every other mode, for their covariances to be estimated
+_FAINT_SEASON = 0.3  # its correlation
 _STRONG_SEASON = 0.5
 _DEAREST_RIVAL = 3e8  # multiply-adds per product, for a folded grid beside the stationary engine
 
@@ -81,10 +82,12 @@ def make_plan(given: Given) -> Plan:
         reasons["ordered"] = "neighbouring slices are alike or the labels are times"
     plan = Plan((), "", (), scale, warps, bounds, axes, reasons=reasons)
     plan = replace(plan, shared=options.shared, symmetric=options.symmetric)
-    plan = replace(plan, validation=_validation(given, reasons))
-    if tensor is not None:
-        plan = _with_long_axis(plan, given, tensor)
-    engines = _engines(plan, given, tensor)
+    plan = replace(plan, validation=_validation(given, reasons), may_grow=options.validation == AUTO)
+    season = None
+    if tensor is not None and (long_modes := _long_modes(plan, given, tensor)):
+        season = _whole_season(tensor, long_modes, axes)
+        plan = replace(plan, long_modes=long_modes, period=season and round(season.period))
+    engines = _engines(plan, given, tensor is not None, season)
     if data.zero_weight and "entries" in engines:
         plan = replace(
             plan, validation=_unchecked(given, reasons, "unlisted zeros on the entries engine")
@@ -95,6 +98,10 @@ def make_plan(given: Given) -> Plan:
         is_sharp = is_discrete and engines[0] != "entries" and _evenly_seen(given)
         inference = "map" if options.l1 is not None or is_sharp else "variational"
     plan = replace(plan, engines=engines if plan.validation else engines[:1], inference=inference)
+    if plan.engines == ("grid",) and plan.validation and options.engine == AUTO:
+        is_series = bool(plan.long_modes) and plan.long_modes[-1] in axes
+        is_plain = not limits.stationary_obstacle(options, given.noise, data)
+        plan = replace(plan, reserve="stationary" if is_series and is_plain else None)
     kernels = tuple(c.name for c in settings(plan, given, engines[0]).covariances)
     return replace(plan, kernels=kernels)
 
@@ -184,7 +191,8 @@ def _units(
     groups = variables(data, mode if has_variables else None)
     warps = [options.warp] * len(groups)
     if options.warp == AUTO:
-        warps = [None if data.variances is not None else _warp(values) for values in groups]
+        is_cut = data.censored is not None and bool((data.censored < 0).any())
+        warps = [None if data.variances is not None else _warp(values, is_cut) for values in groups]
         reasons["warp"] = "the values are skewed" if any(warps) else ""
     if options.bounds != AUTO:
         return mode, tuple(warps), (options.bounds,) * len(groups)
@@ -197,12 +205,11 @@ def _units(
 def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bool]:
     """Return the mode whose slices need a centre and unit each, and whether they are variables."""
     data, count = given.data, given.data.n_listed
-    values = data.cells[0] / (np.nanmax(np.abs(data.cells[0])) or 1)
     slices, sized, unlike = {}, {}, []
     for k, length in enumerate(data.shape):
         if k in given.options.shared or not 1 < length <= count:
             continue
-        slices[k] = own = survey.Slices.of(data, values, k, is_robust=True)
+        slices[k] = own = survey.Slices.of(data, data.cells[0], k, is_robust=True)
         sizes, levels = own.unlikeness(axes[k].order if k in axes else np.arange(length))
         # Along an order, or features, a level that moves is the signal itself.
         has_places = k in axes or given.features[k].size > 0
@@ -221,13 +228,15 @@ def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bo
     longest = max(axes, key=lambda k: data.shape[k], default=best)
     if longest == best or data.shape[longest] < 3 or not fits_a_grid(given):
         return None, False
-    tensor = data.with_values(values).on_grid()
-    growth = slices[best].noise_growth(tensor, best, longest, axes[longest].order)
+    growth = slices[best].noise_growth(data.on_grid(), best, longest, axes[longest].order)
     return (best if growth > 0.5 else None), False
 
 
-def _warp(values: np.ndarray) -> str | None:
-    """Skewed values that start near 0 get a root, and a logarithm only if that is not enough."""
+def _warp(values: np.ndarray, is_cut: bool) -> str | None:
+    """Skewed values that start near 0 get a root, and a logarithm only if that is not enough.
+
+    If the values are cut off below, their range says nothing of how many decades they span.
+    """
     values = survey.thinned(values)
     if len(values) < _LEAST_SKEWED or len(np.unique(values)) <= 12:
         return None
@@ -235,7 +244,7 @@ def _warp(values: np.ndarray) -> str | None:
     if low < -0.02 * high or survey.skewness(values) <= _SKEWED:
         return None
     positive = values[values > 0]
-    if len(positive) < len(values) or high < _DECADES * low:
+    if len(positive) < len(values) or (high < _DECADES * low and not is_cut):
         return "sqrt"
     by_root, by_log = survey.skewness(np.sqrt(positive)), survey.skewness(np.log(positive))
     return "log" if by_root > _SKEWED and abs(by_log) < by_root / 2 else "sqrt"
@@ -283,13 +292,11 @@ def fits_a_grid(given: Given) -> bool:
     return limits.holds_cells(data.shape, 2) and (is_cheap or given.fill >= _LEAST_FILL)
 
 
-def _with_long_axis(plan: Plan, given: Given, tensor: np.ndarray) -> Plan:
+def _long_modes(plan: Plan, given: Given, tensor: np.ndarray) -> tuple[int, ...]:
     """Find the longest axis: one mode, or an ordered one within the mode before it."""
     shape, axes = tensor.shape, plan.axes
     free = [k for k in range(len(shape)) if k not in plan.shared]
     free = [k for k in free if not (plan.has_variables and k == plan.scale)] or free
-    if not free:
-        return plan
     choices: list[tuple[int, ...]] = [(k,) for k in free]
     for inner in (k for k in axes if k in free and len(shape) > 2):
         for outer in (k for k in free if k == inner - 1 or (k != inner and k in axes)):
@@ -298,18 +305,21 @@ def _with_long_axis(plan: Plan, given: Given, tensor: np.ndarray) -> Plan:
             ):
                 choices.append((outer, inner))
     # An order is worth more than a little length.
-    best = max(choices, key=lambda c: math.prod(shape[k] for k in c) * (4 if c[-1] in axes else 1))
-    plan = replace(plan, long_modes=best)
-    if len(best) == 1 and best[0] in axes and shape[best[0]] >= _LEAST_STEPS:
-        steps = axes[best[0]].steps()
-        season = order.season(tensor, best[0], steps)
-        if (
-            season
-            and abs(season.period / round(season.period) - 1) * steps.max() < season.period / 4
-        ):
-            is_strong = season.strength >= _STRONG_SEASON
-            plan = replace(plan, period=round(season.period) if is_strong else None)
-    return plan
+    return max(choices, key=lambda c: math.prod(shape[k] for k in c) * (4 if c[-1] in axes else 1), default=())
+
+
+def _whole_season(
+    tensor: np.ndarray, modes: tuple[int, ...], axes: Mapping[int, Axis]
+) -> order.Season | None:
+    """Return the season of one long mode, if its period stays close to a whole number of steps."""
+    if len(modes) > 1 or modes[0] not in axes or tensor.shape[modes[0]] < _LEAST_STEPS:
+        return None
+    steps = axes[modes[0]].steps()
+    season = order.season(tensor, modes[0], steps)
+    if season is None or season.strength < _FAINT_SEASON:
+        return None
+    drift = abs(season.period / round(season.period) - 1) * steps.max()
+    return season if drift < season.period / 4 else None
 
 
 def _nest(tensor: np.ndarray, outer: int, inner: int, axes: Mapping[int, Axis]) -> bool:
@@ -322,57 +332,49 @@ def _nest(tensor: np.ndarray, outer: int, inner: int, axes: Mapping[int, Axis]) 
     if outer != inner - 1 or outer not in axes:
         return False
     season = order.season(tensor, outer, axis.steps())
-    return season is not None and season.strength >= _WEEKLY
+    return season is not None and season.strength >= _FAINT_SEASON
 
 
-def _engines(plan: Plan, given: Given, tensor: np.ndarray | None) -> tuple[str, ...]:
+def _engines(
+    plan: Plan, given: Given, holds_cells: bool, season: order.Season | None
+) -> tuple[str, ...]:
     """Return the engines that can win, the likeliest first."""
     options, data, reasons = given.options, given.data, plan.reasons
     forced = limits.forced_engine(options, given.noise, data, given.on_cluster)
-    if forced is None and tensor is None:
-        reasons["engine"] = "the tensor is too large or too empty for a grid"
-        forced = "entries"
+    if forced is None and not holds_cells:
+        reasons["engine"], forced = "the tensor is too large or too empty for a grid", "entries"
     if forced is not None:
-        if forced != "entries" and not plan.long_modes:
+        if forced != "entries":
             limits.require_cells(data.shape)
         return (forced,)
     shape, timeline = data.shape, plan.timeline(data.shape)
-    whole = max(shape) <= _LONGEST_GRID_MODE and limits.holds_grid(shape, 4)
-    fallback = "grid" if whole else "entries"
+    is_whole = max(shape) <= _LONGEST_GRID_MODE and limits.holds_grid(shape, 4)
+    usual = "grid" if is_whole else "entries"
     if timeline is None:
-        return (fallback,)
-    length, widest = timeline.steps.size, max((shape[k] for k in timeline.others), default=1)
-    is_long, is_plain = length > _LONG, not limits.stationary_obstacle(options, given.noise, data)
-    if timeline.is_ordered:
-        can_win = length >= max(_LEAST_STEPS, _MUCH_LONGER * widest)
-    else:  # with no check to weigh it, this engine is no safer than the others
-        can_win = is_long and length >= _MUCH_LONGER * widest and plan.validation > 0
-    can_win |= (
-        not whole and timeline.is_ordered and length >= 2 * widest and widest <= _LONGEST_GRID_MODE
-    )
-    rival = ("stationary",) if is_plain and can_win and given.fill >= _LEAST_FILL else ()
-    if len(timeline.modes) == 2 or not is_long:
-        return (fallback, *rival)
-    if plan.period and options.ranks[timeline.modes[0]] and plan.scale not in timeline.modes:
-        folded = (
-            *(shape[k] for k in timeline.others),
-            timeline.length // plan.period + 1,
-            plan.period,
-        )
-        is_dear = rival and data.size * sum(folded) > _DEAREST_RIVAL
-        if max(folded) <= _LONGEST_GRID_MODE and not is_dear:
+        return (usual,)
+    others = [shape[k] for k in timeline.others]
+    length, obstacle = timeline.steps.size, limits.stationary_obstacle(options, given.noise, data)
+    lead = length / max(others, default=1)  # over the next longest mode
+    if not timeline.is_ordered:  # with no check to weigh it, it is no safer than the others
+        can_win = length > _LONG and lead >= _LEAD and plan.validation > 0
+    elif is_whole:
+        can_win = lead >= _LEAD and length * lead >= _LEAST_STEPS * _LEAD
+    else:
+        can_win = lead >= 2 and max(others, default=1) <= _LONGEST_GRID_MODE
+    rival = ("stationary",) if can_win and not obstacle and given.fill >= _LEAST_FILL else ()
+    if len(timeline.modes) == 2:
+        return (usual, *rival)
+    if season and plan.period and length > _LONG and options.ranks[timeline.modes[0]]:
+        folded = (*others, timeline.length // plan.period + 1, plan.period)
+        is_worth = season.strength >= _STRONG_SEASON and data.size * sum(folded) <= _DEAREST_RIVAL
+        if max(folded) <= _LONGEST_GRID_MODE and (is_worth or not rival):
             reasons["engine"] = f"the long mode repeats every {plan.period} steps"
             return ("folded", *rival)
-    if (
-        rival
-        and timeline.is_ordered
-        and length >= _MUCH_LONGER * widest
-        and given.fill >= _WELL_FILLED
-    ):
+    # The grid would spend its time on a latent vector for each of many thin slices.
+    is_thin = length > _LONG or length >= max(_THIN_LENGTH, _LEAD * math.prod(others))
+    if rival and timeline.is_ordered and is_thin and lead >= 2 * _LEAD and given.fill >= _WELL_FILLED:
         reasons["engine"] = "one ordered mode is much longer than the rest"
         return rival
-    if not whole and not is_plain:
-        reasons["engine"] = limits.WEAKER.format(
-            limits.stationary_obstacle(options, given.noise, data)
-        )
-    return (fallback, *rival) if whole or not rival else (*rival, fallback)
+    if obstacle and not is_whole:
+        reasons["engine"] = limits.WEAKER.format(obstacle)
+    return (usual, *rival) if is_whole else (*rival, usual)

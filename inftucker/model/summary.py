@@ -112,7 +112,7 @@ def _engines(fitted: Fitted) -> str:
     along = " x ".join(mode_name(fitted.labels, k) for k in plan.long_modes)
     names = {
         name: _ENGINES.get(name, name) + (f" along {along}" if name == "stationary" else "")
-        for name in plan.engines
+        for name in (*plan.engines, *shares)
     }
     if len(shares) > 1:
         return "a blend of " + " and ".join(

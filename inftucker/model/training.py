@@ -80,7 +80,9 @@ def train(
         source=source or (None if client is None else cluster.on_cluster(client, inner)),
     )
     outcomes: dict[str, Outcome] = {}
-    for engine in plan.engines if check else plan.engines[:1]:
+    for engine in (*plan.engines, plan.reserve) if check else plan.engines[:1]:
+        if engine is None or (engine == plan.reserve and check and not check.is_close(*outcomes.values())):
+            continue
         task = replace(task, settings=settings(plan, given, engine))
         if (found := ENGINES[engine](task, rng, progress)) is not None:
             outcomes[engine] = found
@@ -177,8 +179,8 @@ def _joined(outcomes: dict[str, Outcome], check: Check | None) -> tuple[Outcome,
     assert check is not None and check.kinds is not None
     weights = check.weights(members)
     shares = check.shares(weights)
-    if (used := weights[:, np.unique(check.kinds)].max(axis=1)).min() < _LEAST_SHARE:
-        return members[used.argmax()], {names[used.argmax()]: 1.0}
+    if shares.min() < _LEAST_SHARE:
+        return members[shares.argmax()], {names[shares.argmax()]: 1.0}
     noises = np.exp([2 * member.noise.parameters[0] for member in members])
     excess = noises - noises.min()
     trials = [

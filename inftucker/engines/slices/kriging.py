@@ -9,7 +9,7 @@ import scipy.linalg
 from inftucker.data import order
 
 _WINDOW = 400  # slices on which a kernel is chosen
-_N_TRIALS = 48  # stretches hidden to judge one
+_N_TRIED, _LEAST_TRIALS = 128, 24  # slices hidden to judge one, in at least this many stretches
 # A move of the search: the fields that it changes, and by what factor.
 _MOVES = ({"length": 2.5}, {"nugget": 8}, {"length": 2.5, "nugget": 1 / 8}, {"smoothness": 2})
 _SEASON_MOVES = ({"weight": 6}, {"sharpness": 4}, {"memory": 5})
@@ -120,7 +120,7 @@ class Line:
             first, last = (
                 (max(n // 3, 1), n - length) if side else (int(n > 2), n - length - (n > 2))
             )
-            starts = np.unique(np.linspace(first, last, _N_TRIALS).round().astype(int))
+            starts = np.unique(np.linspace(first, last, max(_N_TRIED // length, _LEAST_TRIALS)).round().astype(int))
             rows = starts[:, None] + np.arange(length)
             turn = slice(None, None, side or 1)
             root = scipy.linalg.cholesky(matrix[turn, turn], lower=True, check_finite=False)

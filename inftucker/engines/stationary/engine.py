@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from inftucker.data.gaps import LONGEST_KRIGED
 from inftucker.engines.base import Moments, Outcome, Task, at
 from inftucker.engines.slices.kriged import Kriged
 from inftucker.engines.stationary.learning import Learner
@@ -12,7 +13,7 @@ from inftucker.inference.progress import Progress
 
 _ROUNDS_AFTER_RIVAL = 8
 _HOPELESS = 2.0  # times the rival's RMSE
-_SETTLING = 2  # rounds, with the set-aside cells back in
+_SETTLING = 0.2  # of the rounds, with the set-aside cells back in
 
 
 def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | None:
@@ -31,7 +32,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     progress.expect(limit, "spectrum")
     trials: list[Moments] = []
     if task.trials:
-        settling = min(_SETTLING, limit // 2)
+        settling = round(_SETTLING * limit)
         cells = [timeline.cells(data.indices_of(p), learner.ending) for p in task.trials]
         converged = learner.learn(limit - settling, task.settings.tol, rng, progress)
         precision = learner.series.estimate()
@@ -52,7 +53,9 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     noise_variance = posterior.precision.noise_variance
     trials = [(mean, np.maximum(total - noise_variance, 0)) for mean, total in trials]
     degrees = [data.totals(k, ~np.isnan(values)) for k in range(values.ndim)]
-    whole, rehearsals = Kriged.of(posterior, degrees, task, timeline.modes)
+    # Its own fills serve for the slices of a long mode, and a rival's for all the others.
+    own_modes = [k for k in timeline.modes if task.rival or values.shape[k] > LONGEST_KRIGED]
+    whole, rehearsals = Kriged.of(posterior, degrees, task, own_modes)
     noise = task.noise.at(np.array([0.5 * math.log(noise_variance)]))
     history = -np.array(progress.history[first:])
     return Outcome(

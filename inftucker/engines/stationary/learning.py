@@ -30,8 +30,9 @@ class Learner:
         self.ending = (padded_length(timeline, np.isnan(values)),)
         self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
         self._training = values if hidden is None else _without(values, hidden)
-        self.series = Series(self._laid(self._training), timeline.is_ordered)
-        self.series.start(None if guess is None else self._laid(guess) - self.series.level)
+        self.series = Series(self._laid(self._training), timeline.is_ordered, None, guess is not None)
+        start = None if guess is None else self._laid(guess) - self.series.level
+        self.series.start(start, timeline.period)
         self._objectives: list[float] = []
 
     def _laid(self, values: np.ndarray) -> np.ndarray:
@@ -41,7 +42,7 @@ class Learner:
         laid, old = self._laid(values), self.series
         if self._sides is not None:  # censored cells keep their latest draws
             np.copyto(laid, old.filled + old.level, where=(self._sides != 0) & ~np.isnan(laid))
-        series = Series(laid, old.is_ordered, old.level)
+        series = Series(laid, old.is_ordered, old.level, old.is_rough)
         series.start(old.filled)
         return series
 

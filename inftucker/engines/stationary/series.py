@@ -12,7 +12,8 @@ from inftucker.engines.stationary.estimation import estimate
 from inftucker.engines.stationary.precision import Precision
 
 # Squared errors of a solve, in posterior variances per gap, and limits on its iterations.
-_DRAW, _ERROR, _TOLERABLE = (2e-2, 8), (2e-2, 30), (0.1, 0)
+_DRAW, _ERROR, _TOLERABLE = (2e-2, 8), (4e-3, 80), (0.1, 0)
+_ROUGH_ERROR = (2e-2, 25)
 _MEAN, _TRIAL_MEAN = (5e-4, 200), (3e-3, 30)
 _LEAST_PADDING = 32
 _N_ERRORS, _N_TRIAL_ERRORS = 3, 2
@@ -39,9 +40,10 @@ class Series:
     """`values`, with NaN for gaps, less each fibre's `level`. `filled` is their latest completion."""
 
     def __init__(
-        self, values: np.ndarray, is_ordered: bool, level: np.ndarray | None = None
+        self, values: np.ndarray, is_ordered: bool, level: np.ndarray | None = None, is_rough: bool = False
     ) -> None:
         self.missing, self.is_ordered = np.isnan(values), is_ordered
+        self.is_rough = is_rough  # whether its variances are only one part of a blend's
         self.solver = GapSolver(self.missing, np.dtype(np.float32))
         self.filled = np.where(self.missing, np.float32(0), values)
         if level is None:
@@ -51,17 +53,24 @@ class Series:
         np.subtract(self.filled, self.level, out=self.filled, where=~self.missing)
         self._draws: list[np.ndarray] = []
 
-    def start(self, guess: np.ndarray | None = None) -> None:
-        """Fill the gaps from `guess`, less the level too; where that is NaN, by interpolation."""
+    def start(self, guess: np.ndarray | None = None, period: int | None = None) -> None:
+        """Fill the gaps from `guess`, less the level too, and where that is NaN by interpolation.
+
+        Given a `period`, what is interpolated is the departure from the mean cycle.
+        """
         unknown, length = self.missing, self.filled.shape[-1]
         if guess is not None:
             unknown = self.missing & np.isnan(guess)
             np.copyto(self.filled, guess, where=self.missing & ~unknown)
         for fibre, gaps in zip(self.filled.reshape(-1, length), unknown.reshape(-1, length)):
             if self.is_ordered and gaps.any() and not gaps.all():
-                known = np.flatnonzero(~gaps)
+                known, places, cycle = np.flatnonzero(~gaps), np.flatnonzero(gaps), np.zeros(1)
+                if period:
+                    counts = np.bincount(known % period, minlength=period)
+                    cycle = np.bincount(known % period, fibre[known], period) / (counts + 0.1)
                 ends = np.concatenate([known[-1:] - length, known, known[:1] + length])
-                fibre[gaps] = np.interp(np.flatnonzero(gaps), ends, fibre[ends % length])
+                departures = fibre[ends % length] - cycle[ends % len(cycle)]
+                fibre[places] = np.interp(places, ends, departures) + cycle[places % len(cycle)]
 
     def step(self, rng: np.random.Generator, precision: Precision | None = None) -> Precision:
         """One round of stochastic EM: estimate the precision, unless given, and draw the gaps."""
@@ -96,8 +105,8 @@ class Series:
         errors = self.solver.scatter(self._gap_errors(precision, rng), np.zeros_like(self.filled))
         return precision.denoised(errors) + precision.draw_denoising_error(rng)
 
-    def _gap_errors(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
-        return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(_ERROR))
+    def _gap_errors(self, precision: Precision, rng: np.random.Generator, accuracy: tuple[float, int] = _ERROR) -> np.ndarray:
+        return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(accuracy))
 
     def variance(
         self, precision: Precision, rng: np.random.Generator, n_errors: int = _N_ERRORS
@@ -111,7 +120,8 @@ class Series:
         if not self.missing.any():
             return variance
         floor = self.solver.variances(precision).copy()
-        ratios = sum(self._gap_errors(precision, rng) ** 2 for _ in range(n_errors))
+        accuracy = _ROUGH_ERROR if self.is_rough else _ERROR
+        ratios = sum(self._gap_errors(precision, rng, accuracy) ** 2 for _ in range(n_errors))
         ratios /= n_errors * floor
         if self.is_ordered:
             starts = self.missing.copy()
