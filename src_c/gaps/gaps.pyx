@@ -164,6 +164,8 @@ cdef class FibreBlocks:
         Σ log diagonal − log determinant over the blocks, which is 0 if they are diagonal.
         """
         cdef Job job
+        if basis is not None and np.ndim(basis) != 2:
+            raise ValueError("expected a basis that is a matrix")
         cdef Py_ssize_t width = self.length if basis is None else basis.shape[1]
         cdef int n_parts = parts_for(100.0 * self.count, GRAIN)
         cdef double ties

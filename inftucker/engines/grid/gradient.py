@@ -28,7 +28,10 @@ def gradient(solution: Solution) -> Parameters:
 
 
 def _by_low_rank_matrix(solution: Solution, k: int, known: np.ndarray) -> np.ndarray:
-    """The gradient by Σₖ when its lesser eigenvalues count only through their mean."""
+    """The gradient by Σₖ when its lesser eigenvalues count only through their mean.
+
+    As the leading eigenvectors turn, it takes the lesser eigenvalues to be equal already.
+    """
     basis, n = solution.system.prior.bases[k], solution.system.prior.bases[k].n_shared
     slices = np.moveaxis(solution.coefficients, k, 0).reshape(len(known), -1)
     inner = -(slices @ slices[n:].T).astype(basis.duals.dtype)

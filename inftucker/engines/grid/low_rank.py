@@ -23,7 +23,7 @@ class Subspace:
         self._leading: np.ndarray | None = None
 
     def eigenpairs(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-        """Return ascending values, a whole orthonormal basis, and how many values are the shared."""
+        """Return ascending values, a whole orthonormal basis, and how many share the least."""
         length, count = len(matrix), leading_count(len(matrix))
         factor, expand = scipy.linalg.get_lapack_funcs(("geqrf", "orgqr"), (matrix,))
         leading = self._leading

@@ -47,7 +47,7 @@ def _power(each: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _bases(each: Sequence[np.ndarray], hats: np.ndarray | None) -> list[np.ndarray]:
-    """The eigenvectors of each short mode's covariance, with all frequencies made to count alike."""
+    """The eigenvectors of each short mode's covariance, with all frequencies counting alike."""
     weights = np.float32(1)
     if hats is not None:
         power = _power(each).reshape(-1, hats.shape[1]).mean(axis=0, keepdims=True)

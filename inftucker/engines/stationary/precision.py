@@ -115,7 +115,13 @@ class Precision:
         return self._synthesise(self._mixed(coefficients, self._inverses), out)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        return self._synthesise(self._mixed(self._white(rng), [band.root for band in self.bands]))
+        white = self._white(rng)
+        if self.is_ordered and self.bands:
+            # The real frequencies keep only the real part of the mix, which lacks the variance of
+            # a root's imaginary part unless the noise has one too.
+            real = [0] if self.length % 2 else [0, -1]
+            white.imag[:, real] = rng.standard_normal((len(white), len(real)), np.float32)
+        return self._synthesise(self._mixed(white, [band.root for band in self.bands]))
 
     def denoised(self, tensor: np.ndarray) -> np.ndarray:
         """Return the latent tensor's mean, given every cell of the noisy one."""
