@@ -9,16 +9,14 @@ _LEAST_VALUES = 12
 
 
 def suspects(values: np.ndarray) -> list[tuple[float, int]]:
-    """Return each end of the values that stands far from the rest as a code would, and its count."""
+    """Return each end of the values that stands apart as a code would, and its count."""
     found = []
     for end in {values.min(), values.max()} if len(values) >= _LEAST_VALUES else ():
         rest = values[values != end]
         count = len(values) - len(rest)
         if len(rest) < _LEAST_VALUES - 2:
             continue
-        low, high = np.quantile(
-            rest / 4, [0.02, 0.98]
-        )  # a quarter, so that no difference overflows
+        low, high = np.quantile(rest / 4, [0.02, 0.98])  # a quarter: no difference can overflow
         distance = np.abs(rest / 4 - end / 4).min()
         looks_like_one = _LIKE_A_CODE.fullmatch(f"{end:.10g}")
         if looks_like_one:

@@ -16,7 +16,7 @@ _N_SHIFTS = 6
 
 
 class Hidden(NamedTuple):
-    """Observed cells to hide. Those of one gap share a number, as their errors are not independent."""
+    """Observed cells to hide. Those of one gap share a number, as their errors go together."""
 
     places: np.ndarray  # flat positions among the values
     gaps: np.ndarray

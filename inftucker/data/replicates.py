@@ -29,7 +29,7 @@ def merged(data: Observations) -> tuple[Observations, float]:
     scatter = total((values - (total(values) / np.maximum(counts, 1))[cell_of]) ** 2).sum()
     between = max(scatter - total(shares * errors).sum(), 0) / max(total(shares).sum(), 1)
     own = errors + between
-    weights = 1 / (own + 1e-12 * own.max()) if own.any() else np.ones(len(values))
+    weights = 1 / (own / own.max() + 1e-12) if own.any() else np.ones(len(values))
     mass = np.where(counts > 0, total(weights), 1)
     first[cell_of[known][::-1]] = np.flatnonzero(known)[::-1]
     means = np.where(counts > 0, total(weights * values) / mass, values[first])

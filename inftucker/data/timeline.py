@@ -50,7 +50,7 @@ class Timeline:
         return np.column_stack([indices[:, self.others], *np.unravel_index(steps, ending)])
 
     def steps_beside(self, axis: Axis | None, count: int) -> np.ndarray:
-        """Return the steps of the last `count` entities of `axis`, which are new to the one mode."""
+        """Return the steps of the last `count` entities of `axis`, new to the one mode."""
         if axis is None:
             return self.length + np.arange(count)
         old, new = Axis(axis.coordinates[:-count], axis.source), axis.coordinates[-count:]
@@ -81,7 +81,7 @@ class Timeline:
         is_ordered: bool = True,
         period: int | None = None,
     ) -> "Timeline":
-        """Return the timeline of modes whose entities have these steps. The first is the slowest."""
+        """Return the timeline of modes whose entities have these steps, the slowest first."""
         if len(lines) == 1:
             return cls(shape, modes, lines[0], is_ordered, period)
         period = int(lines[1].max()) + 1

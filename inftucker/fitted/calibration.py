@@ -70,7 +70,7 @@ class Calibration:
     def stretch(
         self, levels: np.ndarray, cells: np.ndarray | None, kinds: np.ndarray | None = None
     ) -> np.ndarray:
-        """Return the factor at (n, K) `cells`, or on the whole grid, whose latent means are given."""
+        """Return the factor at (n, K) `cells`, or on the whole grid, given their latent means."""
         if kinds is None and self.kinds is not None:
             kinds = self.kinds if cells is None else self.kinds[tuple(cells.T)]
         logs = np.interp(levels, self.knots, self.curves[gaps.SCATTERED])
@@ -120,7 +120,7 @@ def _curve(errors: Errors, knots: np.ndarray, edges: np.ndarray, prior_cells: fl
 
 
 def _without_optimism(errors: Errors) -> Errors:
-    """Enlarge the errors of cells that the learning saw, to match those of their kind it did not."""
+    """Enlarge the errors of cells that the learning saw, to match unseen ones of their kind."""
     logs = np.zeros(len(errors.sizes))
     for kind in np.unique(errors.kinds):
         is_own = errors.kinds == kind

@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri, roots_hermitenorm
+from scipy.special import erfcx, log_ndtr, ndtri, roots_hermitenorm
 
 from inftucker.likelihoods.base import RealNoise, absorb_tilted
 from inftucker.ops import _inner
 
 _NODES, _WEIGHTS = roots_hermitenorm(12)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_FAR = -1e4  # below this z, the curvature of log Φ is nearer 1 than its formula can tell
 
 
 class Gaussian(RealNoise):
@@ -42,7 +43,8 @@ class Gaussian(RealNoise):
         return y
 
     def _spread(self, variances: np.ndarray | None) -> np.ndarray | float:
-        return self.noise_variance + (0.0 if variances is None else variances / self.unit**2)
+        known = 0.0 if variances is None else variances / self.unit / self.unit
+        return self.noise_variance + known
 
     def start_precision(
         self, y: np.ndarray, variances: np.ndarray | None = None, censored: np.ndarray | None = None
@@ -107,6 +109,6 @@ class Gaussian(RealNoise):
 
 def _beyond(z: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """log Φ(z), and its slope and curvature by a mean of which z is `scale` times."""
-    log_mass = log_ndtr(z)
-    hazard = np.exp(-0.5 * (z * z + math.log(2 * math.pi)) - log_mass)
-    return np.stack([log_mass, hazard * scale, np.clip(hazard * (hazard + z), 0, 1) * scale**2])
+    hazard = math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))
+    curvature = np.where(z < _FAR, 1, np.clip(hazard * (hazard + z), 0, 1))
+    return np.stack([log_ndtr(z), hazard * scale, curvature * scale**2])

@@ -1,4 +1,4 @@
-"""Binary data whose gaps are unlabelled examples: the null category of Lawrence and Jordan (2005)."""
+"""Binary data whose gaps are unlabelled examples: the null category (Lawrence and Jordan 2005)."""
 
 import math
 
@@ -48,7 +48,7 @@ class NullCategory(Probit):
 
     def update_sites(self, y: np.ndarray, state: _inner.SiteState) -> tuple[float, np.ndarray]:
         # Thousands of unlabelled cells would drown a few labels, and entrench any early mistake.
-        unlabelled = np.count_nonzero(y == _UNLABELLED)
+        unlabelled = int(np.count_nonzero(y == _UNLABELLED))
         weight = min(_WEIGHT * (y.size - unlabelled) / max(unlabelled, 1), 1)
 
         def tempered(y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -80,7 +80,7 @@ class ScaledPredictive(Predictive):
         return self.scale.bounded(sum(terms, np.zeros(())))
 
     def expectation(self) -> np.ndarray:
-        # The stretch is fitted to the bulk of the errors, and must not feed a back-transformed mean.
+        # The stretch suits the bulk of the errors, and must not feed a back-transformed mean.
         centre, spread = self._normal()
         if not self.scale.is_warped:
             return self.scale.bounded(self.scale.backward(centre))

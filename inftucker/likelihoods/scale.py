@@ -12,6 +12,8 @@ POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
 ROWS = ("power", "knee", "centre", "unit", "low", "high", "least", "most")
 _PRIOR_CELLS = 2.0  # that the other slices lend to one slice's centre and unit
 _LARGEST_EXPONENT = 700.0
+_SAFE_SIZE = 1e100
+_UNDER_LIMIT = 0.1  # of a detection limit, down to which a logarithm stays one
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,19 @@ class Scale:
         bounds: Sequence[tuple[float | None, float | None]],
         is_robust: bool = False,
     ) -> "Scale":
-        """Fit to `data`. There are as many `warps` and `bounds` as variables: one, or one a slice."""
+        """Fit to `data`. `warps` and `bounds` have an item per variable: one, or one a slice."""
         low = np.array([-np.inf if low is None else low for low, _ in bounds])
         high = np.array([np.inf if high is None else high for _, high in bounds])
         if mode is None and warps[0] is None:
-            return replace(cls.identity(), low=low, high=high)
-        groups = variables(data, mode if len(warps) > 1 else None)
+            return replace(cls.identity(), knee=np.array([_safe_unit(data)]), low=low, high=high)
+        by = mode if len(warps) > 1 else None
+        groups = variables(data, by)
         knee = np.array([_knee(values, warp) for values, warp in zip(groups, warps)])
+        if data.censored is not None:  # a logarithm must also reach the values under the limits
+            limits = variables(data.without(np.flatnonzero(data.censored >= 0)), by)
+            for k, (own, warp) in enumerate(zip(limits, warps)):
+                if warp == "log" and len(own) and groups[k].min() > 0:
+                    knee[k] = min(knee[k], _UNDER_LIMIT * np.median(own))
         least = np.array([values.min() if len(values) else -np.inf for values in groups])
         most = np.array([values.max() if len(values) else np.inf for values in groups])
         if len(warps) > 1:  # a variable with no data is taken to be as large as the typical one
@@ -64,7 +72,7 @@ class Scale:
         return scale if mode is None else scale._centred(data, len(warps) == 1, None, is_robust)
 
     def for_new(self, data: Observations, are_alike: bool) -> "Scale":
-        """Return the scale of new entities of `mode`, in `data`; `are_alike` if they share a warp."""
+        """Return the scale of the new slices in `data`; `are_alike` if they share a warp."""
         assert self.mode is not None
         count = data.shape[self.mode]
         if are_alike:
@@ -80,7 +88,7 @@ class Scale:
     def _centred(
         self, data: Observations, are_alike: bool, peers: "Scale | None", is_robust: bool = False
     ) -> "Scale":
-        """Take each slice's centre and unit from `data`, leaning on its `peers` if it has few cells."""
+        """Take each slice's centre and unit from `data`; one of few cells leans on its `peers`."""
         assert self.mode is not None
         warped = self._picked(data.entities(self.mode)).warp(data.cells[0])
         counts, centre, spread = Slices.of(data, warped, self.mode, is_robust)
@@ -102,7 +110,7 @@ class Scale:
         return Scale(None, *(r[:1] if (r == r[0]).all() else r[entities] for r in rows))
 
     def at(self, cells: np.ndarray | None, order: int) -> "Scale":
-        """Return arrays that broadcast against (n, K) `cells`, or a whole tensor of `order` modes."""
+        """Return arrays that broadcast against (n, K) `cells`, or a tensor of `order` modes."""
         if self.mode is None:
             return self
         if cells is not None:
@@ -158,7 +166,7 @@ class Scale:
 
     def apply(self, data: Observations) -> Observations:
         """Return `data` in the model's units."""
-        if self.mode is None and not self.is_warped:
+        if self.mode is None and not self.is_warped and self.knee[0] == 1:
             return data
         values, indices = data.cells
         here = self.at(indices, len(data.shape))
@@ -166,7 +174,7 @@ class Scale:
         if data.variances is None:
             return moved
         slopes = np.exp(here.log_slope(np.nan_to_num(values)))
-        return replace(moved, variances=data.variances * slopes**2)
+        return replace(moved, variances=data.variances * slopes * slopes)
 
     def _by_power(
         self, plain: np.ndarray, root: Callable[[], np.ndarray], log: Callable[[], np.ndarray]
@@ -191,6 +199,14 @@ def variables(data: Observations, mode: int | None) -> list[np.ndarray]:
         ends = np.cumsum(np.bincount(indices[:, mode], minlength=data.shape[mode]))
         parts = np.split(values[order], ends[:-1])
     return [part[~np.isnan(part)] for part in parts]
+
+
+def _safe_unit(data: Observations) -> float:
+    """1, unless entries are of a size at which the variance of repeats would be out of range."""
+    if data.entries is None or data.is_remote:
+        return 1.0
+    size = float(np.nanmax(np.abs(data.entries.values), initial=0)) or 1.0
+    return 1.0 if 1 / _SAFE_SIZE < size < _SAFE_SIZE else size
 
 
 def _knee(values: np.ndarray, warp: str | None) -> float:

@@ -20,13 +20,10 @@ def suggest(fitted: Fitted, n: int, among: np.ndarray | None) -> np.ndarray:
     targets, count = _gaps(fitted, max(_MOST_CELLS, 4 * n), rng)
     candidates = targets if among is None else np.unique(among, axis=0)
     if n > len(candidates):
+        if among is not None:
+            raise ValueError(f"n={n}, but there are only {len(candidates):,} cells in among")
         raise ValueError(
-            f"n={n}, but there are only {count if among is None else len(candidates):,} "
-            + (
-                "gaps to choose from: name other cells with among="
-                if among is None
-                else "cells in among"
-            )
+            f"n={n}, but there are only {count:,} gaps to choose from: name other cells with among="
         )
     if fitted.plan.symmetric:
         first, second = (candidates[:, k] for k in fitted.plan.shared)
@@ -74,10 +71,7 @@ def _deviations(
         draws, spread = fitted.sample(n_draws, cells, rng, False), predictive.moments()[1]
     unit = np.full(len(cells), spread.max() or 1.0)
     if fitted.plan.has_variables:
-        own = [
-            v.std() if len(v) and v.std() else np.inf
-            for v in variables(fitted.own_data("suggest"), fitted.plan.scale)
-        ]
+        own = [_unit(values) for values in variables(fitted.own_data("suggest"), fitted.plan.scale)]
         unit = np.array(own)[cells[:, fitted.plan.scale]]
     deviations = ((draws - draws.mean(axis=0)) / (unit * math.sqrt(n_draws - 1))).T
     total = np.square(spread / unit)
@@ -85,10 +79,16 @@ def _deviations(
     return np.ascontiguousarray(deviations, np.float32), noise + 1e-30
 
 
+def _unit(values: np.ndarray) -> float:
+    """A variable's standard deviation. One that does not vary is not worth measuring."""
+    largest = np.abs(values).max(initial=0)
+    return (largest and largest * float(np.std(values / largest))) or np.inf
+
+
 def _greedy(candidates: np.ndarray, noise: np.ndarray, targets: np.ndarray, n: int) -> list[int]:
     """Each choice shrinks the draws along that cell's, as a square-root Kalman filter does.
 
-    Few draws would soon be used up, so after as many choices as there are draws they start afresh.
+    Few draws would soon be used up, so after two choices for every three draws they start afresh.
     """
     gram, chosen = targets.T @ targets, list[int]()
     while len(chosen) < n:
@@ -102,7 +102,7 @@ def _greedy(candidates: np.ndarray, noise: np.ndarray, targets: np.ndarray, n: i
             length = np.linalg.norm(rows[best])
             if not length > 0:
                 continue
-            # The draws shrink along `unit` by the factor that leaves the share `kept` of its variance.
+            # The draws shrink along `unit` so as to leave the share `kept` of its variance.
             unit, kept = rows[best] / length, noise[best] / (length**2 + noise[best])
             pulled, lost = metric @ unit, np.float32(1 - math.sqrt(kept))
             along, across = rows @ unit, rows @ pulled
