@@ -8,12 +8,14 @@ from scipy import stats
 
 from inftucker.likelihoods import BUILT_IN
 
+# These two have no one density per latent value, and test files of their own.
+NAMES = [name for name in BUILT_IN if name not in ("categorical", "null_category")]
 # What each one's quadrature rule achieves; the rest have closed forms.
 TILTED_ERROR = {"poisson": 2e-4, "student_t": 1e-5}
 EXPECTED_ERROR = {"gaussian": 1e-9, "student_t": 1e-2}
 
 
-@pytest.fixture(params=BUILT_IN)
+@pytest.fixture(params=NAMES)
 def noise(request):
     values = observations(request.param, (10, 10)).ravel()
     if request.param == "ordinal":
@@ -165,7 +167,7 @@ def test_rare_levels_keep_their_relative_accuracy(noise):
     assert noise.moments(mean, 0 * mean)[1][1] == pytest.approx(np.sqrt(rest), rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("weights", [[1e20, 3, 2], [4.0]], ids=["nearly all zeros", "constant"])
 def test_degenerate_data_give_a_finite_start(name, weights):
     noise, values = BUILT_IN[name](), np.arange(len(weights), dtype=float)
