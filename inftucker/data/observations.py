@@ -10,6 +10,7 @@ import numpy as np
 
 from inftucker.data import checks
 from inftucker.data.entries import Entries, is_sparse
+from inftucker.ops import _steps
 
 
 @dataclass(frozen=True)
@@ -185,8 +186,10 @@ def _like(entries: Entries, indices: Any, values: Any, shape: Sequence[int]) -> 
 
 def repeats(indices: np.ndarray) -> np.ndarray:
     """Return whether each row of `indices` equals an earlier one."""
-    order = np.lexsort(indices.T)
     again = np.zeros(len(indices), bool)
+    if _steps.key_table(np.ascontiguousarray(indices))[1] == len(indices):  # quicker than a sort
+        return again
+    order = np.lexsort(indices.T)
     again[order[1:]] = (indices[order[1:]] == indices[order[:-1]]).all(axis=1)
     return again
 

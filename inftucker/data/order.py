@@ -60,14 +60,19 @@ class Season(NamedTuple):
     strength: float
 
 
-def is_ordered(tensor: np.ndarray, mode: int, order: np.ndarray) -> bool:
-    """Whether slices that are neighbours in `order` are more alike than any shuffle makes them."""
+def is_ordered(tensor: np.ndarray, mode: int, order: np.ndarray, is_likely: bool = False) -> bool:
+    """Whether slices that are neighbours in `order` are more alike than any shuffle makes them.
+
+    If an order `is_likely` anyway, it is enough that they are alike, or that a slice is empty.
+    """
     if len(order) > _WINDOW * _N_WINDOWS:
         starts = np.linspace(0, len(order) - _WINDOW, _N_WINDOWS).astype(int)
         order = order[(starts[:, None] + np.arange(_WINDOW)).ravel()]
     values, seen = _standardised(np.take(tensor, order, mode), mode)
     values, seen = values[seen.any(axis=1)], seen[seen.any(axis=1)]
-    if len(values) < 6:  # one shuffle in sixty of five entities is their true order
+    if is_likely and len(values) < len(order):
+        return True
+    if len(values) < (3 if is_likely else 6):  # one shuffle in sixty of five is their true order
         return False
     squares = np.square(values) @ seen.T
     differences, counts = squares + squares.T - 2 * values @ values.T, seen @ seen.T
@@ -82,7 +87,7 @@ def is_ordered(tensor: np.ndarray, mode: int, order: np.ndarray) -> bool:
     met = counts.take(pairs).sum(axis=1)
     spreads = differences.take(pairs).sum(axis=1) / np.maximum(met, 1)
     own, chance = spreads[0], spreads[1:]
-    is_rare = met[0] > 0 and np.count_nonzero(chance < own * (1 - 1e-6)) <= 1
+    is_rare = met[0] > 0 and (is_likely or np.count_nonzero(chance < own * (1 - 1e-6)) <= 1)
     is_alike = own < max(_ALIKE * chance.mean(), chance.mean() - _CERTAIN * chance.std())
     return bool(is_rare and is_alike and own < 0.95 * chance.mean())
 

@@ -142,7 +142,9 @@ def _entity_terms(errors: Errors, mode: int, length: int) -> tuple[np.ndarray, n
         errors.gaps * length + errors.cells[:, mode], return_inverse=True, return_counts=True
     )
     entities, weights = pairs % length, sizes**_GAP_POWER
-    logs = np.log(np.bincount(pair_of, errors.sizes + 0.05) / sizes)
+    means = np.bincount(pair_of, errors.sizes) / sizes
+    usual = np.bincount(entities, means) / np.maximum(np.bincount(entities), 1)
+    logs = np.log(means + 0.1 * usual[entities] + 1e-3)  # an error near 0 is only luck
     logs -= np.average(logs, weights=weights)
     totals, counts = (np.bincount(entities, terms, length) for terms in (weights * logs, weights))
     others, other_counts = totals[entities] - weights * logs, counts[entities] - weights

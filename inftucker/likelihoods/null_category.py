@@ -10,7 +10,7 @@ from inftucker.likelihoods.ordinal import Probit
 from inftucker.ops import _inner
 
 MARGIN = 1.0
-_WEIGHT = 0.5  # the most that all unlabelled cells together count, beside the labelled ones
+_WEIGHT = 0.2  # the most that all unlabelled cells together count, beside the labelled ones
 _UNLABELLED = 0.5
 
 
@@ -21,6 +21,12 @@ class NullCategory(Probit):
     """
 
     name = "null_category"
+    doubt = 0.0  # the least chance of either label
+
+    def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
+        super().calibrate(values, weights)
+        # The margin makes a misplaced entity look certain. So few labels cannot bear that out.
+        self.doubt = 0.5 / float(weights.sum() + 1)
 
     def encode(self, values: np.ndarray) -> np.ndarray:
         return np.nan_to_num(super().encode(values), nan=_UNLABELLED)
@@ -58,7 +64,10 @@ class NullCategory(Probit):
 
     def _log_odds(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         below, above = log_ndtr(self._sides(mean, variance)[0])
-        return above - below
+        if not self.doubt:
+            return above - below
+        floor = math.log(self.doubt)
+        return np.logaddexp(above, below + floor) - np.logaddexp(below, above + floor)
 
     def _probability(self, level: int, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         return expit((2 * level - 1) * self._log_odds(mean, variance))

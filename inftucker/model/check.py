@@ -107,7 +107,10 @@ class Check:
         cells, truths = self._data.indices_of(places), self._data.cells[0].flat[places]
         plain = baselines.predict(self._data.without(places), cells, list(axes), coordinates)
         own = outcome.noise.moments(*outcome.trials[0])[0]
-        misses = [outcome.noise.encode(guess) - outcome.noise.encode(truths) for guess in (plain["interpolation"], own)]
+        misses = [
+            outcome.noise.encode(guess) - outcome.noise.encode(truths)
+            for guess in (plain["interpolation"], own)
+        ]
         return bool(np.linalg.norm(misses[0]) < _CLOSE * np.linalg.norm(misses[1]))
 
     def weights(self, outcomes: Sequence[Outcome]) -> np.ndarray:
@@ -172,7 +175,9 @@ class Check:
         }
         size = max(np.abs(miss).max() for miss in misses.values()) or 1.0
         squares = {name: np.square(miss / size) for name, miss in misses.items()}
-        scores = {name: size * math.sqrt(weights @ square) for name, square in squares.items()}
+        scores = {
+            name: float(size * math.sqrt(weights @ square)) for name, square in squares.items()
+        }
         winners = [
             n
             for n in scores

@@ -4,15 +4,13 @@ import numbers
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from inftucker.data import checks, classes, symmetry
+from inftucker.data import checks, classes
 from inftucker.data import labels as labelling
-from inftucker.data.observations import observe
 from inftucker.data.types import (
     Features,
     FilePath,
@@ -26,7 +24,7 @@ from inftucker.data.types import (
 )
 from inftucker.fitted.record import require_grid
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import Categorical, Likelihood, Ordinal, RealNoise
+from inftucker.likelihoods import Categorical, Likelihood, Ordinal
 from inftucker.likelihoods.predictive import Predictive
 from inftucker.model import cautions, filling, intake, options, suggestion
 from inftucker.model.attributes import Attributes
@@ -200,7 +198,7 @@ class InfTucker(Attributes):
         mask: ArrayLike | None = None,
         features: Features | None = None,
         mode_names: Sequence[str] | None = None,
-        value: str | None = None,
+        value: str | Sequence[str] | None = None,
         client: "Client | None" = None,
         sigma: ArrayLike | str | None = None,
         censored: ArrayLike | str | None = None,
@@ -209,17 +207,18 @@ class InfTucker(Attributes):
 
         Parameters
         ----------
-        tensor : array, masked array, Entries, TensorData, xarray.DataArray or long pandas.DataFrame
-            NaN is missing. A table has a column of labels per mode and one of values. Its
-            entities are sorted, or for a categorical column are all its categories, in order.
+        tensor : array, masked array, Entries, TensorData, xarray.DataArray or dataframe
+            NaN is missing. A pandas, polars or Dask table has a column of labels per mode, and one
+            of values or one per variable. Its entities are sorted, or for a categorical column are
+            all its categories, in order.
         mask : bool array of the tensor's shape, optional
             True where a cell is observed.
         features : dict, optional
             From a mode's number or name to its entities' known coordinates, (n_k,) or (n_k, d).
             Labelled rows are lined up with the mode's labels. Dates and durations count seconds.
         mode_names : K strings, optional
-        value : str, optional
-            A table's column of values. Default: the last.
+        value : str or list of str, optional
+            A table's column of values, or those of its variables. By default they are found.
         client : dask.distributed.Client, optional
             Spread the entries over this cluster.
         sigma : array, number or a table's column, optional
@@ -227,43 +226,21 @@ class InfTucker(Attributes):
         censored : array or a table's column, optional
             −1 where the truth is at most the value, 1 where it is at least the value, else 0.
         """
-        noise, names = options.noise_model(self.likelihood), None
-        if isinstance(noise, Categorical):
-            tensor, names = intake.without_text("the tensor", tensor, mask)
-        extras = [
-            labelling.per_cell(tensor, *pair) for pair in ((sigma, "sigma"), (censored, "censored"))
-        ]
-        plain, mask, labels = labelling.split(
-            tensor,
-            mask,
-            value,
-            aside=(sigma, censored),
-            shared=self.shared,
-            categorical=isinstance(noise, Categorical),
+        given = intake.prepared(
+            self.get_params(), tensor, mask, features, mode_names, value, (sigma, censored), client
         )
-        data = intake.with_extras(observe(plain, mask), extras[0], extras[1], noise)
-        labels = labelling.named(labels, len(data.shape), mode_names)
-        labels = labels if names is None else replace(labels, classes=names)
-        if labels.classes is not None and not isinstance(noise, Categorical):
-            raise ValueError("the values are classes: use likelihood='categorical'")
-        if data.is_remote and client is None:
-            raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
-        chosen = options.resolve(self.get_params(), noise, data.shape, labels)
-        if (data.extras and client is not None) or (chosen.symmetric and data.is_remote):
-            raise ValueError(
-                "sigma, censored and symmetric need the data here: fit without client="
-            )
-        if chosen.symmetric:
-            data = symmetry.mirrored(data, chosen.shared, isinstance(noise, RealNoise))
-        known = intake.features_of(features, labels, data.shape, chosen)
         rng, said = options.generator(self.random_state), []
 
         def warn(message: str) -> None:
             said.append(message)
             warnings.warn(message, stacklevel=4)
 
-        with _threads.running_on(self.n_threads), closing(Progress(self.verbose)) as progress:
-            self._fitted = train(data, labels, known, noise, chosen, client, rng, progress, warn)
+        with (
+            _threads.running_on(self.n_threads),
+            labelling.naming_cells(given.labels),
+            closing(Progress(self.verbose)) as progress,
+        ):
+            self._fitted = train(given, client, rng, progress, warn)
         vars(self).pop("selection_", None)
         if not self.converged_:
             warnings.warn(
@@ -307,7 +284,7 @@ class InfTucker(Attributes):
         noise = self._state.noise
         if not isinstance(noise, Ordinal | Categorical):
             raise ValueError(
-                f"predict_proba needs likelihood='probit', 'ordinal' or 'categorical', not {noise.name!r}"
+                f"predict_proba needs likelihood='probit' or 'ordinal', or 'categorical', not {noise.name!r}"
             )
         if indices is None:
             require_grid(

@@ -148,6 +148,7 @@ def _checked_slices(
             f"{obstacle} is more than this model's grid engine can fold in: "
             "refit with engine='entries'"
         )
-    fitted.noise.check("slices", *data.cells)
-    fitted.noise.check_unlisted("slices", data.n_zeros)
-    return intake.with_extras(data, sigma, censored, fitted.noise), labels
+    with labelling.naming_cells(labels):
+        fitted.noise.check("slices", *data.cells)
+        fitted.noise.check_unlisted("slices", data.n_zeros)
+        return intake.with_extras(data, sigma, censored, fitted.noise), labels

@@ -1,18 +1,68 @@
 """From the arguments of `fit` and `fold_in` to checked observations."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from inftucker.data import checks, classes
+from inftucker.data import checks, classes, symmetry
+from inftucker.data import labels as labelling
 from inftucker.data.features import by_mode_number, checked_features
 from inftucker.data.labels import Labels
 from inftucker.data.labels.data_arrays import is_data_array
-from inftucker.data.observations import Observations
+from inftucker.data.observations import Observations, observe
 from inftucker.data.tensor_data import TensorData
-from inftucker.likelihoods import Gaussian, NoiseModel
-from inftucker.model.options import Options
+from inftucker.likelihoods import Categorical, Gaussian, NoiseModel, RealNoise
+from inftucker.model.options import Options, noise_model, resolve
+
+
+class Brought(NamedTuple):
+    """What `fit` was given, checked."""
+
+    options: Options
+    noise: NoiseModel
+    data: Observations
+    labels: Labels
+    features: Sequence[np.ndarray]
+
+
+def prepared(
+    arguments: Mapping[str, Any],
+    tensor: Any,
+    mask: Any,
+    features: Any,
+    mode_names: Any,
+    value: Any,
+    extras: tuple[Any, Any],
+    client: Any,
+) -> Brought:
+    """Check the estimator's `arguments` and those of `fit`; `extras` are sigma and censored."""
+    noise, names = noise_model(arguments["likelihood"]), None
+    if are_classes := isinstance(noise, Categorical):
+        tensor, names = without_text("the tensor", tensor, mask)
+    sigma, censored = (
+        labelling.per_cell(tensor, *pair) for pair in zip(extras, ("sigma", "censored"))
+    )
+    plain, mask, labels = labelling.split(
+        tensor, mask, value, aside=extras, shared=arguments["shared"], categorical=are_classes
+    )
+    with labelling.naming_cells(labels):
+        data = with_extras(observe(plain, mask), sigma, censored, noise)
+        labels = labelling.named(labels, len(data.shape), mode_names)
+        labels = labels if names is None else replace(labels, classes=names)
+        if labels.classes is not None and not are_classes:
+            raise ValueError("the values are classes: use likelihood='categorical'")
+        if data.is_remote and client is None:
+            raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
+        options = resolve(arguments, noise, data.shape, labels)
+        if (data.extras and client is not None) or (options.symmetric and data.is_remote):
+            raise ValueError(
+                "sigma, censored and symmetric need the data here: fit without client="
+            )
+        if options.symmetric:
+            data = symmetry.mirrored(data, options.shared, isinstance(noise, RealNoise))
+    return Brought(options, noise, data, labels, features_of(features, labels, data.shape, options))
 
 
 def without_text(
@@ -52,6 +102,8 @@ def with_extras(
                 f"sigma is {sigma[bad][0]} at cell {checks.cell_name(bad, indices)}, which has a "
                 "value: give each one a finite error, 0 or more"
             )
+        if 0 < sigma.max() < 1e-150:
+            raise ValueError("sigma is too small to be squared: give the data in a larger unit")
         data = replace(data, variances=np.square(sigma))
     if censored is not None:
         censored = np.where(known, censored.reshape(values.shape), 0)

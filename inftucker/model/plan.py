@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inftucker.data import order, survey
-from inftucker.data.coordinates import coordinates
+from inftucker.data.coordinates import Coordinates, coordinates
 from inftucker.data.labels import Labels
 from inftucker.data.observations import Observations
 from inftucker.data.order import Axis
+from inftucker.data.tables import names
 from inftucker.engines.base import Settings
 from inftucker.fitted.plan import Bounds, Plan
 from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise
@@ -26,6 +27,7 @@ _SIZES, _LEVELS = 0.4, 0.4  # of their spreads and levels, from which each may g
 _SKEWED = 1.0
 _LEAST_SKEWED = 30  # values, for their skewness to be believed
 _DECADES = 50  # from the 1% to the 99% quantile, for a logarithm
+_MANY_ZEROS = 0.3
 _NEAR_ZERO = 6.0  # standard deviations
 
 _CHEAP_GRID = 2e8  # multiply-adds per product, at which a grid is quick however empty
@@ -82,7 +84,9 @@ def make_plan(given: Given) -> Plan:
         reasons["ordered"] = "neighbouring slices are alike or the labels are times"
     plan = Plan((), "", (), scale, warps, bounds, axes, reasons=reasons)
     plan = replace(plan, shared=options.shared, symmetric=options.symmetric)
-    plan = replace(plan, validation=_validation(given, reasons), may_grow=options.validation == AUTO)
+    plan = replace(
+        plan, validation=_validation(given, reasons), may_grow=options.validation == AUTO
+    )
     season = None
     if tensor is not None and (long_modes := _long_modes(plan, given, tensor)):
         season = _whole_season(tensor, long_modes, axes)
@@ -155,12 +159,19 @@ def _axes(given: Given, tensor: np.ndarray | None) -> dict[int, Axis]:
             is_ordered = False
         else:
             is_ordered = spelled is not None and spelled.is_time and len(features) > 2
-            is_ordered = is_ordered or (
-                tensor is not None and order.is_ordered(tensor, k, axis.order)
-            )
+            if tensor is not None and not is_ordered:
+                is_likely = spelled is not None and _is_a_measure(
+                    spelled, given.labels.mode_names[k]
+                )
+                is_ordered = order.is_ordered(tensor, k, axis.order, is_likely)
         if is_ordered and len(features) > 1:
             axes[k] = axis
     return axes
+
+
+def _is_a_measure(labels: Coordinates, name: str) -> bool:
+    """Whether numbers that label entities are more than names: fractions, or so called."""
+    return bool((labels.values % 1).any()) or names.suggests_axis(name)
 
 
 def _units(
@@ -205,11 +216,14 @@ def _units(
 def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bool]:
     """Return the mode whose slices need a centre and unit each, and whether they are variables."""
     data, count = given.data, given.data.n_listed
+    values = data.cells[0]
+    if np.count_nonzero(values == 0) > 0.1 * count:  # zeros are the same in any unit
+        values = np.where(values == 0, np.nan, values)
     slices, sized, unlike = {}, {}, []
     for k, length in enumerate(data.shape):
         if k in given.options.shared or not 1 < length <= count:
             continue
-        slices[k] = own = survey.Slices.of(data, data.cells[0], k, is_robust=True)
+        slices[k] = own = survey.Slices.of(data, values, k, is_robust=True)
         sizes, levels = own.unlikeness(axes[k].order if k in axes else np.arange(length))
         # Along an order, or features, a level that moves is the signal itself.
         has_places = k in axes or given.features[k].size > 0
@@ -235,10 +249,12 @@ def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bo
 def _warp(values: np.ndarray, is_cut: bool) -> str | None:
     """Skewed values that start near 0 get a root, and a logarithm only if that is not enough.
 
-    If the values are cut off below, their range says nothing of how many decades they span.
+    Positive, skewed values below a detection limit are taken as log-normal, as is usual.
     """
     values = survey.thinned(values)
     if len(values) < _LEAST_SKEWED or len(np.unique(values)) <= 12:
+        return None
+    if np.mean(values == 0) > _MANY_ZEROS:  # no warp makes that normal, and its means would be off
         return None
     low, high = np.quantile(values, [0.01, 0.99])
     if low < -0.02 * high or survey.skewness(values) <= _SKEWED:
@@ -246,6 +262,8 @@ def _warp(values: np.ndarray, is_cut: bool) -> str | None:
     positive = values[values > 0]
     if len(positive) < len(values) or (high < _DECADES * low and not is_cut):
         return "sqrt"
+    if is_cut:
+        return "log"
     by_root, by_log = survey.skewness(np.sqrt(positive)), survey.skewness(np.log(positive))
     return "log" if by_root > _SKEWED and abs(by_log) < by_root / 2 else "sqrt"
 
@@ -305,7 +323,11 @@ def _long_modes(plan: Plan, given: Given, tensor: np.ndarray) -> tuple[int, ...]
             ):
                 choices.append((outer, inner))
     # An order is worth more than a little length.
-    return max(choices, key=lambda c: math.prod(shape[k] for k in c) * (4 if c[-1] in axes else 1), default=())
+    return max(
+        choices,
+        key=lambda c: math.prod(shape[k] for k in c) * (4 if c[-1] in axes else 1),
+        default=(),
+    )
 
 
 def _whole_season(
@@ -372,7 +394,13 @@ def _engines(
             return ("folded", *rival)
     # The grid would spend its time on a latent vector for each of many thin slices.
     is_thin = length > _LONG or length >= max(_THIN_LENGTH, _LEAD * math.prod(others))
-    if rival and timeline.is_ordered and is_thin and lead >= 2 * _LEAD and given.fill >= _WELL_FILLED:
+    if (
+        rival
+        and timeline.is_ordered
+        and is_thin
+        and lead >= 2 * _LEAD
+        and given.fill >= _WELL_FILLED
+    ):
         reasons["engine"] = "one ordered mode is much longer than the rest"
         return rival
     if obstacle and not is_whole:

@@ -6,7 +6,7 @@ import numpy as np
 
 from inftucker.data import checks, classes
 from inftucker.data.extras import require
-from inftucker.data.labels import is_table
+from inftucker.data.labels import as_pandas, is_table
 from inftucker.fitted.record import Fitted
 
 
@@ -14,6 +14,7 @@ class Query:
     """`indices` as the estimator's methods take them; `cells` is (n, K), or None for the grid."""
 
     def __init__(self, fitted: Fitted, indices: Any) -> None:
+        indices = as_pandas(indices)
         self._labels, self._noise = fitted.labels, fitted.noise
         self._rows = indices.index if is_table(indices) else None
         self.cells: np.ndarray | None = None

@@ -128,19 +128,19 @@ def _check(fitted: Fitted) -> list[tuple[str, str, str | None]]:
         return [("Self-check", "none", fitted.plan.reasons.get("validation"))]
     unit = " standard deviations of a variable" if fitted.plan.has_variables else ""
     beside = ", ".join(f"{name} {rmse:.3g}" for name, rmse in check.baselines.items())
-    corrected = (
-        ", after correction by level, entity and kind of gap" if fitted.readout.calibration else ""
+    hidden = (
+        f"{check.n_cells:,} cells in {check.n_gaps:,} gaps, hidden in the shapes of the real ones"
     )
-    return [
-        (
-            "Self-check",
-            f"{check.n_cells:,} cells in {check.n_gaps:,} gaps, hidden in the shapes of the real ones",
-            "",
-        ),
-        (
-            "Error",
-            f"RMSE {check.rmse:.3g}{unit}" + (f"; plain baselines: {beside}" if beside else ""),
-            "",
-        ),
-        ("Intervals", f"90% intervals covered {check.coverage:.0%}{corrected}", ""),
+    if not fitted.noise.has_baselines:
+        return [
+            ("Self-check", hidden, ""),
+            ("Error", f"{check.rmse**2:.1%} got the wrong class", ""),
+        ]
+    lines: list[tuple[str, str, str | None]] = [
+        ("Self-check", hidden, ""),
+        ("Error", f"RMSE {check.rmse:.3g}{unit}; plain baselines: {beside}", ""),
     ]
+    if fitted.noise.is_binary:
+        return lines
+    corrected = ", corrected by level, entity and kind of gap" if fitted.readout.calibration else ""
+    return [*lines, ("Intervals", f"90% intervals covered {check.coverage:.0%}{corrected}", "")]

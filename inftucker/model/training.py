@@ -1,6 +1,6 @@
 """One fit, from checked arguments to a `Fitted`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from inftucker.data import replicates
 from inftucker.data.features import Scaling
-from inftucker.data.labels import Labels
 from inftucker.data.observations import Observations
 from inftucker.engines.base import Outcome, Task
 from inftucker.engines.blend import Blend, blended
@@ -22,30 +21,27 @@ from inftucker.likelihoods.categorical import MAX_CLASSES
 from inftucker.likelihoods.scale import Scale
 from inftucker.model import cautions, limits
 from inftucker.model.check import Check
-from inftucker.model.options import Options
+from inftucker.model.intake import Brought
 from inftucker.model.plan import Given, fits_a_grid, make_plan, settings
 
 _LEAST_SHARE = 0.03  # of a blend, below which an engine is dropped
 
 
 def train(
-    data: Observations,
-    labels: Labels,
-    features: Sequence[np.ndarray],
-    noise: NoiseModel,
-    options: Options,
+    brought: Brought,
     client: Any,
     rng: np.random.Generator,
     progress: Progress,
     warn: Callable[[str], None],
 ) -> Fitted:
-    """Fit the model. `noise` is calibrated here. `warn` hears of doubtful data before the work."""
+    """Fit the model. Its noise model is calibrated here. `warn` hears of doubtful data before the work."""
+    options, noise, data, labels, features = brought
     # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
     # return each step's temporaries to the system and fault them in again.
     np.empty(30 * 2**20, np.uint8)
     source = cluster.on_cluster(client, data) if data.is_remote else None
     values, weights, n_listed = _checked_values(noise, data, source)
-    given = Given(options, noise, data, labels, features, n_listed / data.size, client is not None)
+    given = Given(*brought, n_listed / data.size, client is not None)
     plan = make_plan(given)
     n_classes = [min(len(np.unique(values)), MAX_CLASSES)] if isinstance(noise, Categorical) else []
     for engine in plan.engines:
@@ -81,7 +77,9 @@ def train(
     )
     outcomes: dict[str, Outcome] = {}
     for engine in (*plan.engines, plan.reserve) if check else plan.engines[:1]:
-        if engine is None or (engine == plan.reserve and check and not check.is_close(*outcomes.values())):
+        if engine is None or (
+            engine == plan.reserve and check and not check.is_close(*outcomes.values())
+        ):
             continue
         task = replace(task, settings=settings(plan, given, engine))
         if (found := ENGINES[engine](task, rng, progress)) is not None:

@@ -79,7 +79,13 @@ def test_site_updates():
 
 def test_a_fit_matches_the_built_in_likelihood():
     tensor = observations("probit", (10, 9, 6), 0.2)
-    options = {"rank": 2, "kernel": "matern52", "inference": "map", "random_state": 0}
+    options = {
+        "rank": 2,
+        "kernel": "matern52",
+        "inference": "map",
+        "validation": 0,
+        "random_state": 0,
+    }
     custom, built_in = (
         InfTucker(likelihood=likelihood, **options).fit(tensor).predict()
         for likelihood in (Density("probit"), "probit")

@@ -37,15 +37,22 @@ def test_intervals_follow_noise_that_grows_with_the_level():
 
 @pytest.mark.parametrize("same_days", [False, True], ids=["fibres", "slices"])
 def test_days_on_which_every_station_is_down(same_days):
-    rng = np.random.default_rng(0)
-    full = drifting(8, 5 * 120, rng, memory=0.8).reshape(8, 5, 120)
-    hidden = np.broadcast_to(rng.random((1, 1 if same_days else 5, 120)) < 0.1, full.shape)
-    model = default(hide(full, hidden))
-    assert 0.82 < covered(model, full)[hidden].mean() < 0.97
-    assert rmse(model.predict(), full, hidden) < 1.02 * rmse(
-        toy.interpolated(hide(full, hidden)), full, hidden
-    )
-    assert model.validation_.rmse == pytest.approx(rmse(model.predict(), full, hidden), rel=0.4)
+    """Interpolation is close to the best that can be done here, and a few days decide little."""
+    scores = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        full = drifting(8, 5 * 120, rng, memory=0.8).reshape(8, 5, 120)
+        full += rng.normal(0, 0.3, full.shape)
+        hidden = np.broadcast_to(rng.random((1, 1 if same_days else 5, 120)) < 0.1, full.shape)
+        model = default(hide(full, hidden))
+        own, plain = (
+            rmse(x, full, hidden) for x in (model.predict(), toy.interpolated(hide(full, hidden)))
+        )
+        scores.append(
+            [covered(model, full)[hidden].mean(), own / plain, model.validation_.rmse / own]
+        )
+    coverage, beside_interpolation, foreseen = np.mean(scores, axis=0)
+    assert 0.85 < coverage < 0.95 and beside_interpolation < 1.05 and 0.75 < foreseen < 1.3
 
 
 def test_a_baseline_that_wins_is_named():

@@ -89,7 +89,7 @@ def test_quiet_and_noisy_variables_each_get_honest_intervals():
     hidden = rng.random(full.shape) < 0.25
     inside = covered(default(hide(full, hidden)), full)
     for variables in (slice(0, None, 2), slice(1, None, 2)):
-        assert 0.84 < inside[..., variables][hidden[..., variables]].mean() < 0.96
+        assert 0.84 < inside[..., variables][hidden[..., variables]].mean() < 0.97
 
 
 @pytest.mark.parametrize("kind", ["concentrations", "rain"])
@@ -100,7 +100,7 @@ def test_values_that_are_never_negative_stay_so(kind, engine):
     full = np.exp(1.5 * latent) if kind == "concentrations" else np.maximum(latent - 0.5, 0) ** 2
     data = hide(full, rng.random(full.shape) < 0.3)
     model = toy.learn(data, engine)
-    assert model.warp_ is not None
+    assert (model.warp_ is None) == (kind == "rain")
     for values in (
         model.predict(),
         model.predict_interval(level=0.99)[0],

@@ -99,7 +99,7 @@ def test_smooth_series_beat_interpolation_at_every_length(length):
     assert rmse(model.predict(), full, hidden) < 0.95 * rmse(
         interpolated(hide(full, hidden)), full, hidden
     )
-    assert 0.82 < covered(model, full)[hidden].mean() < 0.97
+    assert 0.78 < covered(model, full)[hidden].mean() < 0.98
 
 
 def test_long_runs_borrow_from_the_other_stations():

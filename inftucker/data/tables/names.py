@@ -10,6 +10,8 @@ _LABELS = f"""{_IDENTIFIERS} {_COUNTERS} time t step visit session trial run bat
     plot site station sensor subject patient participant user item gene dose depth level layer
     wavelength wavenumber nm ex em excitation emission channel frequency lat latitude lon longitude
     row col column mode dim axis node from to source target origin destination group i j k"""
+_AXES = """time t year yr month week day doy hour hr minute min second age visit dose concentration
+    depth height distance temperature wavelength wavenumber nm excitation emission frequency"""
 _ERRORS = "sd std stdev stddev se sem stderr sigma err error uncertainty unc deviation"
 _STATISTICS = "n count min max median lower upper ci cv rsd var variance"
 _REMARKS = "note notes comment comments remark remarks flag qualifier unit units uom"
@@ -34,6 +36,13 @@ def suggests_labels(name: str) -> bool:
     """Such as "dose", "site_id" or "time_h"."""
     first = _words(name)[:1]
     return _ends_in(name, _LABELS) or first in (["time"], ["dose"], ["depth"], ["wavelength"])
+
+
+def suggests_axis(name: str) -> bool:
+    """Such as "days", "depth_m" or "Time (h)", along which entities have an order."""
+    words = _words(name)[:1] + _words(name)[-1:]
+    is_axis = any(word.removesuffix("s") in _AXES.split() for word in words)
+    return is_axis and not suggests_identifier(name)
 
 
 def suggests_counter(name: str) -> bool:

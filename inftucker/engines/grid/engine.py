@@ -53,7 +53,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
             if number:
                 grid = objective.grid.without(places, earlier.mean)
                 average = Average.over(grid, Draws(draws.mean, {}, {}), _TRYING)
-            variance, needs_errors = average.variance(_N_TRIAL_ERRORS, rng, needs_errors)
+            variance, needs_errors = average.variance(_N_TRIAL_ERRORS, rng, needs_errors, True)
             posterior = GridPosterior.of(average, variance + earlier.scatter * bool(number), draws)
             cells = data.indices_of(places)
             trials.append(kriged.moments_at(posterior, average.grid.margins(), task, cells))

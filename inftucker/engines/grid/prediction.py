@@ -51,7 +51,11 @@ class Average:
         return self._converged or self.grid.solver.solve(self.system, _TOLERABLE).converged
 
     def variance(
-        self, n_errors: int, rng: np.random.Generator, needs_errors: bool | None = None
+        self,
+        n_errors: int,
+        rng: np.random.Generator,
+        needs_errors: bool | None = None,
+        is_checked: bool = False,
     ) -> tuple[np.ndarray, bool]:
         """Return the variance given the factors, and whether it `needs_errors`.
 
@@ -60,7 +64,8 @@ class Average:
         mean of few squares is too often far too small.
         """
         solver, gaps = self.grid.solver, self.grid.precision == 0
-        variance = solver.raised(self.system, self._formula / self._n_formulas)
+        formula = self._formula / self._n_formulas
+        variance = solver.raised(self.system, formula.copy())
         if needs_errors is False or not gaps.any():
             return variance, False
 
@@ -68,7 +73,9 @@ class Average:
             return np.square(solver.draw_error(system, rng, ERROR_ACCURACY)[gaps])
 
         drawn = [squares(self.system) for _ in range(2)]
-        if needs_errors is None and not _exceed(np.ravel(drawn / variance[gaps])):
+        # With no self-check to make up for what two errors miss, any sign of blocks will do.
+        claimed = (variance if is_checked else formula)[gaps]
+        if needs_errors is None and not _exceed(np.ravel(drawn / claimed)):
             return variance, False
         total = sum((squares(self.system) for _ in range(n_errors - 2)), drawn[0] + drawn[1])
         variance[gaps] = np.maximum(variance[gaps], total / max(n_errors, 2))

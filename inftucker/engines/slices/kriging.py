@@ -120,7 +120,9 @@ class Line:
             first, last = (
                 (max(n // 3, 1), n - length) if side else (int(n > 2), n - length - (n > 2))
             )
-            starts = np.unique(np.linspace(first, last, max(_N_TRIED // length, _LEAST_TRIALS)).round().astype(int))
+            starts = np.unique(
+                np.linspace(first, last, max(_N_TRIED // length, _LEAST_TRIALS)).round().astype(int)
+            )
             rows = starts[:, None] + np.arange(length)
             turn = slice(None, None, side or 1)
             root = scipy.linalg.cholesky(matrix[turn, turn], lower=True, check_finite=False)

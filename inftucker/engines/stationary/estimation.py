@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammainccinv
 
+from inftucker.engines.stationary.pooling import pooled
 from inftucker.engines.stationary.precision import Band, Precision, transform, turned
 from inftucker.ops import _inner
 
@@ -15,7 +16,7 @@ _FALSE_PEAKS = 0.3  # that a group of directions is expected to show by chance
 _LEAST_PEAK = 2.0
 _BAND_RATIO, _MOST_BANDS = 2.5, 7
 _LEAST_BAND = 3  # real values per direction and per direction again, for a band of its own
-_MOST_SHRINKAGE = 0.9
+_MOST_SHRINKAGE = 0.7
 _MOST_MIXED = 600  # directions; more would make the bands' matrices the main cost
 
 
@@ -24,7 +25,7 @@ def estimate(draws: Sequence[np.ndarray], is_ordered: bool, observed_share: floa
     shape = draws[0].shape
     each = [transform(draw, is_ordered) for draw in draws]
     n_frequencies = each[0].shape[-1]
-    hats = _hats(n_frequencies, min(_N_KNOTS, 2 + n_frequencies // 8)) if is_ordered else None
+    hats = _hats(n_frequencies, min(_N_KNOTS, 4 + n_frequencies // 32)) if is_ordered else None
     bases = _bases(each, hats)
     each = [turned(c, [basis.T for basis in bases]).reshape(-1, n_frequencies) for c in each]
     power = _power(each)
@@ -35,7 +36,7 @@ def estimate(draws: Sequence[np.ndarray], is_ordered: bool, observed_share: floa
         for _ in range(2):
             peaks = _peaks(power / smooth, np.argsort(-power.sum(axis=1)))
             smooth = _smoothed(power / peaks, hats, smooth)
-        spectrum = smooth * peaks
+        spectrum = pooled(smooth, hats, observed_share) * peaks
     spectrum += _LEAST_SPECTRUM
     gains = spectrum**-0.5
     bands = _bands([c * gains for c in each], is_ordered, observed_share)

@@ -8,7 +8,6 @@ from inftucker.engines.stationary.precision import Precision
 from inftucker.engines.stationary.series import Series, padded_length
 from inftucker.inference.progress import Progress
 
-_TOL = 0.02  # nats per cell, gained over a window
 _WINDOW = 3
 _FRESH_ROUNDS = 2  # in which the precision changes too much for an old preconditioner
 
@@ -16,7 +15,7 @@ _FRESH_ROUNDS = 2  # in which the precision changes too much for an old precondi
 class Learner:
     """Learns from `values`, which have NaN for gaps, but for those at the `hidden` flat positions."""
 
-    ROUNDS = 20  # beyond these, the spectrum only learns its own draws
+    ROUNDS = 18  # beyond these, the spectrum only learns its own draws
 
     def __init__(
         self,
@@ -30,7 +29,9 @@ class Learner:
         self.ending = (padded_length(timeline, np.isnan(values)),)
         self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
         self._training = values if hidden is None else _without(values, hidden)
-        self.series = Series(self._laid(self._training), timeline.is_ordered, None, guess is not None)
+        self.series = Series(
+            self._laid(self._training), timeline.is_ordered, None, guess is not None
+        )
         start = None if guess is None else self._laid(guess) - self.series.level
         self.series.start(start, timeline.period)
         self._objectives: list[float] = []
@@ -57,19 +58,19 @@ class Learner:
     def learn(
         self, limit: int, tol: float | None, rng: np.random.Generator, progress: Progress
     ) -> bool:
-        """Take up to `limit` rounds, and return whether they stopped gaining."""
+        """Take `limit` rounds, or stop and say so once a window gains under `tol` nats per cell."""
         objectives, size = self._objectives, self.series.filled.size
         for _ in range(limit):
-            if len(objectives) < _FRESH_ROUNDS:
+            if 0 < len(objectives) < _FRESH_ROUNDS:
                 self.series.solver.expire()
             precision = self.series.step(rng)
             if self._sides is not None:
                 self._draw_censored(precision, rng)
             objectives.append(precision.entropy)
             progress.record(size * objectives[-1])
-            if len(objectives) >= 3 * _WINDOW:
+            if tol is not None and len(objectives) >= 3 * _WINDOW:
                 before, after = np.reshape(objectives[-2 * _WINDOW :], (2, -1)).mean(axis=1)
-                if abs(before - after) <= (_TOL if tol is None else tol) and limit > _WINDOW:
+                if abs(before - after) <= tol:
                     return True
         return False
 

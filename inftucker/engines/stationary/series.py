@@ -40,7 +40,11 @@ class Series:
     """`values`, with NaN for gaps, less each fibre's `level`. `filled` is their latest completion."""
 
     def __init__(
-        self, values: np.ndarray, is_ordered: bool, level: np.ndarray | None = None, is_rough: bool = False
+        self,
+        values: np.ndarray,
+        is_ordered: bool,
+        level: np.ndarray | None = None,
+        is_rough: bool = False,
     ) -> None:
         self.missing, self.is_ordered = np.isnan(values), is_ordered
         self.is_rough = is_rough  # whether its variances are only one part of a blend's
@@ -75,6 +79,8 @@ class Series:
     def step(self, rng: np.random.Generator, precision: Precision | None = None) -> Precision:
         """One round of stochastic EM: estimate the precision, unless given, and draw the gaps."""
         precision = precision or self.estimate(1)
+        if not self._draws:  # without the blocks, twin fibres would pass for solved at once
+            self.solver.variances(precision)
         self.solver.fill(precision, self.filled, *self._accuracy(_DRAW), rng)
         self._draws = [*self._draws[-2:], self.solver.gather(self.filled)]
         return precision
@@ -105,7 +111,9 @@ class Series:
         errors = self.solver.scatter(self._gap_errors(precision, rng), np.zeros_like(self.filled))
         return precision.denoised(errors) + precision.draw_denoising_error(rng)
 
-    def _gap_errors(self, precision: Precision, rng: np.random.Generator, accuracy: tuple[float, int] = _ERROR) -> np.ndarray:
+    def _gap_errors(
+        self, precision: Precision, rng: np.random.Generator, accuracy: tuple[float, int] = _ERROR
+    ) -> np.ndarray:
         return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(accuracy))
 
     def variance(

@@ -10,6 +10,7 @@ from inftucker import InfTucker
 from inftucker.engines.grid.on_coefficients import OnCoefficients
 from inftucker.engines.grid.on_gaps import OnGaps
 from inftucker.engines.grid.posterior import GridPosterior
+from inftucker.engines.grid.prediction import MEAN_ACCURACY, Average
 from inftucker.engines.grid.system import Accuracy
 from inftucker.prior.parameters import NOISE, Draws
 
@@ -19,7 +20,8 @@ N_DRAWS = 1500
 def posterior_of(problem, draws=None):
     problem.evaluate()
     draws = draws or Draws(problem.parameters, {}, {})
-    return GridPosterior.of(problem.engine.grid, draws, 16, np.random.default_rng(0))[0]
+    average = Average.over(problem.engine.grid, draws, MEAN_ACCURACY)
+    return GridPosterior.of(average, average.variance(16, np.random.default_rng(0))[0], draws)
 
 
 def assert_drawn_from(samples, mean, covariance):
