@@ -223,8 +223,12 @@ def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bo
     for k, length in enumerate(data.shape):
         if k in given.options.shared or not 1 < length <= count:
             continue
-        slices[k] = own = survey.Slices.of(data, values, k, is_robust=True)
-        sizes, levels = own.unlikeness(axes[k].order if k in axes else np.arange(length))
+        line = axes[k].order if k in axes else np.arange(length)
+        own = survey.Slices.of(data, values, k, is_robust=False)
+        if sum(own.unlikeness(line)) < _SIZES and not own.has_a_giant():
+            continue
+        slices[k] = own = survey.Slices.of(data, values, k, is_robust=True)  # it may be outliers
+        sizes, levels = own.unlikeness(line)
         # Along an order, or features, a level that moves is the signal itself.
         has_places = k in axes or given.features[k].size > 0
         if sizes + levels * (sizes >= 2 * _SIZES or not has_places) >= _VARIABLES or (

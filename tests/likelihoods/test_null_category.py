@@ -26,7 +26,10 @@ def test_tilted():
         np.testing.assert_allclose(terms, expected, atol=1e-5)
 
 
-def test_predictions_are_given_that_a_label_is_seen():
+def test_predictions_are_given_that_a_label_is_seen(monkeypatch):
+    doubtful = NOISE.probabilities(MEAN + 30, VARIANCE)[:, 0]
+    np.testing.assert_allclose(doubtful, NOISE.doubt / (1 + NOISE.doubt))
+    monkeypatch.setattr(NOISE, "doubt", 0.0)
     exact = masses(MEAN) / masses(MEAN).sum(axis=0)
     np.testing.assert_allclose(NOISE.probabilities(MEAN, VARIANCE), exact.T)
     np.testing.assert_allclose(NOISE.moments(MEAN, VARIANCE), [exact[1], exact.prod(axis=0) ** 0.5])

@@ -22,12 +22,9 @@ _EXACT_MAX_ITER = 500
 _EXACT_TOL = 2e-3
 _EXACT_L1 = 1.0
 _SETTLING = 0.8  # of the cooling, taken with the set-aside cells back in
-_N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 8, 4
-_TRIAL_PAIRS = 2
-_LEAST_GATHERED, _N_GATHERED = (
-    8,
-    14,
-)  # last steps, whose solutions are the prediction
+_N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 6, 3
+_FULL = 20  # observed cells to a latent number, from which those are well determined
+_LEAST_GATHERED = 8  # last steps, for their solutions to be the prediction
 _PREDICTING = Accuracy(1e-4, 300)
 _TRYING = Accuracy(3e-3, 100)
 
@@ -38,6 +35,8 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     training = data.without(task.trials[0]) if task.trials else data
     objective = GridObjective(training, task.noise, modes, settings.basis_sizes, settings.dtype)
     trials: list[Moments] = []
+    pace = _pace(objective, settings)
+    n_gathered = max(pace.cooling // 2, _LEAST_GATHERED) // 2 * 2  # in mirrored pairs
     first, needs_errors = len(progress.history), None
 
     def draws_of(learned: Learned, n_pairs: int) -> Draws:
@@ -47,7 +46,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
 
     def check(learned: Learned) -> None:
         nonlocal needs_errors
-        draws = draws_of(learned, _TRIAL_PAIRS)
+        draws = draws_of(learned, max(n_gathered // 7, 1))
         average = earlier = Average.over(objective.grid, draws, _TRYING)
         for number, places in enumerate(task.trials):
             if number:
@@ -70,15 +69,15 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
             k in task.axes or not f.size or degrees[k].all() for k, f in enumerate(task.features)
         )
         if learned.spreads and all(is_placed):
-            objective.gather(_pace(objective, settings).settling - _N_GATHERED)
+            objective.gather(pace.settling - n_gathered)
 
-    learned = _learn(objective, settings, check if task.trials else None, rng, progress)
+    learned = _learn(objective, settings, pace, check if task.trials else None, rng, progress)
     draws, average = draws_of(learned, latent.N_PAIRS), objective.average
     if average is None or average.count < _LEAST_GATHERED:
         progress.expect(len(draws), "predict")
         accuracy = _PREDICTING if len(draws) > 1 else MEAN_ACCURACY
         average = Average.over(objective.grid, draws, accuracy, progress.tick)
-    variance, _ = average.variance(_N_CHECKED_ERRORS if trials else _N_ERRORS, rng, needs_errors)
+    variance, _ = average.variance(_N_CHECKED_ERRORS if trials else _N_ERRORS, rng, needs_errors, bool(trials))
     posterior = GridPosterior.of(average, variance, draws)
     whole, rehearsals = kriged.Kriged.of(posterior, objective.grid.margins(), task)
     about = objective.sites.noise, -np.array(progress.history[first:]), learned.converged
@@ -86,7 +85,9 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
 
 
 def _pace(objective: GridObjective, settings: Settings) -> adam.Pace:
-    pace = adam.MAP_ON_GRID if settings.inference == "map" else adam.ON_GRID
+    n_latent = sum(len(mode.features) * max(rank, 1) for mode, rank in zip(objective.modes, settings.ranks))
+    pace = adam.ON_FULL_GRID if objective.n_observed >= _FULL * n_latent else adam.ON_GRID
+    pace = adam.MAP_ON_GRID if settings.inference == "map" else pace
     max_iter = settings.max_iter or pace.max_iter
     return replace(
         pace,
@@ -100,6 +101,7 @@ def _pace(objective: GridObjective, settings: Settings) -> adam.Pace:
 def _learn(
     grid: GridObjective,
     settings: Settings,
+    pace: adam.Pace,
     check: Callable[[Learned], None] | None,
     rng: np.random.Generator,
     progress: Progress,
@@ -107,7 +109,6 @@ def _learn(
     objective, start = tying.tie(grid, grid.start(settings.ranks, rng), settings.shared)
     is_exact = settings.inference == "map" and grid.sites.is_even and grid.grid.is_whole
     if settings.inference != "em" and not is_exact:
-        pace = _pace(grid, settings)
         if settings.inference == "map":
             return map.by_adam(objective, start, settings.l1, pace, progress, check)
         return variational.learn(objective, start, pace, rng, progress, None, check)

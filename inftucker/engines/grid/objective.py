@@ -18,7 +18,7 @@ from inftucker.prior.parameters import AMPLITUDE, NOISE, Parameters
 
 ROUGH = Accuracy(1e-2, 30)  # enough for a gradient that is noisy anyway
 # The remainder understates the error inside large gaps, and a start from nothing is all error.
-CAREFUL = Accuracy(1e-4, 60)
+CAREFUL = Accuracy(1e-3, 60)
 _GATHERING = Accuracy(1e-3, 60)
 EXACT = Accuracy(1e-9, 500)  # enough for a line search
 _NO_PRECISION = 1e-8  # of a site that says nothing yet

@@ -11,6 +11,7 @@ from inftucker.prior.parameters import Draws
 
 MEAN_ACCURACY = Accuracy(1e-5, 300)
 ERROR_ACCURACY = Accuracy(3e-3, 300)
+_CHECKED_ERROR = Accuracy(2e-2, 60)  # the self-check makes up for what this leaves
 _TOLERABLE = Accuracy(0.1, 300)  # a solve that cannot come this close is reported
 
 
@@ -70,7 +71,7 @@ class Average:
             return variance, False
 
         def squares(system: System) -> np.ndarray:
-            return np.square(solver.draw_error(system, rng, ERROR_ACCURACY)[gaps])
+            return np.square(solver.draw_error(system, rng, _CHECKED_ERROR if is_checked else ERROR_ACCURACY)[gaps])
 
         drawn = [squares(self.system) for _ in range(2)]
         # With no self-check to make up for what two errors miss, any sign of blocks will do.

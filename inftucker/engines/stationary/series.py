@@ -13,8 +13,9 @@ from inftucker.engines.stationary.precision import Precision
 
 # Squared errors of a solve, in posterior variances per gap, and limits on its iterations.
 _DRAW, _ERROR, _TOLERABLE = (2e-2, 8), (4e-3, 80), (0.1, 0)
-_ROUGH_ERROR = (2e-2, 25)
+_ROUGH_DRAW, _ROUGH_ERROR = (5e-2, 5), (2e-2, 20)
 _MEAN, _TRIAL_MEAN = (5e-4, 200), (3e-3, 30)
+_MANY_CYCLES = 30
 _LEAST_PADDING = 32
 _N_ERRORS, _N_TRIAL_ERRORS = 3, 2
 _PRIOR_ERRORS = 30.0  # independent ones, that gaps of like length lend to one gap's variance
@@ -33,6 +34,9 @@ def padded_length(timeline: Timeline, missing: np.ndarray) -> int:
     overhang = max(steps.min(), timeline.length - 1 - steps.max()) if len(steps) else 0
     least = timeline.length + max(min(_LEAST_PADDING, timeline.length), 2 * int(overhang))
     period = timeline.period or 1
+    # An awkward period would slow every transform, and the peaks of many cycles are narrow anyway.
+    if scipy.fft.next_fast_len(period) != period and least > _MANY_CYCLES * period:
+        period = 1
     return period * scipy.fft.next_fast_len(math.ceil(least / period), real=period == 1)
 
 
@@ -47,7 +51,7 @@ class Series:
         is_rough: bool = False,
     ) -> None:
         self.missing, self.is_ordered = np.isnan(values), is_ordered
-        self.is_rough = is_rough  # whether its variances are only one part of a blend's
+        self.is_rough = is_rough  # whether it is only one part of a blend, and starts from the other
         self.solver = GapSolver(self.missing, np.dtype(np.float32))
         self.filled = np.where(self.missing, np.float32(0), values)
         if level is None:
@@ -81,7 +85,7 @@ class Series:
         precision = precision or self.estimate(1)
         if not self._draws:  # without the blocks, twin fibres would pass for solved at once
             self.solver.variances(precision)
-        self.solver.fill(precision, self.filled, *self._accuracy(_DRAW), rng)
+        self.solver.fill(precision, self.filled, *self._accuracy(_ROUGH_DRAW if self.is_rough else _DRAW), rng)
         self._draws = [*self._draws[-2:], self.solver.gather(self.filled)]
         return precision
 
@@ -128,7 +132,7 @@ class Series:
         if not self.missing.any():
             return variance
         floor = self.solver.variances(precision).copy()
-        accuracy = _ROUGH_ERROR if self.is_rough else _ERROR
+        accuracy, n_errors = (_ROUGH_ERROR, 1) if self.is_rough else (_ERROR, n_errors)
         ratios = sum(self._gap_errors(precision, rng, accuracy) ** 2 for _ in range(n_errors))
         ratios /= n_errors * floor
         if self.is_ordered:
