@@ -25,7 +25,7 @@ _FURTHER_SHARE = 0.1
 _ENOUGH_GAPS, _ENOUGH_CELLS, _MOST_FURTHER = 60, 800, 3
 _MOST_ERRORS = 6_000  # from one source, that the error bars are corrected by
 _CLOSE = 1.05  # times an engine's RMSE
-_PRIOR_GAPS = 5.0  # that lean a blend towards equal weights
+_PRIOR_GAPS = 15.0  # that lean a blend towards equal weights
 _LEAST_SCORED, _MOST_SCORED = 20, 10_000
 
 

@@ -32,7 +32,7 @@ _NEAR_ZERO = 6.0  # standard deviations
 
 _CHEAP_GRID = 2e8  # multiply-adds per product, at which a grid is quick however empty
 _LEAST_FILL = 0.02
-_WELL_FILLED = 0.15
+_WELL_FILLED = 0.25
 _LONGEST_GRID_MODE = 2000
 _LONG = 700  # entities, from which a mode is better folded, or left to the stationary engine
 _LEAST_STEPS = 96  # of a series, for its spectrum to be estimated
@@ -384,10 +384,11 @@ def _engines(
     if not timeline.is_ordered:  # with no check to weigh it, it is no safer than the others
         can_win = length > _LONG and lead >= _LEAD and plan.validation > 0
     elif is_whole:
-        can_win = lead >= _LEAD and length * lead >= _LEAST_STEPS * _LEAD
+        can_win = lead >= _LEAD and length >= max(_LEAST_STEPS * _LEAD / lead, math.prod(others))
     else:
         can_win = lead >= 2 and max(others, default=1) <= _LONGEST_GRID_MODE
-    rival = ("stationary",) if can_win and not obstacle and given.fill >= _LEAST_FILL else ()
+    is_filled = given.fill >= (_WELL_FILLED if is_whole and length <= _LONG else _LEAST_FILL)
+    rival = ("stationary",) if can_win and not obstacle and is_filled else ()
     if len(timeline.modes) == 2:
         return (usual, *rival)
     if season and plan.period and length > _LONG and options.ranks[timeline.modes[0]]:

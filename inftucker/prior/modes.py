@@ -8,6 +8,8 @@ import numpy as np
 from inftucker.prior.covariance import Covariance
 from inftucker.prior.parameters import Parameters
 
+_PLACE_START = -1.5  # an order that was only guessed has to earn its weight
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -24,9 +26,11 @@ class Mode:
     def start(self, factors: np.ndarray) -> Parameters:
         """Return this mode's parameters, at the given latent vectors."""
         n_features = self.features.shape[1]
+        log_scales = np.full(n_features, -0.5 * np.log(max(n_features, 1)))
+        log_scales[: int(self.has_place)] += _PLACE_START
         return {
             ("factors", self.number): factors,
-            ("log_scales", self.number): np.full(n_features, -0.5 * np.log(max(n_features, 1))),
+            ("log_scales", self.number): log_scales,
             ("log_weights", self.number): np.zeros(len(self.covariance.terms) - 1),
         }
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
-from inftucker.engines.grid.low_rank import LEAST_LENGTH, Subspace
+from inftucker.engines.grid.low_rank import Subspace, leading_count
 from inftucker.ops import _inner
 
 LANCZOS_LENGTH = 400  # from here on, a few eigenpairs are cheaper by Lanczos iteration
@@ -44,14 +44,15 @@ def decompose(
     for matrix, root in zip(matrices, roots):
         active = root > 0
         block = matrix if active.all() else matrix[np.ix_(active, active)]
-        scaled.append(block * root[active] * root[active, None])
+        is_level = (root[active] == 1).all()
+        scaled.append(block.copy() if is_level else block * root[active] * root[active, None])
     # Uneven balances spread the nugget over many eigenvalues.
     followed = {
         k: subspace.eigenpairs(scaled[k])
         for k, subspace in enumerate(subspaces)
         if subspace is not None
         and sizes[k] is None
-        and len(scaled[k]) >= LEAST_LENGTH
+        and len(scaled[k]) > leading_count(len(scaled[k]))
         and np.ptp(np.log(roots[k][roots[k] > 0])) < _EVEN_ENOUGH
     }
     whole = [
@@ -91,8 +92,10 @@ def leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.n
 
 def _basis(matrix: np.ndarray, root: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> Basis:
     active, scale = root > 0, np.sqrt(values)
-    features = vectors * scale / root[active, None]
-    duals = vectors / scale * root[active, None]
+    features, duals = vectors * scale, vectors * (1 / scale)
+    if (root[active] != 1).any():
+        features /= root[active, None]
+        duals *= root[active, None]
     if active.all():
         return Basis(features, duals, values.astype(np.float64))
     regression = matrix[np.ix_(~active, active)] @ duals

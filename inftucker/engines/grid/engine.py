@@ -23,7 +23,7 @@ _EXACT_TOL = 2e-3
 _EXACT_L1 = 1.0
 _SETTLING = 0.8  # of the cooling, taken with the set-aside cells back in
 _N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 6, 3
-_FULL = 20  # observed cells to a latent number, from which those are well determined
+_THIN, _FULL = 6, 20  # observed cells to a latent number
 _LEAST_GATHERED = 8  # last steps, for their solutions to be the prediction
 _PREDICTING = Accuracy(1e-4, 300)
 _TRYING = Accuracy(3e-3, 100)
@@ -77,7 +77,9 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
         progress.expect(len(draws), "predict")
         accuracy = _PREDICTING if len(draws) > 1 else MEAN_ACCURACY
         average = Average.over(objective.grid, draws, accuracy, progress.tick)
-    variance, _ = average.variance(_N_CHECKED_ERRORS if trials else _N_ERRORS, rng, needs_errors, bool(trials))
+    variance, _ = average.variance(
+        _N_CHECKED_ERRORS if trials else _N_ERRORS, rng, needs_errors, bool(trials)
+    )
     posterior = GridPosterior.of(average, variance, draws)
     whole, rehearsals = kriged.Kriged.of(posterior, objective.grid.margins(), task)
     about = objective.sites.noise, -np.array(progress.history[first:]), learned.converged
@@ -85,8 +87,12 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
 
 
 def _pace(objective: GridObjective, settings: Settings) -> adam.Pace:
-    n_latent = sum(len(mode.features) * max(rank, 1) for mode, rank in zip(objective.modes, settings.ranks))
-    pace = adam.ON_FULL_GRID if objective.n_observed >= _FULL * n_latent else adam.ON_GRID
+    n_latent = sum(
+        len(mode.features) * max(rank, 1) for mode, rank in zip(objective.modes, settings.ranks)
+    )
+    fullness = objective.n_observed / n_latent
+    pace = adam.ON_THIN_GRID if fullness < _THIN else adam.ON_GRID
+    pace = adam.ON_FULL_GRID if fullness >= _FULL else pace
     pace = adam.MAP_ON_GRID if settings.inference == "map" else pace
     max_iter = settings.max_iter or pace.max_iter
     return replace(

@@ -41,7 +41,8 @@ def _by_low_rank_matrix(solution: Solution, k: int, known: np.ndarray) -> np.nda
     weight = shared / basis.eigenvalues[0]
     inner[n:].flat[:: len(known) - n + 1] -= weight * basis.eigenvalues[n:]
     inner[n:] /= 2
-    half = (basis.duals @ (0.5 * inner)) @ basis.duals[:, n:].T
+    turned = _inner.mode_product(0.5 * inner, basis.duals, 0)
+    half = _inner.mode_product(turned, basis.duals[:, n:], 1)
     by_matrix = half + half.T
     by_matrix.flat[:: len(half) + 1] += 0.5 * weight * solution.system.prior.balances[k]
     return by_matrix

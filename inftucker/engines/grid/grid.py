@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from inftucker.engines.grid.level import Level, StandIn
-from inftucker.engines.grid.low_rank import Subspace
+from inftucker.engines.grid.low_rank import Subspace, suits
 from inftucker.engines.grid.on_coefficients import OnCoefficients
 from inftucker.engines.grid.on_gaps import OnGaps
 from inftucker.engines.grid.prior import Prior, decomposed_priors
@@ -61,7 +61,9 @@ class Grid:
         self.solver = (
             OnGaps(mean, precision, natural_mean) if self.on_gaps else OnCoefficients(mean)
         )
-        self._subspaces = [Subspace() for _ in modes]
+        self._subspaces = [
+            Subspace() if suits(n, precision.size // n) else None for n in precision.shape
+        ]
         self._fixed_balances = self._balances() if is_even else None
 
     def without(self, places: np.ndarray, start: np.ndarray) -> "Grid":

@@ -7,13 +7,20 @@ little from step to step, so one round of subspace iteration keeps up with them.
 import numpy as np
 import scipy.linalg
 
-LEAST_LENGTH = 140
+from inftucker.ops import _inner
+
+_LEAST_LENGTH = 140
 _COLD_ROUNDS = 2
 
 
 def leading_count(length: int) -> int:
     """The eigenpairs to tell apart."""
     return 8 * round(0.45 * length**0.5)
+
+
+def suits(length: int, n_fibres: int) -> bool:
+    """Whether a mode is long, and has too few fibres for its lesser eigenvalues to be learned."""
+    return length >= _LEAST_LENGTH and n_fibres <= 8 * leading_count(length)
 
 
 class Subspace:
@@ -25,21 +32,23 @@ class Subspace:
     def eigenpairs(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
         """Return ascending values, a whole orthonormal basis, and how many share the least."""
         length, count = len(matrix), leading_count(len(matrix))
-        factor, expand = scipy.linalg.get_lapack_funcs(("geqrf", "orgqr"), (matrix,))
         leading = self._leading
         if leading is None or len(leading) != length:
             leading = np.random.default_rng(0).standard_normal((length, count))
             for _ in range(_COLD_ROUNDS):
                 leading = np.linalg.qr(matrix @ leading.astype(matrix.dtype))[0]
-        reflectors, scales, *_ = factor(matrix @ leading.astype(matrix.dtype), lwork=64 * length)
-        whole = np.zeros((length, length), matrix.dtype, order="F")
-        whole[:, :count] = reflectors
-        whole = expand(whole, scales, lwork=64 * length, overwrite_a=True)[0]
-        span = whole[:, :count]
-        values, turn = np.linalg.eigh(span.T @ (matrix @ span).astype(np.float64))
-        self._leading = span @ turn[:, ::-1].astype(matrix.dtype)
+        images = _inner.mode_product(leading.astype(matrix.dtype, order="C"), matrix, 0)
+        # The QR factorisation's whole Q is I − W T Wᵀ, which products form faster than LAPACK does.
+        reflectors, mixing, _ = scipy.linalg.get_lapack_funcs("geqrt", (matrix,))(count, images)
+        reflectors = np.tril(reflectors, -1) + np.eye(length, count, dtype=matrix.dtype)
+        whole = _inner.mode_product(-np.triu(mixing) @ reflectors[::-1].T, reflectors, 0)
+        whole[:, ::-1][np.diag_indices(length)] += 1  # its columns are in reverse
+        span = np.ascontiguousarray(whole[:, -count:])
+        values, turn = np.linalg.eigh(span.T @ _inner.mode_product(span, matrix, 0).astype(float))
+        whole[:, -count:] = span @ turn.astype(matrix.dtype)
+        self._leading = whole[:, : -count - 1 : -1].copy()
         rest = (np.trace(matrix, dtype=np.float64) - values.sum()) / (length - count)
         # In float32 that difference can be all rounding.
         rest = np.clip(rest, 0.01 * values[0], values[0])
         values = np.concatenate([np.full(length - count, rest), values]).astype(matrix.dtype)
-        return values, np.hstack([whole[:, count:], self._leading[:, ::-1]]), length - count
+        return values, whole, length - count

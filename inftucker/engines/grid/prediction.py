@@ -71,7 +71,11 @@ class Average:
             return variance, False
 
         def squares(system: System) -> np.ndarray:
-            return np.square(solver.draw_error(system, rng, _CHECKED_ERROR if is_checked else ERROR_ACCURACY)[gaps])
+            return np.square(
+                solver.draw_error(system, rng, _CHECKED_ERROR if is_checked else ERROR_ACCURACY)[
+                    gaps
+                ]
+            )
 
         drawn = [squares(self.system) for _ in range(2)]
         # With no self-check to make up for what two errors miss, any sign of blocks will do.

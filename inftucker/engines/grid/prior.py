@@ -53,11 +53,11 @@ def decomposed_priors(
     balances: Sequence[np.ndarray],
     sizes: Sequence[int | None],
     dtype: np.dtype,
-    subspaces: Sequence[Subspace] | None = None,
+    subspaces: Sequence[Subspace | None] | None = None,
 ) -> list[Prior]:
     """Return one prior per draw. All their eigendecompositions run side by side.
 
-    Given `subspaces`, and in float32 where all is approximate, long modes are taken as low rank.
+    Given `subspaces`, and in float32 where all is approximate, those modes are taken as low rank.
     """
     trackers = subspaces if subspaces and dtype == np.float32 else [None] * len(modes)
     made = [mode.matrix(draw, _matrix_type(mode, draw, dtype)) for draw in draws for mode in modes]

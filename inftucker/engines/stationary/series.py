@@ -51,7 +51,9 @@ class Series:
         is_rough: bool = False,
     ) -> None:
         self.missing, self.is_ordered = np.isnan(values), is_ordered
-        self.is_rough = is_rough  # whether it is only one part of a blend, and starts from the other
+        self.is_rough = (
+            is_rough  # whether it is only one part of a blend, and starts from the other
+        )
         self.solver = GapSolver(self.missing, np.dtype(np.float32))
         self.filled = np.where(self.missing, np.float32(0), values)
         if level is None:
@@ -85,7 +87,9 @@ class Series:
         precision = precision or self.estimate(1)
         if not self._draws:  # without the blocks, twin fibres would pass for solved at once
             self.solver.variances(precision)
-        self.solver.fill(precision, self.filled, *self._accuracy(_ROUGH_DRAW if self.is_rough else _DRAW), rng)
+        self.solver.fill(
+            precision, self.filled, *self._accuracy(_ROUGH_DRAW if self.is_rough else _DRAW), rng
+        )
         self._draws = [*self._draws[-2:], self.solver.gather(self.filled)]
         return precision
 

@@ -7,7 +7,9 @@ from problems import GridProblem, assert_gradient, observations
 
 from inftucker.engines.grid import basis
 from inftucker.engines.grid.gradient import gradient
-from inftucker.engines.grid.low_rank import LEAST_LENGTH, Subspace, leading_count
+from inftucker.engines.grid.low_rank import Subspace, leading_count
+
+LEAST_LENGTH = 140
 from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.system import Accuracy
 from inftucker.prior.parameters import AMPLITUDE, NOISE
@@ -51,7 +53,7 @@ def test_a_matrix_with_equal_eigenvalues_stays_positive(nugget):
 
 
 @pytest.mark.parametrize("case", ["whole", "empty slices", "gaps", "mostly gaps"])
-def test_gradient_matches_finite_differences(case, monkeypatch):
+def test_gradient_matches_finite_differences(case):
     """The eigenpairs are exact here. With mostly gaps, uneven balances spread the lesser ones."""
 
     class Exact:
@@ -60,7 +62,6 @@ def test_gradient_matches_finite_differences(case, monkeypatch):
             values[:-16] = values[:-16].mean()
             return values, vectors, len(values) - 16
 
-    monkeypatch.setattr(basis, "LEAST_LENGTH", 20)
     tensor = observations("gaussian", (6, 40, 7), {"gaps": 0.2, "mostly gaps": 0.78}.get(case, 0))
     if case == "empty slices":
         tensor[:, [3, 17]] = np.nan
