@@ -62,7 +62,7 @@ def against_smurff(split: Split, own: Row, kept: cache.Cache) -> Row:
     error, seconds = timed_error(split, partial(peers.bayesian_cp, split, rank, n_threads))
     gain = seconds / own["inftucker s"]
     row = own | {"SMURFF": error, "SMURFF s": seconds, "rank": rank, "threads": n_threads}
-    return row | {"speed-up": gain, "bar": bar(gain, ">=", 3)}
+    return row | {"speed-up": gain, "bar": bar(gain, ">=", 15)}
 
 
 def against_tensorly(split: Split, own: Row) -> Row:
@@ -138,7 +138,7 @@ def speed_tables(splits: list[Split], packages: set[str], kept: cache.Cache, out
     if "smurff" in packages:
         rows = [against_smurff(*pair, kept) for pair in pairs]
         mean = geometric_mean(row["speed-up"] for row in rows)
-        rows.append({"set": "geometric mean", "speed-up": mean, "bar": bar(mean, ">=", 10)})
+        rows.append({"set": "geometric mean", "speed-up": mean, "bar": bar(mean, ">=", 35)})
         title = f"Against SMURFF, {peers.SWEEPS} + {peers.SWEEPS} sweeps, best rank and threads"
         out.table(title, rows, "smurff")
 

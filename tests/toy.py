@@ -68,7 +68,7 @@ def entries(data):
 
 
 def low_rank(shape, rng, noise=0.0):
-    """A tensor of rank 2 and about unit variance, with no order and no slice far from the others."""
+    """A tensor of rank 2 and about unit variance, with no order and no slice far from the rest."""
     factors = [rng.choice([-1, 1], (n, 2)) * rng.uniform(0.6, 1.4, (n, 2)) for n in shape]
     tensor = np.einsum("ir,jr,kr->ijk", *factors)
     return tensor / tensor.std() + rng.normal(0, noise, shape)

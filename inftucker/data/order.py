@@ -149,7 +149,7 @@ def runs_on(tensor: np.ndarray, outer: int, inner: int, ends: np.ndarray) -> boo
 def _standardised(
     tensor: np.ndarray, mode: int, most: int = _MOST_FIBRES
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return some fibres as columns, each standardised and 0 in its gaps; and 1 where it has data."""
+    """Return some fibres as standardised columns, with 0 in gaps; and 1 where there are data."""
     fibres = np.moveaxis(tensor, mode, 0).reshape(tensor.shape[mode], -1)
     counts = np.count_nonzero(~np.isnan(fibres), axis=0)
     usable = np.flatnonzero(counts > 1)

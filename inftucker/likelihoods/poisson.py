@@ -70,7 +70,9 @@ class Poisson(NoiseModel):
             mass, first, second = (_thinned_moment(n, gap, wide, power) for n in range(3))
             log_rate[reaches] = math.log(self.knee) + first - mass
             log_ratio[reaches] = np.maximum(second + mass - 2 * first, 0)
-        rate = np.exp(log_rate)
+        # Far from all data the moments can pass any count, and their squares any float.
+        rate = np.exp(np.minimum(log_rate, math.log(_MAX_COUNT)))
+        log_ratio = np.minimum(log_ratio, 2 * math.log(_MAX_COUNT))
         excess = np.expm1(log_ratio) + np.exp(log_ratio) / self.dispersion  # var(rate)/rate²
         return rate, np.sqrt(rate + rate**2 * excess)
 

@@ -133,7 +133,8 @@ class Attributes:
         noise = self._state.noise
         if not isinstance(noise, Ordinal | Categorical):
             raise AttributeError(
-                f"classes_ needs likelihood='probit' or 'ordinal', or 'categorical', not {noise.name!r}"
+                "classes_ needs likelihood='probit' or 'ordinal', or 'categorical', "
+                f"not {noise.name!r}"
             )
         if (names := self._state.labels.classes) is not None:
             return classes.named(noise.classes, names)

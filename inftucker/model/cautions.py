@@ -39,9 +39,9 @@ def about_data(
             found[code] = int(np.count_nonzero(data.cells[0] == code))
     for code, count in list(found.items())[:_MOST_NAMED]:
         doubts.append(
-            f"the value {code:.10g} occurs {count:,} time{'s' * (count > 1)}, far from all others, and "
-            f"looks like a code for a gap. If it is one, replace it with NaN, or read the file with "
-            f"na={code:.10g} (--na {code:.10g})"
+            f"the value {code:.10g} occurs {count:,} time{'s' * (count > 1)}, far from all others, "
+            "and looks like a code for a gap. If it is one, replace it with NaN, or read the file "
+            f"with na={code:.10g} (--na {code:.10g})"
         )
     known = ~np.isnan(data.cells[0])
     for k in range(len(data.shape)) if not data.zero_weight else ():
@@ -53,8 +53,9 @@ def about_data(
             empty = np.flatnonzero(data.totals(k, known) == 0)
             if len(empty):
                 doubts.append(
-                    f"{mode_name(labels, k)} has no value at all for {entity_names(labels, k, empty)}: "
-                    "the fills there are only what is typical of the others"
+                    f"{mode_name(labels, k)} has no value at all for "
+                    f"{entity_names(labels, k, empty)}: the fills there are only what is typical "
+                    "of the others"
                 )
     if plan.reasons.get("engine", "").startswith(limits.WEAKER[:20]):
         doubts.append(plan.reasons["engine"])
@@ -105,8 +106,9 @@ def _require_within(data: Observations, low: float | None, high: float | None) -
     outside = (values < ends[0]) | (values > ends[1])
     if outside.any():
         raise ValueError(
-            f"the tensor is {values[outside][0]:.15g} at cell {checks.cell_name(outside, indices)}, "
-            f"outside bounds={(low, high)}: widen them, or correct the cell"
+            f"the tensor is {values[outside][0]:.15g} at cell "
+            f"{checks.cell_name(outside, indices)}, outside bounds={(low, high)}: widen them, or "
+            "correct the cell"
         )
     if data.n_zeros and not ends[0] <= 0 <= ends[1]:
         raise ValueError(f"the unlisted zeros lie outside bounds={(low, high)}: widen them")

@@ -194,7 +194,7 @@ class Check:
         )
 
     def _rows(self, trials: Sequence[Moments], rehearsals: Sequence[Rehearsal]) -> Rows:
-        parts = []
+        parts: list[Rows] = []
         for number, (hidden, moments) in enumerate(zip(self.hidden, trials)):
             were_seen = np.full(len(hidden.places), number > 0)
             is_needed = sum(len(part.places) for part in parts) < _LEAST_SCORED
@@ -252,7 +252,7 @@ class Check:
         terms = np.mean([entities.get(k, np.zeros(self._data.shape[k])) for k in modes], axis=0)
         curves = calibration.curves.copy()
         curves[gaps.FIBRE :] = curves[gaps.FIBRE :].mean(axis=0)
-        return replace(calibration, curves=curves, entities=entities | dict.fromkeys(modes, terms))
+        return replace(calibration, curves=curves, entities=entities | {k: terms for k in modes})
 
     def _baselines(
         self, original: Observations, hidden: np.ndarray, cells: np.ndarray, readout: Readout
@@ -282,7 +282,7 @@ class Check:
 
 
 def _clearly_less(own: np.ndarray, other: np.ndarray, numbers: np.ndarray) -> bool:
-    """Whether the sum of `own` is a tenth less than that of `other`, and not by chance of the gaps."""
+    """Whether `own` sums to a tenth less than `other`, and not by the chance of the gaps."""
     gains = np.bincount(np.unique(numbers, return_inverse=True)[1], other - own)
     return bool(
         own.sum() < 0.9 * other.sum() and gains.sum() > 2 * np.sqrt(len(gains)) * gains.std()

@@ -284,7 +284,8 @@ class InfTucker(Attributes):
         noise = self._state.noise
         if not isinstance(noise, Ordinal | Categorical):
             raise ValueError(
-                f"predict_proba needs likelihood='probit' or 'ordinal', or 'categorical', not {noise.name!r}"
+                "predict_proba needs likelihood='probit' or 'ordinal', or 'categorical', "
+                f"not {noise.name!r}"
             )
         if indices is None:
             require_grid(
@@ -379,7 +380,7 @@ class InfTucker(Attributes):
         gaps.
         """
         fitted = self._state
-        if getattr(among, "dtype", None) == bool and np.shape(among) == fitted.shape:
+        if getattr(among, "dtype", None) == np.bool_ and np.asarray(among).shape == fitted.shape:
             among = np.argwhere(np.asarray(among))
         with _threads.running_on(self.n_threads):
             return suggestion.suggest(fitted, checks.whole("n", n), Query(fitted, among).cells)

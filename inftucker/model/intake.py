@@ -68,7 +68,7 @@ def prepared(
 def without_text(
     name: str, tensor: Any, mask: Any, known: tuple[Any, ...] | None = None
 ) -> tuple[Any, tuple[Any, ...] | None]:
-    """Return an array of classes as numbers, with their names if they were text, or else `known`."""
+    """Return an array of classes as numbers, with their names if they were text, or `known`."""
     if (
         isinstance(tensor, TensorData)
         and known

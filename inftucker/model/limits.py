@@ -67,8 +67,8 @@ def forced_engine(
         )
         if obstacle or engine == "stationary":
             raise ValueError(
-                f"{obstacle or 'the stationary engine'} rules out the {noise.name} likelihood, which "
-                f"needs {why} on a grid"
+                f"{obstacle or 'the stationary engine'} rules out the {noise.name} likelihood, "
+                f"which needs {why} on a grid"
             )
         return "classes" if isinstance(noise, Categorical) else "grid"
     if engine == "stationary":

@@ -114,7 +114,9 @@ def resolve(
         raise ValueError(
             f"mode {scale} is shared, so it cannot have units of its own: use scale=None"
         )
-    ordered = given["ordered"]
+    ordered = AUTO if _is_auto(given["ordered"]) else _modes("ordered", given["ordered"], labels)
+    if ordered != AUTO and set(ordered) & set(shared):  # the same entities have the same order
+        ordered = tuple(sorted({*ordered, *shared}))
     return Options(
         ranks=ranks,
         kernels=kernels,
@@ -131,7 +133,7 @@ def resolve(
         warp=warp,
         bounds=bounds,
         validation=_checked_validation(given["validation"]),
-        ordered=AUTO if _is_auto(ordered) else _modes("ordered", ordered, labels),
+        ordered=ordered,
         shared=shared,
         symmetric=bool(given["symmetric"]),
     )

@@ -34,7 +34,7 @@ def train(
     progress: Progress,
     warn: Callable[[str], None],
 ) -> Fitted:
-    """Fit the model. Its noise model is calibrated here. `warn` hears of doubtful data before the work."""
+    """Fit the model, calibrating its noise model. `warn` hears of doubtful data before the work."""
     options, noise, data, labels, features = brought
     # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
     # return each step's temporaries to the system and fault them in again.
@@ -76,10 +76,9 @@ def train(
         source=source or (None if client is None else cluster.on_cluster(client, inner)),
     )
     outcomes: dict[str, Outcome] = {}
-    for engine in (*plan.engines, plan.reserve) if check else plan.engines[:1]:
-        if engine is None or (
-            engine == plan.reserve and check and not check.is_close(*outcomes.values())
-        ):
+    reserves = [plan.reserve] if plan.reserve else []
+    for engine in (*plan.engines, *reserves) if check else plan.engines[:1]:
+        if engine in reserves and check and not check.is_close(*outcomes.values()):
             continue
         task = replace(task, settings=settings(plan, given, engine))
         if (found := ENGINES[engine](task, rng, progress)) is not None:

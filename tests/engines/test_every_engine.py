@@ -98,7 +98,7 @@ def test_known_slices_are_folded_in_well(way, mode):
 
 @every_way
 def test_a_model_comes_back_whole_from_a_file_and_a_pickle(way, tmp_path):
-    case, model = fitted(way)
+    _, model = fitted(way)
     model.save(tmp_path / "model.npz")
     for again in (load(tmp_path / "model.npz"), pickle.loads(pickle.dumps(model))):
         assert_array_equal(again.predict(return_std=True), model.predict(return_std=True))

@@ -65,3 +65,8 @@ def test_draws_have_the_moments_of_a_known_rate():
     drawn = noise.draw(latent, np.random.default_rng(0))
     expected = noise.moments(latent[:1], np.zeros(1))
     np.testing.assert_allclose([[drawn.mean()], [drawn.std()]], expected, rtol=0.01)
+
+
+def test_moments_stay_finite_far_from_all_data():
+    moments = calibrated([0, 0, 0]).moments(np.array([900.0, 0.0]), np.array([1.0, 5000.0]))
+    assert np.isfinite(moments).all()

@@ -169,3 +169,10 @@ def test_suggestions_go_where_little_is_known():
     assert allowed[tuple(model.suggest(5, among=allowed).T)].all()
     with pytest.raises(ValueError, match="only 2 cells in among"):
         model.suggest(3, among=[[0, 0, 0], [1, 1, 1]])
+
+
+def test_an_order_given_for_one_shared_mode_holds_for_both():
+    links = toy.case("probit", (8, 8, 3)).data
+    model = toy.fit(links, likelihood="probit", shared=(0, 1), ordered=[1])
+    assert list(model.ordered_) == [0, 1]
+    assert np.array_equal(model.factors_[0], model.factors_[1])

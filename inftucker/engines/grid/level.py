@@ -25,7 +25,7 @@ class Fibres(NamedTuple):
 
 
 class Scatter:
-    """W′ = W/⊗wₖ over the cells. If it is `even`, a count and a value stand for all that are not 0."""
+    """W′ = W/⊗wₖ over the cells. If it is `even`, a count and a value stand for all but its 0s."""
 
     def __init__(self, precision: np.ndarray, prior: Prior, even: tuple[int, float] | None) -> None:
         self._cells, self._count = precision, 1

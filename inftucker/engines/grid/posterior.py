@@ -78,7 +78,7 @@ class GridPosterior(LatentPosterior):
             "fold in fewer slices at a time",
         )
         grid, old, members = self.grid(), self.modes[mode.number], []
-        # A grid is conditioned on one draw of the fitted factors at a time; a mirrored pair will do.
+        # A grid is conditioned on one draw of the fitted factors at a time; one pair will do.
         for number in range(min(len(self.draws), 2)):
             fitted = self.draws[number]
             solution = grid.solver.solve(grid.system(fitted), MEAN_ACCURACY)

@@ -32,7 +32,7 @@ _LONGEST_LINE = 4000  # entities; a longer mode would need too large a matrix
 class Kriged(Wrapper):
     """For some modes, the entities that had data, and the `fills` of the rest.
 
-    A mode with `coordinates` is kriged along them. In one without, an empty slice is like any other.
+    A mode with `coordinates` is kriged along them. In others, an empty slice is like any other.
     """
 
     kind = "kriged"

@@ -139,7 +139,7 @@ class Line:
             yield need, Trials(np.arange(n)[turn][rows], errors, variances, side != 0)
 
     def regression(self, kernel: Kernel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the known slices' covariance, their weights in the others, and what that leaves."""
+        """Return the known slices' covariance, their weights in the others, and what is left."""
         matrix, known = kernel.matrix(self.places(kernel)), self.known
         among, between = matrix[np.ix_(known, known)], matrix[np.ix_(known, ~known)]
         weights = scipy.linalg.solve(among, between, assume_a="pos").T

@@ -24,7 +24,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     hidden, guess = task.trials[0] if task.trials else None, None
     if task.rival is not None:  # its fills are a better start than interpolation
         guess = task.rival.posterior.moments(None)[0].astype(np.float32)
-        guess.flat[hidden] = task.rival.trials[0][0]
+        guess.flat[task.trials[0]] = task.rival.trials[0][0]
     learner = Learner(timeline, values, data.censored, hidden, guess)
     first = len(progress.history)
     enough = Learner.ROUNDS if guess is None else _ROUNDS_AFTER_RIVAL
@@ -40,7 +40,8 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
             series = learner.hiding(task.trials[number]) if number else learner.series
             mean, variance = series.moments(precision, rng, is_trial=True)
             if not number and task.rival is not None:
-                truths, guesses = values.flat[hidden], (at(mean, own), task.rival.trials[0][0])
+                truths = values.flat[task.trials[0]]
+                guesses = at(mean, own), task.rival.trials[0][0]
                 own_error, rival_error = (np.linalg.norm(guess - truths) for guess in guesses)
                 if own_error > _HOPELESS * rival_error:
                     return None

@@ -13,7 +13,7 @@ _FRESH_ROUNDS = 2  # in which the precision changes too much for an old precondi
 
 
 class Learner:
-    """Learns from `values`, which have NaN for gaps, but for those at the `hidden` flat positions."""
+    """Learns from `values`, with NaN for gaps, but for those at the `hidden` flat positions."""
 
     ROUNDS = 18  # beyond these, the spectrum only learns its own draws
 

@@ -41,7 +41,7 @@ def padded_length(timeline: Timeline, missing: np.ndarray) -> int:
 
 
 class Series:
-    """`values`, with NaN for gaps, less each fibre's `level`. `filled` is their latest completion."""
+    """`values`, with NaN for gaps, less each fibre's `level`. `filled` is their last completion."""
 
     def __init__(
         self,

@@ -8,11 +8,11 @@ from problems import GridProblem, assert_gradient, observations
 from inftucker.engines.grid import basis
 from inftucker.engines.grid.gradient import gradient
 from inftucker.engines.grid.low_rank import Subspace, leading_count
-
-LEAST_LENGTH = 140
 from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.system import Accuracy
 from inftucker.prior.parameters import AMPLITUDE, NOISE
+
+LEAST_LENGTH = 140
 
 
 def flattened(matrix):
