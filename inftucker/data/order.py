@@ -11,7 +11,9 @@ _MOST_FIBRES = 1500
 _N_SHUFFLES = 999
 _ALIKE = 0.75  # neighbours' mean square difference over random pairs', below which order counts
 _CERTAIN = 6.0  # standard deviations from chance, at which even a faint order counts
+_AS_FAR = 0.9
 _LEAST_PAIRS = 30
+_LEAST_REPLICATE_LEAD, _LIKE_SPREADS, _FAINT = 8, 1.5, 0.1
 _LEAST_CYCLES = 2.5
 _LEAST_RISE = 0.15  # of the autocorrelation from its trough to the period
 _MOST_STEPS = 3  # of a lattice, per entity
@@ -92,6 +94,17 @@ def is_ordered(tensor: np.ndarray, mode: int, order: np.ndarray, is_likely: bool
     return bool(is_rare and is_alike and own < 0.95 * chance.mean())
 
 
+def is_only_a_trend(tensor: np.ndarray, mode: int, order: np.ndarray) -> bool:
+    """Whether neighbours are no more alike than slices some way apart, as in sorted samples."""
+    values, seen = (a[order] for a in _standardised(tensor, mode, max(2**18 // len(order), 8)))
+
+    def spread(lag: int) -> float:
+        both = seen[lag:] * seen[:-lag]
+        return float(np.sum(both * (values[lag:] - values[:-lag]) ** 2) / max(both.sum(), 1))
+
+    return spread(1) > _AS_FAR * max(spread(max(len(order) // part, 2)) for part in (41, 67, 101))
+
+
 def season(tensor: np.ndarray, mode: int, steps: np.ndarray) -> Season | None:
     """Return the season in which the slices clearly recur, if there is one."""
     values, seen = _standardised(tensor, mode, max(2**18 // len(steps), 8))
@@ -144,6 +157,29 @@ def runs_on(tensor: np.ndarray, outer: int, inner: int, ends: np.ndarray) -> boo
         return squares.sum() / both.sum() if both.sum() >= _LEAST_PAIRS else np.nan
 
     return len(pair) > 2 and all(spread(1) < _ALIKE * spread(lag) for lag in (0, 2))
+
+
+def are_replicates(tensor: np.ndarray, outer: int, inner: int, order: np.ndarray) -> bool:
+    """Whether the slices of `outer` change along `inner` as much as each other, but independently.
+
+    Laid end to end, as years are, they then make one series, and its spectrum is better known.
+    """
+    count, length = tensor.shape[outer], len(order)
+    if not 2 < count <= length / _LEAST_REPLICATE_LEAD:
+        return False
+    fibres = np.moveaxis(tensor, (outer, inner), (0, 1)).reshape(count, length, -1)
+    changes = np.diff(fibres[:, :, :: fibres.size // 2**18 + 1][:, order], axis=1)
+    values, seen = (
+        a.reshape(count, -1) for a in _standardised(changes.reshape(count * (length - 1), -1), 0)
+    )
+    if (counts := seen @ seen.T).min() < length:
+        return False
+    products = values @ values.T / counts
+    spreads = np.sqrt(products.diagonal())
+    if not spreads.max() < _LIKE_SPREADS * spreads.min():
+        return False
+    correlations = (products / np.outer(spreads, spreads))[np.triu_indices(count, 1)]
+    return bool(np.mean(correlations**2) < _FAINT**2 + 3 / length)
 
 
 def _standardised(

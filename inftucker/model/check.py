@@ -111,7 +111,8 @@ class Check:
             outcome.noise.encode(guess) - outcome.noise.encode(truths)
             for guess in (plain["interpolation"], own)
         ]
-        return bool(np.linalg.norm(misses[0]) < _CLOSE * np.linalg.norm(misses[1]))
+        chance = 2 / math.sqrt(len(np.unique(self.hidden[0].gaps)))
+        return bool(np.linalg.norm(misses[0]) < max(_CLOSE, 1 + chance) * np.linalg.norm(misses[1]))
 
     def weights(self, outcomes: Sequence[Outcome]) -> np.ndarray:
         """Return each of two engines' share, for each kind of gap, that gives the least error."""

@@ -91,7 +91,7 @@ def make_plan(given: Given) -> Plan:
     if tensor is not None and (long_modes := _long_modes(plan, given, tensor)):
         season = _whole_season(tensor, long_modes, axes)
         plan = replace(plan, long_modes=long_modes, period=season and round(season.period))
-    engines = _engines(plan, given, tensor is not None, season)
+    engines = _engines(plan, given, tensor, season)
     if data.zero_weight and "entries" in engines:
         plan = replace(
             plan, validation=_unchecked(given, reasons, "unlisted zeros on the entries engine")
@@ -350,24 +350,26 @@ def _whole_season(
 
 def _nest(tensor: np.ndarray, outer: int, inner: int, axes: Mapping[int, Axis]) -> bool:
     """Whether two modes are one time axis: `inner` runs on from one slice of `outer` to the next,
-    or `outer`, just before it, has seasons, as days have weeks."""
+    or `outer`, just before it, holds replicates or has seasons, as days have weeks."""
     axis = axes.get(outer, Axis(np.arange(float(tensor.shape[outer])), "positions"))
     ends = axes[inner].order[[0, -1]]
     if order.runs_on(tensor.take(ends, inner).take(axis.order, outer), outer, inner, np.arange(2)):
         return True
-    if outer != inner - 1 or outer not in axes:
+    if outer != inner - 1:
         return False
-    season = order.season(tensor, outer, axis.steps())
+    if order.are_replicates(tensor, outer, inner, axes[inner].order):
+        return True
+    season = order.season(tensor, outer, axis.steps()) if outer in axes else None
     return season is not None and season.strength >= _FAINT_SEASON
 
 
 def _engines(
-    plan: Plan, given: Given, holds_cells: bool, season: order.Season | None
+    plan: Plan, given: Given, tensor: np.ndarray | None, season: order.Season | None
 ) -> tuple[str, ...]:
     """Return the engines that can win, the likeliest first."""
     options, data, reasons = given.options, given.data, plan.reasons
     forced = limits.forced_engine(options, given.noise, data, given.on_cluster)
-    if forced is None and not holds_cells:
+    if forced is None and tensor is None:
         reasons["engine"], forced = "the tensor is too large or too empty for a grid", "entries"
     if forced is not None:
         if forced != "entries":
@@ -376,7 +378,7 @@ def _engines(
     shape, timeline = data.shape, plan.timeline(data.shape)
     is_whole = max(shape) <= _LONGEST_GRID_MODE and limits.holds_grid(shape, 4)
     usual = "grid" if is_whole else "entries"
-    if timeline is None:
+    if timeline is None or tensor is None:
         return (usual,)
     others = [shape[k] for k in timeline.others]
     length, obstacle = timeline.steps.size, limits.stationary_obstacle(options, given.noise, data)
@@ -399,13 +401,9 @@ def _engines(
             return ("folded", *rival)
     # The grid would spend its time on a latent vector for each of many thin slices.
     is_thin = length > _LONG or length >= max(_THIN_LENGTH, _LEAD * math.prod(others))
-    if (
-        rival
-        and timeline.is_ordered
-        and is_thin
-        and lead >= 2 * _LEAD
-        and given.fill >= _WELL_FILLED
-    ):
+    is_series = timeline.is_ordered and lead >= 2 * _LEAD and given.fill >= _WELL_FILLED
+    k = timeline.modes[0]
+    if rival and is_thin and is_series and not order.is_only_a_trend(tensor, k, plan.axes[k].order):
         reasons["engine"] = "one ordered mode is much longer than the rest"
         return rival
     if obstacle and not is_whole:

@@ -92,14 +92,16 @@ def test_dated_newcomers_go_to_their_own_dates():
 
 @pytest.mark.parametrize("length", [47, 48, 299, 300, 701, 2000, 2001])
 def test_smooth_series_beat_interpolation_at_every_length(length):
-    rng, times = np.random.default_rng(0), np.arange(float(length))
-    full = smooth(times, (3, 2), rng)
-    hidden = rng.random(full.shape) < 0.2
-    model = default(hide(full, hidden), features={2: times} if length > 1000 else None)
-    assert rmse(model.predict(), full, hidden) < 0.95 * rmse(
-        interpolated(hide(full, hidden)), full, hidden
-    )
-    assert 0.78 < covered(model, full)[hidden].mean() < 0.98
+    times, inside = np.arange(float(length)), []
+    for seed in range(3 if length < 100 else 1):  # a few dozen cells say little of the coverage
+        rng = np.random.default_rng(seed)
+        full = smooth(times, (3, 2), rng)
+        hidden = rng.random(full.shape) < 0.2
+        model = default(hide(full, hidden), features={2: times} if length > 1000 else None)
+        plain = interpolated(hide(full, hidden))
+        assert rmse(model.predict(), full, hidden) < 0.95 * rmse(plain, full, hidden)
+        inside += list(covered(model, full)[hidden])
+    assert 0.78 < np.mean(inside) < 0.98
 
 
 def test_long_runs_borrow_from_the_other_stations():

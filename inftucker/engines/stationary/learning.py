@@ -1,9 +1,10 @@
 """Stochastic EM for the stationary model."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from inftucker.data.timeline import Timeline
+from inftucker.engines.base import Moments
+from inftucker.engines.stationary.censoring import Censored
 from inftucker.engines.stationary.precision import Precision
 from inftucker.engines.stationary.series import Series, padded_length
 from inftucker.inference.progress import Progress
@@ -34,10 +35,16 @@ class Learner:
         )
         start = None if guess is None else self._laid(guess) - self.series.level
         self.series.start(start, timeline.period)
+        self._censored = self._censored_in(self._training)
         self._objectives: list[float] = []
 
     def _laid(self, values: np.ndarray) -> np.ndarray:
         return self.timeline.lay(values, np.nan, self.ending)
+
+    def _censored_in(self, values: np.ndarray) -> Censored | None:
+        if self._sides is None:
+            return None
+        return Censored(self._laid(values), self._sides, self.series.is_ordered, self.series.level)
 
     def _resumed(self, values: np.ndarray) -> Series:
         laid, old = self._laid(values), self.series
@@ -53,7 +60,7 @@ class Learner:
 
     def put_back(self) -> None:
         """Go on with the hidden values too."""
-        self.series = self._resumed(self.values)
+        self.series, self._censored = self._resumed(self.values), self._censored_in(self.values)
 
     def learn(
         self, limit: int, tol: float | None, rng: np.random.Generator, progress: Progress
@@ -64,8 +71,8 @@ class Learner:
             if 0 < len(objectives) < _FRESH_ROUNDS:
                 self.series.solver.expire()
             precision = self.series.step(rng)
-            if self._sides is not None:
-                self._draw_censored(precision, rng)
+            if self._censored is not None:
+                self.series.filled.flat[self._censored.places] = self._censored.draw(precision, rng)
             objectives.append(precision.entropy)
             progress.record(size * objectives[-1])
             if tol is not None and len(objectives) >= 3 * _WINDOW:
@@ -74,25 +81,15 @@ class Learner:
                     return True
         return False
 
-    def _draw_censored(self, precision: Precision, rng: np.random.Generator) -> None:
-        """Draw some censored cells given all others, on their side of the limit.
-
-        Neighbours that moved at once would overshoot, so each moves in one turn of four.
-        """
-        assert self._sides is not None
-        series, cut = self.series, np.flatnonzero((self._sides != 0) & ~self.series.missing)
-        limits = (self._laid(self.values) - series.level).flat[cut]
-        stiffness, turns = precision.diagonal().flat[cut], rng.integers(4, size=len(cut))
-        for turn in range(4):
-            now = turns == turn
-            places, spread = cut[now], stiffness[now] ** -0.5
-            mean = (
-                series.filled.flat[places]
-                - precision.multiply(series.filled).flat[places] * spread**2
-            )
-            step = self._sides.flat[places] * spread
-            log_share = log_ndtr((mean - limits[now]) / step) - rng.exponential(size=len(places))
-            series.filled.flat[places] = mean - step * ndtri_exp(log_share)
+    def moments(self, precision: Precision, rng: np.random.Generator) -> tuple[Moments, bool]:
+        """Return the latent moments, and whether the solve came close to the mean."""
+        series, variance = self.series, self.series.variance(precision, rng)
+        if self._censored is not None:
+            places = self._censored.places
+            series.filled.flat[places], doubts = self._censored.moments(precision, rng)
+            variance.flat[places] = np.maximum(variance.flat[places], doubts)
+        mean, is_solved = series.mean(precision)
+        return (mean, variance), is_solved
 
 
 def _without(values: np.ndarray, places: np.ndarray) -> np.ndarray:

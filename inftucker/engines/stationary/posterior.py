@@ -51,7 +51,7 @@ class StationaryPosterior(Posterior):
         """Solve with what was learned; also say whether the solve ended."""
         series, timeline = learner.series, learner.timeline
         precision = series.estimate()
-        (mean, is_solved), variance = series.mean(precision), series.variance(precision, rng)
+        (mean, variance), is_solved = learner.moments(precision, rng)
         moments = timeline.lift(mean), timeline.lift(variance)
         return cls(timeline, precision, series.level, ranks, learner.values, *moments), is_solved
 

@@ -1,0 +1,47 @@
+"""Values of a series that are known only to lie beyond a limit."""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from inftucker.engines.base import Moments
+from inftucker.engines.stationary.precision import Precision
+from inftucker.engines.stationary.series import Series
+
+
+class Censored:
+    """The cells of `values` whose `sides` are not 0. Answers are less the `level`.
+
+    They are solved for as gaps, and each one's distribution is then cut at its limit. Drawing them
+    one at a time given the rest would be exact, but needs thousands of sweeps in a long run.
+    """
+
+    def __init__(
+        self, values: np.ndarray, sides: np.ndarray, is_ordered: bool, level: np.ndarray
+    ) -> None:
+        self.places = np.flatnonzero((sides != 0) & ~np.isnan(values))
+        self._sides, self._limits = sides.flat[self.places], (values - level).flat[self.places]
+        self._open = Series(np.where(sides != 0, np.nan, values), is_ordered, level, True)
+        self._open.start()
+
+    def _uncut(self, precision: Precision, rng: np.random.Generator) -> Moments:
+        """Return their means, and their standard deviations signed by the side."""
+        mean, variance = (a.flat[self.places] for a in self._open.moments(precision, rng, True))
+        mean = mean - np.broadcast_to(self._open.level, self._open.filled.shape).flat[self.places]
+        return mean.astype(float), self._sides * np.sqrt(variance + precision.noise_variance)
+
+    def draw(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
+        """Return a joint draw: each value keeps the quantile that it has in a draw of gaps."""
+        self._open.step(rng, precision)
+        mean, step = self._uncut(precision, rng)
+        log_share = log_ndtr((mean - self._limits) / step)
+        log_share += log_ndtr((mean - self._open.filled.flat[self.places]) / step)
+        return mean - step * ndtri_exp(log_share)
+
+    def moments(self, precision: Precision, rng: np.random.Generator) -> Moments:
+        """Return their means and variances, noise included."""
+        mean, step = self._uncut(precision, rng)
+        lead = (mean - self._limits) / step
+        shift = np.exp(-0.5 * (lead**2 + math.log(2 * math.pi)) - log_ndtr(lead))
+        return mean + step * shift, step**2 * np.maximum(1 - shift * (shift + lead), 0)
