@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 _WINDOW, _N_WINDOWS = 16, 8  # a long mode is judged on this many stretches of its entities
-_MOST_FIBRES = 1500
+_MOST_FIBRES = 800
 _N_SHUFFLES = 999
 _ALIKE = 0.75  # neighbours' mean square difference over random pairs', below which order counts
 _CERTAIN = 6.0  # standard deviations from chance, at which even a faint order counts

@@ -19,6 +19,8 @@ _LEAST_TIES = 0.25  # of the best mode's, for another mode's blocks to be worth 
 _PLAIN_ITERATIONS = 5  # after which a solve is worth the blocks
 _ITERATIONS_PER_BUILD = 60  # after which old blocks are likely to cost more than new ones
 
+Cuts = dict[int, int]  # from each mode that has blocks to the most gaps in one
+
 
 class Precision(Protocol):
     """Q, for tensors of one shape and type."""
@@ -37,9 +39,13 @@ class Precision(Protocol):
 
 
 class GapSolver:
-    """Solves on the True cells of `mask`. The preconditioner outlives small changes of Q."""
+    """Solves on the True cells of `mask`. The preconditioner outlives small changes of Q.
 
-    def __init__(self, mask: np.ndarray, dtype: np.dtype) -> None:
+    A solver for much the same gaps and Q can lend its `cuts`, which saves the search for them.
+    """
+
+    def __init__(self, mask: np.ndarray, dtype: np.dtype, cuts: Cuts | None = None) -> None:
+        self.cuts = cuts
         self.gaps = _inner.Gaps(mask)
         self._spread, self._image = np.zeros(mask.shape, dtype), np.empty(mask.shape, dtype)
         self._vectors = np.empty((4, self.gaps.count), dtype)
@@ -151,6 +157,8 @@ class GapSolver:
             self._inverse_diagonal = 1 / self.gather(precision.diagonal())
             return
         self._variances[:] = 0
+        if self.cuts and not self._blocks:
+            self._blocks = {k: _inner.FibreBlocks(self.gaps, k, n) for k, n in self.cuts.items()}
         for mode, blocks in self._blocks.items():
             self._invert(blocks, precision.fibres(mode))
         self._blocks = self._blocks or self._best_blocks(precision)
@@ -164,13 +172,14 @@ class GapSolver:
 
     def _best_blocks(self, precision: Precision) -> dict[int, _inner.FibreBlocks]:
         """Return the inverted blocks of the modes along which the gaps are most closely tied."""
-        found, ties = {}, {}
+        found, ties, sizes = {}, {}, {}
         for mode, length in enumerate(self.gaps.shape):
             fibres = precision.fibres(mode)
             for longest in (_BLOCK, _LONG_BLOCK):
-                found[mode] = _inner.FibreBlocks(self.gaps, mode, longest)
+                found[mode], sizes[mode] = _inner.FibreBlocks(self.gaps, mode, longest), longest
                 ties[mode] = self._invert(found[mode], fibres)
                 if length <= longest or ties[mode] < _LONG_PAYS * self.gaps.count:
                     break
         best = max(ties, key=ties.__getitem__)
-        return {k: found[k] for k in found if k == best or ties[k] > _LEAST_TIES * ties[best]}
+        self.cuts = {k: sizes[k] for k in found if k == best or ties[k] > _LEAST_TIES * ties[best]}
+        return {k: found[k] for k in self.cuts}

@@ -7,7 +7,8 @@ import numpy as np
 from inftucker.engines.grid.basis import leading_eigenpairs
 from inftucker.ops import _inner
 
-_FILL_RANKS = (2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4)
+_FILL_RANKS, _MOST_ROUNDS = (2, 3, 4), 4
+_SETTLED = 0.01  # of a fit's sum of squares, by which a round changes it
 _JITTER = 0.01
 _LONGEST = 6.0  # row norm; an entity far from all others feels no pull from them
 
@@ -48,13 +49,18 @@ def _fill_gaps(values: np.ndarray, observed: np.ndarray, rng: np.random.Generato
         return values
     filled = values.copy()
     blocks = [rng.standard_normal((n, min(n, 8))) for n in values.shape]
+    weights, power = observed.astype(values.dtype), 0.0
     for rank in _FILL_RANKS:
-        for mode, block in enumerate(blocks):
-            gram = _inner.mode_gram(filled, filled, mode)
-            for _ in range(2):  # subspace iteration, continued from the round before
-                block = np.linalg.qr(gram @ block)[0]
-            blocks[mode] = block
-        core = _inner.product(filled, [block[:, :rank].T for block in blocks])
-        _inner.product(core, [block[:, :rank] for block in blocks], filled)
-        np.copyto(filled, values, where=observed)
+        for _ in range(_MOST_ROUNDS):
+            for mode, block in enumerate(blocks):
+                gram = _inner.mode_gram(filled, filled, mode)
+                for _ in range(2):  # subspace iteration, continued from the round before
+                    block = np.linalg.qr(gram @ block)[0]
+                blocks[mode] = block
+            core = _inner.product(filled, [block[:, :rank].T for block in blocks])
+            _inner.product(core, [block[:, :rank] for block in blocks], filled)
+            filled += weights * (values - filled)
+            before, power = power, float(np.vdot(core, core))
+            if abs(power - before) < _SETTLED * power:
+                break
     return filled

@@ -103,9 +103,11 @@ def _counts(errors: Errors, bins: np.ndarray, n_bins: int) -> np.ndarray:
 def _excess(errors: Errors, bins: np.ndarray, n_bins: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the log of the stretch that each bin's intervals need, and its count."""
     logs = np.zeros(n_bins)
-    for number in np.unique(bins):
-        reach = np.quantile(errors.sizes[bins == number], _LEVEL, method="weibull")
-        logs[number] = np.log(max(reach / ndtri((1 + _LEVEL) / 2), 0.05))
+    for number in range(n_bins):
+        if len(sizes := np.sort(errors.sizes[bins == number])):
+            # Of n errors, the k-th is exceeded by the next with a chance of 1 − k/(n + 1).
+            reach = np.interp(_LEVEL * (len(sizes) + 1) - 1, np.arange(len(sizes)), sizes)
+            logs[number] = np.log(max(reach / ndtri((1 + _LEVEL) / 2), 0.05))
     return logs, _counts(errors, bins, n_bins)
 
 

@@ -23,7 +23,7 @@ from inftucker.likelihoods.predictive import ScaledPredictive
 _MOST_LISTED = 50_000  # cells set aside from a list
 _FURTHER_SHARE = 0.1
 _ENOUGH_GAPS, _ENOUGH_CELLS, _MOST_FURTHER = 60, 800, 3
-_MOST_ERRORS = 6_000  # from one source, that the error bars are corrected by
+_MOST_ERRORS = 6_000  # of one kind, that the error bars are corrected by
 _CLOSE = 1.05  # times an engine's RMSE
 _PRIOR_GAPS = 15.0  # that lean a blend towards equal weights
 _LEAST_SCORED, _MOST_SCORED = 20, 10_000
@@ -158,10 +158,12 @@ class Check:
             errors, stretch = self._errors(rows, readout), np.ones(len(cells))
             is_odd = rows.gaps % 2 == 1
             for half in (is_odd, ~is_odd) if is_odd.any() and not is_odd.all() else ():
-                other = Calibration.of(errors.take(self._thinned(rows, ~half)), original.shape)
+                chosen = self._thinned(rows, ~half, _MOST_ERRORS // 3)
+                other = Calibration.of(errors.take(chosen), original.shape)
                 here = half[scored]
                 stretch[here] = other.stretch(own.mean[here], cells[here], own.kinds[here])
-            calibration = self._calibration(errors.take(self._thinned(rows, is_odd | True)))
+            chosen = self._thinned(rows, np.ones_like(is_odd), _MOST_ERRORS)
+            calibration = self._calibration(errors.take(chosen))
             predictive = replace(
                 predictive, stretch=stretch, variance=self._with_errors(own, readout)
             )
@@ -217,9 +219,9 @@ class Check:
             )
         return Rows(*map(np.concatenate, zip(*parts)))
 
-    def _thinned(self, rows: Rows, wanted: np.ndarray) -> np.ndarray:
+    def _thinned(self, rows: Rows, wanted: np.ndarray, most: int) -> np.ndarray:
         sources = (np.flatnonzero(wanted & (rows.kinds == kind)) for kind in np.unique(rows.kinds))
-        return np.concatenate([self._rng.permutation(source)[:_MOST_ERRORS] for source in sources])
+        return np.concatenate([self._rng.permutation(source)[:most] for source in sources])
 
     def _with_errors(self, rows: Rows, readout: Readout) -> np.ndarray:
         """The latent variances, and the values' own known errors."""

@@ -1,5 +1,8 @@
 """Where an entity with no data lies: among the others, and near those with like features."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from inftucker.prior.covariance import Covariance
@@ -25,21 +28,28 @@ def place(
         )
     rows = np.linspace(0, len(factors) - 1, min(len(factors), _MAX_EXAMPLES)).astype(int)
     features, targets = features[rows], factors[rows] - centre
-    trials = []
-    for scale in _LENGTH_SCALES * np.sqrt(features.shape[1]):
-        values, vectors = np.linalg.eigh(_correlations(features, features, scale))
-        for nugget in _NUGGETS:
-            gains = 1 / (np.maximum(values, 0) + nugget)
-            precisions = np.square(vectors) @ gains
-            weights = vectors @ (gains[:, None] * (vectors.T @ targets))
-            error = np.mean((weights / precisions[:, None]) ** 2)
-            trials.append((error, scale, nugget, weights, precisions, gains, vectors))
-    _, scale, nugget, weights, precisions, gains, vectors = min(trials, key=lambda trial: trial[0])
+    scales = _LENGTH_SCALES * np.sqrt(features.shape[1])
+    trial = cache(lambda i: _best_trial(features, targets, scales[i]))
+    # Each scale costs an eigendecomposition: try every third, then the neighbours of the best.
+    best = min(range(1, len(scales), 3), key=lambda i: trial(i)[0])
+    best = min(range(best - 1, best + 2), key=lambda i: trial(i)[0])
+    scale, (_, nugget, weights, precisions, gains, vectors) = scales[best], trial(best)
     between = _correlations(new_features, features, scale)
     unexplained, most = np.maximum(1 - np.square(between @ vectors) @ gains, 0), factors.var(axis=0)
     variance = np.outer(unexplained + nugget, np.mean(weights**2 / precisions[:, None], axis=0))
     variance = np.clip(variance, np.outer(unexplained, most), most)
     return centre + between @ weights, np.sqrt(variance + own)
+
+
+def _best_trial(features: np.ndarray, targets: np.ndarray, scale: float) -> tuple[Any, ...]:
+    """Return the least error leaving one out, with its nugget and the terms of its regression."""
+    values, vectors = np.linalg.eigh(_correlations(features, features, scale))
+    gains = 1 / (np.maximum(values, 0) + _NUGGETS[:, None])
+    precisions = gains @ np.square(vectors).T
+    weights = vectors @ (gains[..., None] * (vectors.T @ targets))
+    errors = np.mean((weights / precisions[..., None]) ** 2, axis=(1, 2))
+    i = errors.argmin()
+    return errors[i], _NUGGETS[i], weights[i], precisions[i], gains[i], vectors
 
 
 def _correlations(left: np.ndarray, right: np.ndarray, scale: float) -> np.ndarray:

@@ -39,21 +39,19 @@ def decompose(
     subspaces: Sequence[Subspace | None] = (),
 ) -> list[Basis]:
     """Return each mode's basis, of at most `sizes[k]` eigenpairs."""
-    roots = [np.sqrt(balance).astype(m.dtype) for m, balance in zip(matrices, balances)]
-    scaled = []
-    for matrix, root in zip(matrices, roots):
-        active = root > 0
-        block = matrix if active.all() else matrix[np.ix_(active, active)]
-        is_level = (root[active] == 1).all()
-        scaled.append(block.copy() if is_level else block * root[active] * root[active, None])
-    # Uneven balances spread the nugget over many eigenvalues.
+    # A root of None stands for balances that are all 1, as is usual.
+    roots = [
+        None if (balance == 1).all() else np.sqrt(balance).astype(matrix.dtype)
+        for matrix, balance in zip(matrices, balances)
+    ]
+    scaled = [_scaled(matrix, root) for matrix, root in zip(matrices, roots)]
     followed = {
         k: subspace.eigenpairs(scaled[k])
         for k, subspace in enumerate(subspaces)
         if subspace is not None
         and sizes[k] is None
         and len(scaled[k]) > leading_count(len(scaled[k]))
-        and np.ptp(np.log(roots[k][roots[k] > 0])) < _EVEN_ENOUGH
+        and _is_even(roots[k])
     }
     whole = [
         k
@@ -69,10 +67,22 @@ def decompose(
         cut = max(len(values) - (size or len(values)), 0)
         dropped = _basis(matrices[k], roots[k], values[:cut], vectors[:, :cut]) if cut else None
         basis = _basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])
-        bases.append(
-            basis._replace(dropped=dropped, n_shared=followed[k][2] if k in followed else 0)
-        )
+        bases.append(Basis(*basis[:3], dropped, followed[k][2] if k in followed else 0))
     return bases
+
+
+def _scaled(matrix: np.ndarray, root: np.ndarray | None) -> np.ndarray:
+    """Return D Σ D on the entities that have data, as a new array."""
+    if root is None:
+        return matrix.copy()
+    active = root > 0
+    block = matrix if active.all() else matrix[active].compress(active, axis=1)
+    return block * root[active] * root[active, None]
+
+
+def _is_even(root: np.ndarray | None) -> bool:
+    """Uneven balances spread the nugget over many eigenvalues."""
+    return root is None or bool(np.ptp(np.log(root[root > 0])) < _EVEN_ENOUGH)
 
 
 def leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -90,16 +100,22 @@ def leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.n
     return values[-count:], vectors[:, -count:]
 
 
-def _basis(matrix: np.ndarray, root: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> Basis:
-    active, scale = root > 0, np.sqrt(values)
+def _basis(
+    matrix: np.ndarray, root: np.ndarray | None, values: np.ndarray, vectors: np.ndarray
+) -> Basis:
+    scale = np.sqrt(values)
     features, duals = vectors * scale, vectors * (1 / scale)
+    if root is None:
+        return Basis(features, duals, values.astype(np.float64))
+    active = root > 0
     if (root[active] != 1).any():
         features /= root[active, None]
         duals *= root[active, None]
     if active.all():
         return Basis(features, duals, values.astype(np.float64))
-    regression = matrix[np.ix_(~active, active)] @ duals
-    rest, directions = np.linalg.eigh(matrix[np.ix_(~active, ~active)] - regression @ regression.T)
+    rows = matrix[~active]
+    regression = rows[:, active] @ duals
+    rest, directions = np.linalg.eigh(rows[:, ~active] - regression @ regression.T)
     count = len(values)
     full = np.zeros((2, len(root), count + len(rest)), matrix.dtype)
     full[0, active, :count], full[1, active, :count] = features, duals

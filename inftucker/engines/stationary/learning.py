@@ -50,7 +50,7 @@ class Learner:
         laid, old = self._laid(values), self.series
         if self._sides is not None:  # censored cells keep their latest draws
             np.copyto(laid, old.filled + old.level, where=(self._sides != 0) & ~np.isnan(laid))
-        series = Series(laid, old.is_ordered, old.level, old.is_rough)
+        series = Series(laid, old.is_ordered, old.level, old.is_rough, old.solver.cuts)
         series.start(old.filled)
         return series
 

@@ -7,7 +7,7 @@ import scipy.fft
 
 from inftucker.data.timeline import Timeline
 from inftucker.engines.base import Moments
-from inftucker.engines.gap_solver import GapSolver
+from inftucker.engines.gap_solver import Cuts, GapSolver
 from inftucker.engines.stationary.estimation import estimate
 from inftucker.engines.stationary.precision import Precision
 
@@ -49,12 +49,11 @@ class Series:
         is_ordered: bool,
         level: np.ndarray | None = None,
         is_rough: bool = False,
+        cuts: Cuts | None = None,
     ) -> None:
         self.missing, self.is_ordered = np.isnan(values), is_ordered
-        self.is_rough = (
-            is_rough  # whether it is only one part of a blend, and starts from the other
-        )
-        self.solver = GapSolver(self.missing, np.dtype(np.float32))
+        self.is_rough = is_rough  # if it is one part of a blend, and starts from the other
+        self.solver = GapSolver(self.missing, np.dtype(np.float32), cuts)
         self.filled = np.where(self.missing, np.float32(0), values)
         if level is None:
             counts = np.count_nonzero(~self.missing, axis=-1, keepdims=True)
