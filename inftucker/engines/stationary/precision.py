@@ -54,7 +54,13 @@ class Precision:
 
     @cached_property
     def _gains(self) -> np.ndarray:
-        return self.spectrum**-0.5
+        """L^−½, laid out as the real and imaginary parts of the coefficients are."""
+        return np.repeat(self.spectrum**-0.5, 2 if self.is_ordered else self.length, axis=1)
+
+    def _gained(self, coefficients: np.ndarray) -> np.ndarray:
+        parts = coefficients.view(np.float32)
+        _inner.multiply(parts, parts, self._gains)
+        return coefficients
 
     @cached_property
     def _inverses(self) -> list[np.ndarray]:
@@ -102,16 +108,14 @@ class Precision:
         for band, matrix in zip(self.bands, matrices):
             span = slice(band.start, band.stop) if self.is_ordered else slice(None)
             coefficients[:, span] = matrix @ coefficients[:, span]
-        coefficients *= self._gains
-        return coefficients
+        return self._gained(coefficients)
 
     def _white(self, rng: np.random.Generator) -> np.ndarray:
         deviates = rng.standard_normal((len(self.spectrum), self.length), np.float32)
         return transform(deviates, self.is_ordered)
 
     def multiply(self, tensor: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        coefficients = self._analyse(tensor)
-        coefficients *= self._gains
+        coefficients = self._gained(self._analyse(tensor))
         return self._synthesise(self._mixed(coefficients, self._inverses), out)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:

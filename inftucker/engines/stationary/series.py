@@ -18,6 +18,7 @@ _MEAN, _TRIAL_MEAN = (5e-4, 200), (3e-3, 30)
 _MANY_CYCLES = 30
 _LEAST_PADDING = 32
 _N_ERRORS, _N_TRIAL_ERRORS = 3, 2
+_ENOUGH_ERRORS = 400_000  # over all the gaps
 _PRIOR_ERRORS = 30.0  # independent ones, that gaps of like length lend to one gap's variance
 
 
@@ -136,6 +137,7 @@ class Series:
             return variance
         floor = self.solver.variances(precision).copy()
         accuracy, n_errors = (_ROUGH_ERROR, 1) if self.is_rough else (_ERROR, n_errors)
+        n_errors = min(n_errors, math.ceil(_ENOUGH_ERRORS / len(floor)))
         ratios = sum(self._gap_errors(precision, rng, accuracy) ** 2 for _ in range(n_errors))
         ratios /= n_errors * floor
         if self.is_ordered:
