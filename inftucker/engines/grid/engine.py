@@ -23,8 +23,9 @@ _EXACT_MAX_ITER = 500
 _EXACT_TOL = 2e-3
 _EXACT_L1 = 1.0
 _SETTLING = 0.8  # of the cooling, taken with the set-aside cells back in
-_N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 6, 3
+_N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 4, 3
 _THIN, _FULL = 6, 20  # observed cells to a latent number
+_GATHERED = 0.65  # of it
 _LEAST_GATHERED = 8  # last steps, for their solutions to be the prediction
 _DUE_FALL = 0.95
 _PREDICTING = Accuracy(1e-4, 300)
@@ -39,7 +40,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     trials: list[Moments] = []
     pace = _pace(objective, settings)
     real_gaps, at_check = _some_gaps(data), list[np.ndarray]()
-    n_gathered = max(pace.cooling // 2, _LEAST_GATHERED) // 2 * 2  # in mirrored pairs
+    n_gathered = max(int(_GATHERED * pace.cooling), _LEAST_GATHERED) // 2 * 2  # in mirrored pairs
     first, needs_errors = len(progress.history), None
 
     def draws_of(learned: Learned, n_pairs: int) -> Draws:

@@ -16,7 +16,7 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import AMPLITUDE, NOISE, Parameters
 
-ROUGH = Accuracy(1e-2, 30)  # enough for a gradient that is noisy anyway
+ROUGH = Accuracy(2e-2, 30)  # enough for a gradient that is noisy anyway
 # The remainder understates the error inside large gaps, and a start from nothing is all error.
 CAREFUL = Accuracy(1e-3, 60)
 _GATHERING = Accuracy(1e-3, 60)

@@ -11,7 +11,7 @@ from inftucker.engines.stationary.learning import Learner
 from inftucker.engines.stationary.posterior import StationaryPosterior
 from inftucker.inference.progress import Progress
 
-_ROUNDS_AFTER_RIVAL = 6
+_ROUNDS_AFTER_RIVAL = 5
 _HOPELESS = 2.0  # times the rival's RMSE
 _SETTLING = 0.2  # of the rounds, with the set-aside cells back in
 
