@@ -5,10 +5,12 @@ Q_gg x = −Q_go y. Conjugate gradients find it. They are slow where the gaps of
 tied, so the inverses of those fibres' blocks of Q_gg precondition them.
 """
 
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
+from inftucker.engines.empty_fibres import EmptyFibres
 from inftucker.ops import _inner
 from inftucker.ops._threads import current
 
@@ -42,10 +44,20 @@ class GapSolver:
     """Solves on the True cells of `mask`. The preconditioner outlives small changes of Q.
 
     A solver for much the same gaps and Q can lend its `cuts`, which saves the search for them.
+    Gaps too large for blocks get further terms: from the `fibres`, and from
+    `aid(Q, remainder, out)`, which adds to `out`.
     """
 
-    def __init__(self, mask: np.ndarray, dtype: np.dtype, cuts: Cuts | None = None) -> None:
-        self.cuts = cuts
+    def __init__(
+        self,
+        mask: np.ndarray,
+        dtype: np.dtype,
+        cuts: Cuts | None = None,
+        fibres: Sequence[EmptyFibres] = (),
+        aid: Callable[[Any, np.ndarray, np.ndarray], None] | None = None,
+    ) -> None:
+        self.cuts, self._fibres, self._aid = cuts, fibres, aid
+        self._inverted: Precision | None = None  # on those fibres
         self.gaps = _inner.Gaps(mask)
         self._spread, self._image = np.zeros(mask.shape, dtype), np.empty(mask.shape, dtype)
         self._vectors = np.empty((4, self.gaps.count), dtype)
@@ -104,7 +116,15 @@ class GapSolver:
     def variances(self, precision: Precision) -> np.ndarray:
         """Return each gap's variance were all gaps outside its block known: a lower bound."""
         self._build(precision, True)
+        self._invert_fibres(precision)
+        for fibres in self._fibres:
+            fibres.raise_variances(self._variances)
         return self._variances
+
+    def _invert_fibres(self, precision: Precision) -> None:
+        for fibres in self._fibres if precision is not self._inverted else ():
+            fibres.invert(*precision.fibres(fibres.mode))
+        self._inverted = precision if self._fibres else None
 
     def _iterate(
         self,
@@ -120,13 +140,14 @@ class GapSolver:
         is_bare = self._inverse_diagonal is None and not self._blocks
         if is_bare or self._age > _ITERATIONS_PER_BUILD:
             self._build(precision, bool(self._blocks))
-        energy, is_fresh = self._ease(remainder, eased), True
+        self._invert_fibres(precision)
+        energy, is_fresh = self._ease(precision, remainder, eased), True
         for count in range(limit):
             if not energy > threshold:
                 break
             if count == _PLAIN_ITERATIONS and not self._blocks:
                 self._build(precision, True)
-                energy, is_fresh = self._ease(remainder, eased), True
+                energy, is_fresh = self._ease(precision, remainder, eased), True
             if is_fresh:
                 direction[:], is_fresh = eased, False
             precision.multiply(self.scatter(direction, self._spread), self._image)
@@ -135,20 +156,24 @@ class GapSolver:
                 break
             _inner.combine(solution, 1.0, solution, -energy / curvature, direction)
             _inner.combine(remainder, 1.0, remainder, -energy / curvature, image)
-            previous, energy = energy, self._ease(remainder, eased)
+            previous, energy = energy, self._ease(precision, remainder, eased)
             _inner.combine(direction, 1.0, eased, energy / previous, direction)
             self._age += 1
         return energy <= threshold
 
-    def _ease(self, remainder: np.ndarray, out: np.ndarray) -> float:
+    def _ease(self, precision: Precision, remainder: np.ndarray, out: np.ndarray) -> float:
         """Apply the preconditioner, and return the remainder's square under it."""
         if not self._blocks:
             assert self._inverse_diagonal is not None
-            return _inner.multiply(out, remainder, self._inverse_diagonal)
+            _inner.multiply(out, remainder, self._inverse_diagonal)
         for number, blocks in enumerate(self._blocks.values()):
             blocks.apply(remainder, out, number > 0, current())
         if len(self._blocks) > 1:
             _inner.rescale(out, 1 / len(self._blocks), out)
+        for fibres in self._fibres:
+            fibres.add(remainder, out)
+        if self._aid is not None:
+            self._aid(precision, remainder, out)
         return float(remainder @ out)
 
     def _build(self, precision: Precision, with_blocks: bool) -> None:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from inftucker.engines.empty_fibres import EmptyFibres
 from inftucker.engines.gap_solver import GapSolver
 from inftucker.engines.grid.system import Accuracy, Solution, System
 from inftucker.ops import _inner
@@ -53,7 +54,8 @@ class OnGaps:
         for mode in range(gaps.ndim):
             others = tuple(k for k in range(gaps.ndim) if k != mode)
             gaps &= observed.any(axis=others, keepdims=True)
-        self._solver = GapSolver(gaps, precision.dtype)
+        fibres = EmptyFibres.of(gaps, observed, gaps.ndim)
+        self._solver = GapSolver(gaps, precision.dtype, fibres=fibres)
         self._filled = np.divide(natural_mean, precision, out=start, where=observed)
 
     def solve(self, system: System, accuracy: Accuracy) -> Solution:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
+from inftucker.data.timeline import Timeline
 from inftucker.engines.base import Moments
 from inftucker.engines.stationary.precision import Precision
 from inftucker.engines.stationary.series import Series
@@ -18,11 +19,11 @@ class Censored:
     """
 
     def __init__(
-        self, values: np.ndarray, sides: np.ndarray, is_ordered: bool, level: np.ndarray
+        self, values: np.ndarray, sides: np.ndarray, timeline: Timeline, level: np.ndarray
     ) -> None:
         self.places = np.flatnonzero((sides != 0) & ~np.isnan(values))
         self._sides, self._limits = sides.flat[self.places], (values - level).flat[self.places]
-        self._open = Series(np.where(sides != 0, np.nan, values), is_ordered, level, True)
+        self._open = Series(np.where(sides != 0, np.nan, values), timeline, level, True)
         self._open.start()
 
     def _uncut(self, precision: Precision, rng: np.random.Generator) -> Moments:

@@ -30,9 +30,7 @@ class Learner:
         self.ending = (padded_length(timeline, np.isnan(values)),)
         self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
         self._training = values if hidden is None else _without(values, hidden)
-        self.series = Series(
-            self._laid(self._training), timeline.is_ordered, None, guess is not None
-        )
+        self.series = Series(self._laid(self._training), timeline, None, guess is not None)
         start = None if guess is None else self._laid(guess) - self.series.level
         self.series.start(start, timeline.period)
         self._censored = self._censored_in(self._training)
@@ -44,13 +42,13 @@ class Learner:
     def _censored_in(self, values: np.ndarray) -> Censored | None:
         if self._sides is None:
             return None
-        return Censored(self._laid(values), self._sides, self.series.is_ordered, self.series.level)
+        return Censored(self._laid(values), self._sides, self.timeline, self.series.level)
 
     def _resumed(self, values: np.ndarray) -> Series:
         laid, old = self._laid(values), self.series
         if self._sides is not None:  # censored cells keep their latest draws
             np.copyto(laid, old.filled + old.level, where=(self._sides != 0) & ~np.isnan(laid))
-        series = Series(laid, old.is_ordered, old.level, old.is_rough, old.solver.cuts)
+        series = Series(laid, self.timeline, old.level, old.is_rough, old.solver.cuts)
         series.start(old.filled)
         return series
 

@@ -67,7 +67,7 @@ class StationaryPosterior(Posterior):
         return at(self.mean, cells), at(self.variance, cells)
 
     def _series(self, timeline: Timeline, values: np.ndarray, length: int) -> Series:
-        return Series(timeline.lay(values, np.nan, (length,)), timeline.is_ordered, self.level)
+        return Series(timeline.lay(values, np.nan, (length,)), timeline, self.level)
 
     def sample(
         self, widths: np.ndarray, cells: np.ndarray | None, rng: np.random.Generator

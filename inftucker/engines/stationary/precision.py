@@ -67,6 +67,10 @@ class Precision:
         return [band.root @ band.root.conj().T for band in self.bands]
 
     @cached_property
+    def _correlations(self) -> list[np.ndarray]:
+        return [np.linalg.inv(inverse) for inverse in self._inverses]
+
+    @cached_property
     def _weights(self) -> np.ndarray:
         """The diagonal of Q in the basis U."""
         weights = 1 / self.spectrum
@@ -108,7 +112,7 @@ class Precision:
         for band, matrix in zip(self.bands, matrices):
             span = slice(band.start, band.stop) if self.is_ordered else slice(None)
             coefficients[:, span] = matrix @ coefficients[:, span]
-        return self._gained(coefficients)
+        return coefficients
 
     def _white(self, rng: np.random.Generator) -> np.ndarray:
         deviates = rng.standard_normal((len(self.spectrum), self.length), np.float32)
@@ -116,7 +120,13 @@ class Precision:
 
     def multiply(self, tensor: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         coefficients = self._gained(self._analyse(tensor))
-        return self._synthesise(self._mixed(coefficients, self._inverses), out)
+        return self._synthesise(self._gained(self._mixed(coefficients, self._inverses)), out)
+
+    def solve(self, tensor: np.ndarray) -> np.ndarray:
+        """Multiply by the covariance, which is the inverse of Q."""
+        spreads = np.sqrt(self.spectrum)
+        coefficients = self._analyse(tensor) * spreads
+        return self._synthesise(self._mixed(coefficients, self._correlations) * spreads)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         white = self._white(rng)
@@ -125,7 +135,7 @@ class Precision:
             # a root's imaginary part unless the noise has one too.
             real = [0] if self.length % 2 else [0, -1]
             white.imag[:, real] = rng.standard_normal((len(white), len(real)), np.float32)
-        return self._synthesise(self._mixed(white, [band.root for band in self.bands]))
+        return self._synthesise(self._gained(self._mixed(white, [b.root for b in self.bands])))
 
     def denoised(self, tensor: np.ndarray) -> np.ndarray:
         """Return the latent tensor's mean, given every cell of the noisy one."""

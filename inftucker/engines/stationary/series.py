@@ -8,6 +8,7 @@ import scipy.fft
 from inftucker.data.timeline import Timeline
 from inftucker.engines.base import Moments
 from inftucker.engines.gap_solver import Cuts, GapSolver
+from inftucker.engines.stationary.blackouts import Blackouts
 from inftucker.engines.stationary.estimation import estimate
 from inftucker.engines.stationary.precision import Precision
 
@@ -18,6 +19,7 @@ _MEAN, _TRIAL_MEAN = (5e-4, 200), (3e-3, 30)
 _MANY_CYCLES = 30
 _LEAST_PADDING = 32
 _N_ERRORS, _N_TRIAL_ERRORS = 3, 2
+_BLACKOUT_ERRORS = 4  # times as many, as its gaps are all right or wrong together
 _ENOUGH_ERRORS = 400_000  # over all the gaps
 _PRIOR_ERRORS = 30.0  # independent ones, that gaps of like length lend to one gap's variance
 
@@ -47,14 +49,16 @@ class Series:
     def __init__(
         self,
         values: np.ndarray,
-        is_ordered: bool,
+        timeline: Timeline,
         level: np.ndarray | None = None,
         is_rough: bool = False,
         cuts: Cuts | None = None,
     ) -> None:
-        self.missing, self.is_ordered = np.isnan(values), is_ordered
+        self.missing, self.is_ordered = np.isnan(values), timeline.is_ordered
         self.is_rough = is_rough  # if it is one part of a blend, and starts from the other
-        self.solver = GapSolver(self.missing, np.dtype(np.float32), cuts)
+        self._blackouts = Blackouts(self.missing, timeline.length * timeline.is_ordered)
+        aid = self._blackouts.add if self._blackouts else None
+        self.solver = GapSolver(self.missing, np.dtype(np.float32), cuts, aid=aid)
         self.filled = np.where(self.missing, np.float32(0), values)
         if level is None:
             counts = np.count_nonzero(~self.missing, axis=-1, keepdims=True)
@@ -138,6 +142,7 @@ class Series:
         floor = self.solver.variances(precision).copy()
         accuracy, n_errors = (_ROUGH_ERROR, 1) if self.is_rough else (_ERROR, n_errors)
         n_errors = min(n_errors, math.ceil(_ENOUGH_ERRORS / len(floor)))
+        n_errors *= _BLACKOUT_ERRORS if self._blackouts else 1
         ratios = sum(self._gap_errors(precision, rng, accuracy) ** 2 for _ in range(n_errors))
         ratios /= n_errors * floor
         if self.is_ordered:
@@ -151,7 +156,18 @@ class Series:
         usual = (np.bincount(alike, sums) / np.maximum(np.bincount(alike, lengths), 1))[alike]
         trust = 1 / (1 + _PRIOR_ERRORS / (n_errors * np.sqrt(lengths)))
         excess = np.maximum(trust * sums / lengths + (1 - trust) * usual, 1)
-        latent = floor * excess[runs].astype(np.float32) - np.float32(precision.noise_variance)
+        excess = excess[runs]
+        if self._blackouts:  # there the variance grows with the distance from the data
+            depths = np.broadcast_to(self._blackouts.depths, self.missing.shape)[self.missing]
+            is_dark, places = depths > 0, np.log2(depths[depths > 0])
+            bins = places.astype(int)
+            centres, means = (
+                np.bincount(bins, x) / np.bincount(bins) for x in (places, ratios[is_dark])
+            )
+            excess[is_dark] = np.interp(
+                places, centres, np.maximum.accumulate(np.maximum(means, 1))
+            )
+        latent = floor * excess.astype(np.float32) - np.float32(precision.noise_variance)
         return self.solver.scatter(np.maximum(latent, self.solver.gather(variance)), variance)
 
     def moments(
