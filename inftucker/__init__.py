@@ -10,7 +10,7 @@ from inftucker.likelihoods import Likelihood
 from inftucker.model import ConvergenceWarning, FoldIn, InfTucker, NotFittedError
 from inftucker.model.loading import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ConvergenceWarning",
     "Entries",

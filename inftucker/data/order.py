@@ -13,7 +13,8 @@ _ALIKE = 0.75  # neighbours' mean square difference over random pairs', below wh
 _CERTAIN = 6.0  # standard deviations from chance, at which even a faint order counts
 _AS_FAR = 0.9
 _LEAST_PAIRS = 30
-_LEAST_REPLICATE_LEAD, _LIKE_SPREADS, _FAINT = 8, 1.5, 0.1
+_LEAST_REPLICATE_LEAD, _LONGEST_REPLICATE = 8, 700  # a longer one has a well-known spectrum
+_LIKE_SPREADS, _FAINT = 1.5, 0.1
 _LEAST_CYCLES = 2.5
 _LEAST_RISE = 0.15  # of the autocorrelation from its trough to the period
 _MOST_STEPS = 3  # of a lattice, per entity
@@ -165,21 +166,23 @@ def are_replicates(tensor: np.ndarray, outer: int, inner: int, order: np.ndarray
     Laid end to end, as years are, they then make one series, and its spectrum is better known.
     """
     count, length = tensor.shape[outer], len(order)
-    if not 2 < count <= length / _LEAST_REPLICATE_LEAD:
+    if not 2 < count <= length / _LEAST_REPLICATE_LEAD or length > _LONGEST_REPLICATE:
         return False
     fibres = np.moveaxis(tensor, (outer, inner), (0, 1)).reshape(count, length, -1)
-    changes = np.diff(fibres[:, :, :: fibres.size // 2**18 + 1][:, order], axis=1)
-    values, seen = (
-        a.reshape(count, -1) for a in _standardised(changes.reshape(count * (length - 1), -1), 0)
-    )
-    if (counts := seen @ seen.T).min() < length:
-        return False
-    products = values @ values.T / counts
-    spreads = np.sqrt(products.diagonal())
-    if not spreads.max() < _LIKE_SPREADS * spreads.min():
-        return False
-    correlations = (products / np.outer(spreads, spreads))[np.triu_indices(count, 1)]
-    return bool(np.mean(correlations**2) < _FAINT**2 + 3 / length)
+    fibres = fibres[:, :, :: fibres.size // 2**18 + 1][:, order]
+    for lag in (1, 4, 11):  # noise would hide what they share from the shortest
+        changes = (fibres[:, lag:] - fibres[:, :-lag]).reshape(-1, fibres.shape[2])
+        values, seen = (array.reshape(count, -1) for array in _standardised(changes, 0))
+        if (counts := seen @ seen.T).min() < length:
+            return False
+        products = values @ values.T / counts
+        spreads = np.sqrt(products.diagonal())
+        if not spreads.max() < _LIKE_SPREADS * spreads.min():
+            return False
+        correlations = (products / np.outer(spreads, spreads))[np.triu_indices(count, 1)]
+        if np.mean(correlations**2) > _FAINT**2 + 2 * np.sqrt(lag) / length:
+            return False
+    return True
 
 
 def _standardised(

@@ -5,12 +5,11 @@ Q_gg x = −Q_go y. Conjugate gradients find it. They are slow where the gaps of
 tied, so the inverses of those fibres' blocks of Q_gg precondition them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
-from inftucker.engines.empty_fibres import EmptyFibres
 from inftucker.ops import _inner
 from inftucker.ops._threads import current
 
@@ -40,24 +39,23 @@ class Precision(Protocol):
         """Return Q within each fibre along `mode`, as `FibreBlocks.invert` takes it."""
 
 
+class Aid(Protocol):
+    """A further term of the preconditioner, for gaps that are too large for blocks."""
+
+    def add(self, precision: Any, remainder: np.ndarray, out: np.ndarray) -> None:
+        """Add the term times `remainder` to `out`. Both are vectors on the gaps."""
+
+
 class GapSolver:
     """Solves on the True cells of `mask`. The preconditioner outlives small changes of Q.
 
     A solver for much the same gaps and Q can lend its `cuts`, which saves the search for them.
-    Gaps too large for blocks get further terms: from the `fibres`, and from
-    `aid(Q, remainder, out)`, which adds to `out`.
     """
 
     def __init__(
-        self,
-        mask: np.ndarray,
-        dtype: np.dtype,
-        cuts: Cuts | None = None,
-        fibres: Sequence[EmptyFibres] = (),
-        aid: Callable[[Any, np.ndarray, np.ndarray], None] | None = None,
+        self, mask: np.ndarray, dtype: np.dtype, cuts: Cuts | None = None, aids: Sequence[Aid] = ()
     ) -> None:
-        self.cuts, self._fibres, self._aid = cuts, fibres, aid
-        self._inverted: Precision | None = None  # on those fibres
+        self.cuts, self._aids = cuts, aids
         self.gaps = _inner.Gaps(mask)
         self._spread, self._image = np.zeros(mask.shape, dtype), np.empty(mask.shape, dtype)
         self._vectors = np.empty((4, self.gaps.count), dtype)
@@ -116,15 +114,7 @@ class GapSolver:
     def variances(self, precision: Precision) -> np.ndarray:
         """Return each gap's variance were all gaps outside its block known: a lower bound."""
         self._build(precision, True)
-        self._invert_fibres(precision)
-        for fibres in self._fibres:
-            fibres.raise_variances(self._variances)
         return self._variances
-
-    def _invert_fibres(self, precision: Precision) -> None:
-        for fibres in self._fibres if precision is not self._inverted else ():
-            fibres.invert(*precision.fibres(fibres.mode))
-        self._inverted = precision if self._fibres else None
 
     def _iterate(
         self,
@@ -140,7 +130,6 @@ class GapSolver:
         is_bare = self._inverse_diagonal is None and not self._blocks
         if is_bare or self._age > _ITERATIONS_PER_BUILD:
             self._build(precision, bool(self._blocks))
-        self._invert_fibres(precision)
         energy, is_fresh = self._ease(precision, remainder, eased), True
         for count in range(limit):
             if not energy > threshold:
@@ -170,10 +159,8 @@ class GapSolver:
             blocks.apply(remainder, out, number > 0, current())
         if len(self._blocks) > 1:
             _inner.rescale(out, 1 / len(self._blocks), out)
-        for fibres in self._fibres:
-            fibres.add(remainder, out)
-        if self._aid is not None:
-            self._aid(precision, remainder, out)
+        for aid in self._aids:
+            aid.add(precision, remainder, out)
         return float(remainder @ out)
 
     def _build(self, precision: Precision, with_blocks: bool) -> None:
@@ -208,3 +195,8 @@ class GapSolver:
         best = max(ties, key=ties.__getitem__)
         self.cuts = {k: sizes[k] for k in found if k == best or ties[k] > _LEAST_TIES * ties[best]}
         return {k: found[k] for k in self.cuts}
+
+
+def gap_numbers(mask: np.ndarray) -> np.ndarray:
+    """Return each gap's place in a vector on the gaps, and −1 for other cells."""
+    return np.where(mask, np.cumsum(mask).reshape(mask.shape) - 1, -1)

@@ -93,7 +93,7 @@ def test_dated_newcomers_go_to_their_own_dates():
 @pytest.mark.parametrize("length", [47, 48, 299, 300, 701, 2000, 2001])
 def test_smooth_series_beat_interpolation_at_every_length(length):
     times, inside = np.arange(float(length)), []
-    for seed in range(3 if length < 100 else 1):  # a few dozen cells say little of the coverage
+    for seed in range(3 if length < 300 else 1):  # a check on a few dozen cells is itself noisy
         rng = np.random.default_rng(seed)
         full = smooth(times, (3, 2), rng)
         hidden = rng.random(full.shape) < 0.2
@@ -114,6 +114,22 @@ def test_long_runs_borrow_from_the_other_stations():
         interpolated(hide(full, hidden)), full, hidden
     )
     assert 0.82 < covered(model, full)[hidden].mean() < 0.96
+
+
+def test_only_independent_slices_are_laid_end_to_end():
+    rng = np.random.default_rng(0)
+    years = np.stack([drifting(4, 200, rng, memory=0.7) for _ in range(5)], axis=1)
+    years /= years.std(axis=2, keepdims=True)
+    assert toy.fit(years)._state.plan.long_modes == (1, 2)
+    assert toy.fit(seasonal(np.arange(200.0), 70, (4, 5), rng, 0.3))._state.plan.long_modes == (2,)
+
+
+def test_a_long_forecast_grows_as_uncertain_as_the_series_varies():
+    full = drifting(4, 2400, np.random.default_rng(0))
+    model = default(hide(full, np.arange(2400) >= 2200))
+    std = model.predict(return_std=True)[1] / full.std(axis=1, keepdims=True)
+    assert model.engine_ == "stationary"
+    assert std[:, 2200].mean() < 0.5 and 0.7 < std[:, 2300:].mean() < 1.5
 
 
 def test_long_seasonal_counts_are_folded_onto_the_grid():

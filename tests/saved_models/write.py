@@ -20,7 +20,7 @@ SITES = ["007", "$a$", "b", "c", "d", "é"]
 
 
 def models():
-    """Between them: both engines, every likelihood, inference and container, and features."""
+    """Between them: every kind of posterior, likelihood, inference and container."""
     data = {name: toy.case(name, SHAPE).data for name in toy.LIKELIHOODS}
     days = pd.date_range("2024-01-01", periods=5, tz="Europe/Oslo")
     array = xr.DataArray(data["gaussian"], {"site": SITES, "day": days}, ["site", "day", "probe"])
@@ -37,15 +37,37 @@ def models():
     rows = pd.MultiIndex.from_product([SITES, range(5), mixed], names=["site", "week", "item"])
     table = pd.DataFrame({"stars": data["ordinal"].ravel()}, rows).reset_index()
     yield "ordinal_entries", toy.learn(table, "entries", likelihood="ordinal", kernel="exponential")
+    sizes = np.exp(data["gaussian"] / 4) * [1e-3, 1, 1e3, 1e6]
+    below = sizes < np.nanquantile(sizes, 0.1, axis=(0, 1))
+    yield "scaled", toy.learn(sizes, scale=2, warp="log", sigma=0.05 * sizes, censored=-1 * below)
+    words = np.where(np.isnan(data["ordinal"]), None, data["ordinal"].astype(str))
+    yield "classes", toy.learn(words, likelihood="categorical", max_iter=10)
+    half = np.where(np.tri(5)[..., None], data["probit"][:5], np.nan)
+    yield "mirrored", toy.learn(half, likelihood="null_category", shared=(0, 1), symmetric=True)
+    rng = np.random.default_rng(0)
+    for name, length, options in (("blend", 120, {}), ("folded", 720, {"likelihood": "student_t"})):
+        series = (
+            np.sin(np.arange(length) * np.pi / 12) * [[1], [2]] + toy.drifting(2, length, rng) / 9
+        )
+        series[rng.random(series.shape) < 0.1] = series[:, 50] = np.nan
+        yield name, toy.learn(series, "auto", **options)
+
+
+def answers(model):
+    """Two rows over the cells: the mean and the sd, or the chances of two classes."""
+    cells = np.argwhere(np.ones(model.shape_))
+    if model.likelihood == "categorical":
+        return np.asarray(model.predict_proba(cells)).T[:2]
+    return np.array(model.predict(cells, return_std=True))
 
 
 def main():
     folder = Path(__file__).parent / f"version_{VERSION}"
     folder.mkdir()
-    cells, expected = np.argwhere(np.ones(SHAPE)), {}
+    expected = {}
     for name, model in models():
         model.save(folder / f"{name}.npz")
-        expected[name] = np.array(model.predict(cells, return_std=True), np.float32)
+        expected[name] = answers(model).astype(np.float32)
     np.savez(folder / "expected.npz", **expected)
 
 

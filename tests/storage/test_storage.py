@@ -12,11 +12,15 @@ import pytest
 import toy
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from saved_models.write import answers
 
 from inftucker import Entries, load
+from inftucker.engines.table import POSTERIORS
 from inftucker.inference import adam
+from inftucker.storage.archive import VERSION
 
-VERSION_1 = Path(__file__).parents[1] / "saved_models" / "version_1"
+SAVED = Path(__file__).parents[1] / "saved_models"
+VERSION_1 = SAVED / "version_1"
 
 
 @pytest.fixture
@@ -37,7 +41,7 @@ def test_a_loaded_model_answers_alike(likelihood, engine, path, monkeypatch):
     model, case = toy.model(likelihood, engine), toy.case(likelihood)
     cells, values = case.held_out
 
-    def answers(m):
+    def everything(m):
         folded = m.fold_in(case.data[:1])
         return [
             [m.predict(return_std=True), m.predict_interval(cells), m.impute(), m.sample(2, cells)],
@@ -46,7 +50,7 @@ def test_a_loaded_model_answers_alike(likelihood, engine, path, monkeypatch):
             [getattr(m, "classes_", None), getattr(m, "cell_weights_", None), m.get_params()],
         ]
 
-    assert_equal(answers(reloaded(model, path)), answers(model))
+    assert_equal(everything(reloaded(model, path)), everything(model))
 
 
 @pytest.mark.parametrize(
@@ -234,18 +238,37 @@ def test_a_pickle_in_the_file_is_never_run(path):
     assert not trace.exists()
 
 
-with np.load(VERSION_1 / "expected.npz") as stored:
-    EXPECTED = dict(stored)
+FILES = sorted(p for p in SAVED.glob("version_*/*.npz") if p.stem != "expected")
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_version_1_files_still_open(name):
-    model, (mean, std) = load(VERSION_1 / f"{name}.npz"), EXPECTED[name]
-    cells = np.argwhere(np.ones(model.shape_))
-    assert_allclose(model.predict(cells, return_std=True), [mean, std], rtol=1e-4, atol=1e-6)
-    # Draws are computed afresh from the stored factors and sites, and must agree with the rest.
-    draws = np.asarray(model.sample(40, cells))
-    assert np.mean(np.abs(draws.mean(axis=0) - mean) / std) < 0.3
+@pytest.mark.parametrize("file", FILES, ids=lambda p: f"{p.parent.name} {p.stem}")
+def test_files_of_every_version_open_and_save_again(file, path):
+    with np.load(file.with_stem("expected")) as expected:
+        model, (mean, std) = load(file), expected[file.stem]
+    for own in (model, reloaded(model, path)):
+        assert_allclose(answers(own), [mean, std], rtol=1e-4, atol=1e-6)
+    if model.likelihood != "categorical":
+        # Draws are computed afresh from what is stored, and must agree with the rest.
+        draws = np.asarray(model.sample(40, np.argwhere(np.ones(model.shape_))))
+        assert np.mean(np.abs(draws.mean(axis=0) - mean) / std) < 0.3
+
+
+def test_the_newest_files_hold_every_kind_of_posterior():
+    def kinds(header):
+        return {header["kind"]}.union(*map(kinds, header["parts"]))
+
+    found = set()
+    for file in (p for p in FILES if p.parent.name == f"version_{VERSION}"):
+        with np.load(file) as arrays:
+            found |= kinds(json.loads(arrays["header"].item())["posterior"])
+    assert found == set(POSTERIORS)
+
+
+def test_version_1_files_have_the_later_options_off():
+    model = load(VERSION_1 / "gaussian_grid.npz")
+    assert (model.scale_, model.warp_, model.bounds_, model.validation_) == (None,) * 4
+    assert model.ordered_ == [] and toy.PLAIN.items() <= model.get_params().items()
+    assert "fitted by a release that had none" in model.summary()
 
 
 def test_version_1_files_keep_labels_and_fold_in():

@@ -1,44 +1,12 @@
 """Solving for the gaps, where every observed cell has the same Gaussian noise."""
 
-from functools import cached_property
-
 import numpy as np
 
-from inftucker.engines.empty_fibres import EmptyFibres
 from inftucker.engines.gap_solver import GapSolver
+from inftucker.engines.grid.empty_fibres import EmptyFibres
+from inftucker.engines.grid.precision import KroneckerPrecision
 from inftucker.engines.grid.system import Accuracy, Solution, System
 from inftucker.ops import _inner
-
-
-class KroneckerPrecision:
-    """Q = σ² (Σ + σ²I)⁻¹ = V diag(q) Vᵀ on the entities that have data, with q = 1/(1 + L/σ²)."""
-
-    def __init__(self, system: System, site_precision: float) -> None:
-        prior, self._shape = system.prior, system.precision.shape
-        self.bases = [
-            np.multiply(basis.duals, np.sqrt(basis.eigenvalues), dtype=system.dtype)
-            for basis in prior.bases
-        ]
-        self.weights = prior.spectrum.fill(site_precision, np.empty(system.shape, system.dtype))
-
-    @cached_property
-    def _chain(self) -> _inner.Chain:
-        return _inner.chain(self._shape, self.bases, weighted=True)
-
-    def multiply(self, tensor: np.ndarray, out: np.ndarray) -> np.ndarray:
-        return self._chain(tensor, self.weights, out)
-
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        deviates = rng.standard_normal(self.weights.shape, self.weights.dtype)
-        return _inner.product(deviates * np.sqrt(self.weights), self.bases)
-
-    def diagonal(self) -> np.ndarray:
-        return _inner.product(self.weights, [np.square(basis) for basis in self.bases])
-
-    def fibres(self, mode: int) -> tuple[np.ndarray, np.ndarray]:
-        squares = [None if k == mode else np.square(basis) for k, basis in enumerate(self.bases)]
-        table = np.moveaxis(_inner.product(self.weights, squares), mode, -1)
-        return np.ascontiguousarray(table), np.ascontiguousarray(self.bases[mode])
 
 
 class OnGaps:
@@ -54,8 +22,8 @@ class OnGaps:
         for mode in range(gaps.ndim):
             others = tuple(k for k in range(gaps.ndim) if k != mode)
             gaps &= observed.any(axis=others, keepdims=True)
-        fibres = EmptyFibres.of(gaps, observed, gaps.ndim)
-        self._solver = GapSolver(gaps, precision.dtype, fibres=fibres)
+        self._fibres = EmptyFibres.of(gaps, observed, precision.dtype)
+        self._solver = GapSolver(gaps, precision.dtype, aids=self._fibres)
         self._filled = np.divide(natural_mean, precision, out=start, where=observed)
 
     def solve(self, system: System, accuracy: Accuracy) -> Solution:
@@ -76,7 +44,11 @@ class OnGaps:
     def raised(self, system: System, variance: np.ndarray) -> np.ndarray:
         """Return `variance`, but in the gaps no less than their blocks prove."""
         site = float(system.precision.flat[self._first])
-        least = (self._solver.variances(KroneckerPrecision(system, site)) - 1) / site
+        precision = KroneckerPrecision(system, site)
+        least = self._solver.variances(precision)
+        for fibres in self._fibres:
+            fibres.raise_variances(precision, least)
+        least = (least - 1) / site
         return self._solver.scatter(np.maximum(least, self._solver.gather(variance)), variance)
 
     def draw_error(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inftucker.engines.empty_fibres import gap_numbers
+from inftucker.engines.gap_solver import gap_numbers
 from inftucker.engines.stationary.precision import Precision
 
 _LEAST_STEPS = 16
@@ -17,7 +17,7 @@ class Blackouts:
 
     def __init__(self, missing: np.ndarray, n_real: int) -> None:
         is_dark = missing.reshape(-1, missing.shape[-1]).all(axis=0)
-        lit, length = np.flatnonzero(~is_dark), len(is_dark)
+        lit, length = np.flatnonzero(~is_dark), missing.shape[-1]
         self.depths = np.zeros(length, int)  # from the nearest step with data; 0 in other gaps
         taper = np.zeros(length, np.float32)
         ends = np.append(lit[1:], lit[:1] + length)  # the transform joins the last to the first

@@ -123,7 +123,7 @@ class Precision:
         return self._synthesise(self._gained(self._mixed(coefficients, self._inverses)), out)
 
     def solve(self, tensor: np.ndarray) -> np.ndarray:
-        """Multiply by the covariance, which is the inverse of Q."""
+        """Multiply by the inverse of Q: exactly, but where a band holds a real frequency."""
         spreads = np.sqrt(self.spectrum)
         coefficients = self._analyse(tensor) * spreads
         return self._synthesise(self._mixed(coefficients, self._correlations) * spreads)

@@ -57,8 +57,8 @@ class Series:
         self.missing, self.is_ordered = np.isnan(values), timeline.is_ordered
         self.is_rough = is_rough  # if it is one part of a blend, and starts from the other
         self._blackouts = Blackouts(self.missing, timeline.length * timeline.is_ordered)
-        aid = self._blackouts.add if self._blackouts else None
-        self.solver = GapSolver(self.missing, np.dtype(np.float32), cuts, aid=aid)
+        aids = [self._blackouts] if self._blackouts else []
+        self.solver = GapSolver(self.missing, np.dtype(np.float32), cuts, aids)
         self.filled = np.where(self.missing, np.float32(0), values)
         if level is None:
             counts = np.count_nonzero(~self.missing, axis=-1, keepdims=True)

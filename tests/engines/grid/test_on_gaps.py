@@ -6,7 +6,8 @@ import pytest
 from problems import GridProblem, observations
 
 from inftucker.engines.grid.on_coefficients import OnCoefficients
-from inftucker.engines.grid.on_gaps import KroneckerPrecision, OnGaps
+from inftucker.engines.grid.on_gaps import OnGaps
+from inftucker.engines.grid.precision import KroneckerPrecision
 from inftucker.engines.grid.system import Accuracy
 
 

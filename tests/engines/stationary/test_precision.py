@@ -70,6 +70,10 @@ def test_products_and_draws_match_the_dense_matrix(case):
     units = np.eye(len(exact), dtype=np.float32).reshape(-1, *precision.shape)
     columns = np.reshape([precision.multiply(unit) for unit in units], exact.shape)
     assert dense.relative_error(columns, exact) < 1e-5
+    waves = np.sin(4 * np.pi * np.arange(precision.length) / precision.length, dtype=np.float32)
+    tensor = np.arange(6, dtype=np.float32).reshape(2, 3, 1) * (waves + np.roll(waves, 1))
+    tensor += np.sin(2 * np.pi * np.arange(precision.length) / precision.length)
+    assert dense.relative_error(exact @ precision.solve(tensor).ravel(), tensor.ravel()) < 1e-3
     assert dense.relative_error(covariance_of(precision.draw, len(exact)), exact) < 1e-5
 
 
