@@ -10,6 +10,7 @@ from inftucker.data import order
 
 _WINDOW = 400  # slices on which a kernel is chosen
 _N_TRIED, _LEAST_TRIALS = 128, 24  # slices hidden to judge one, in at least this many stretches
+_RECENCY = 3
 # A move of the search: the fields that it changes, and by what factor.
 _MOVES = ({"length": 2.5}, {"nugget": 8}, {"length": 2.5, "nugget": 1 / 8}, {"smoothness": 2})
 _SEASON_MOVES = ({"weight": 6}, {"sharpness": 4}, {"memory": 5})
@@ -120,9 +121,11 @@ class Line:
             first, last = (
                 (max(n // 3, 1), n - length) if side else (int(n > 2), n - length - (n > 2))
             )
-            starts = np.unique(
-                np.linspace(first, last, max(_N_TRIED // length, _LEAST_TRIALS)).round().astype(int)
-            )
+            # What lies ahead is most like what came last, so those trials lie closer together.
+            back = np.linspace(1, 0, max(_N_TRIED // length, _LEAST_TRIALS))
+            back = back**_RECENCY if side else back
+            starts = np.round(last - (last - first) * back).astype(int)
+            starts = starts if side else np.unique(starts)
             rows = starts[:, None] + np.arange(length)
             turn = slice(None, None, side or 1)
             root = scipy.linalg.cholesky(matrix[turn, turn], lower=True, check_finite=False)
