@@ -12,17 +12,17 @@ def suspects(values: np.ndarray) -> list[tuple[float, int]]:
     """Return each end of the values that stands apart as a code would, and its count."""
     found = []
     for end in {values.min(), values.max()} if len(values) >= _LEAST_VALUES else ():
-        rest = values[values != end]
-        count = len(values) - len(rest)
-        if len(rest) < _LEAST_VALUES - 2:
+        count = int(np.count_nonzero(values == end))
+        looks_like_one = _LIKE_A_CODE.fullmatch(f"{end:.10g}")
+        if len(values) - count < _LEAST_VALUES - 2 or not (looks_like_one or (count >= 3 and end)):
             continue
+        rest = values[values != end]
         low, high = np.quantile(rest / 4, [0.02, 0.98])  # a quarter: no difference can overflow
         distance = np.abs(rest / 4 - end / 4).min()
-        looks_like_one = _LIKE_A_CODE.fullmatch(f"{end:.10g}")
         if looks_like_one:
             is_far = distance / 1.5 > high - low and distance > np.ptp(rest / 8)
         else:
-            is_far = count >= 3 and end != 0 and distance / 5 > np.ptp(rest / 4)
+            is_far = distance / 5 > np.ptp(rest / 4)
         if high > low and is_far:
             found.append((float(end), count))
     return sorted(found)

@@ -77,8 +77,9 @@ class Observations:
         """Return a cell that has several measurements, if there is one."""
         if self.entries is None or not self._repeats.any():
             return None
-        measured = self.entries.indices[~np.isnan(self.entries.values)]
-        again = repeats(measured)
+        known = ~np.isnan(self.entries.values)
+        measured = self.entries.indices if known.all() else self.entries.indices[known]
+        again = self._repeats if known.all() else repeats(measured)
         return checks.cell_name(again, measured) if again.any() else None
 
     def weighted_values(self) -> tuple[np.ndarray, np.ndarray]:
@@ -189,9 +190,20 @@ def repeats(indices: np.ndarray) -> np.ndarray:
     again = np.zeros(len(indices), bool)
     if _steps.key_table(np.ascontiguousarray(indices))[1] == len(indices):  # quicker than a sort
         return again
-    order = np.lexsort(indices.T)
-    again[order[1:]] = (indices[order[1:]] == indices[order[:-1]]).all(axis=1)
+    keys = cell_keys(indices)
+    ranked = np.sort(keys)
+    rows = np.flatnonzero(np.isin(keys, ranked[1:][ranked[1:] == ranked[:-1]]))
+    again[rows] = True
+    again[rows[np.unique(keys[rows], return_index=True)[1]]] = False
     return again
+
+
+def cell_keys(indices: np.ndarray) -> np.ndarray:
+    """Return a number for each row of `indices`, which sorts as the rows do."""
+    extents = [int(column.max()) + 1 for column in indices.T]
+    if math.prod(extents) < 2**63:
+        return np.ravel_multi_index(tuple(indices.T), extents)
+    return np.unique(indices, axis=0, return_inverse=True)[1].ravel()
 
 
 def observe(data: Any, mask: Any = None, name: str = "tensor") -> Observations:

@@ -190,7 +190,7 @@ def _standardised(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return some fibres as standardised columns, with 0 in gaps; and 1 where there are data."""
     fibres = np.moveaxis(tensor, mode, 0).reshape(tensor.shape[mode], -1)
-    counts = np.count_nonzero(~np.isnan(fibres), axis=0)
+    counts = len(fibres) - np.isnan(fibres).sum(axis=0, dtype=np.int32)
     usable = np.flatnonzero(counts > 1)
     if len(usable) > most:
         usable = np.sort(np.random.default_rng(0).choice(usable, most, replace=False))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inftucker.data.entries import Entries
-from inftucker.data.observations import Observations
+from inftucker.data.observations import Observations, cell_keys
 
 
 def merged(data: Observations) -> tuple[Observations, float]:
@@ -16,8 +16,8 @@ def merged(data: Observations) -> tuple[Observations, float]:
     if data.entries is None or not data.repeated_cell():
         return data, 0.0
     indices, values = data.listed()
-    cells, first, cell_of = np.unique(indices, axis=0, return_index=True, return_inverse=True)
-    cell_of, known = cell_of.ravel(), ~np.isnan(values)
+    _, first, cell_of = np.unique(cell_keys(indices), return_index=True, return_inverse=True)
+    cells, known = indices[first], ~np.isnan(values)
     exact = known if data.censored is None else known & (data.censored == 0)
     errors = np.zeros(len(values)) if data.variances is None else data.variances
 

@@ -8,7 +8,7 @@ from problems import listed, observations
 
 from inftucker import Entries, InfTucker
 from inftucker.data import replicates
-from inftucker.data.observations import observe
+from inftucker.data.observations import observe, repeats
 
 
 def column(rows, values, **extras):
@@ -61,3 +61,10 @@ def test_a_fit_to_repeats_is_the_same_in_extreme_units():
         model = InfTucker(2, scale=None, max_iter=4, random_state=0).fit(entries)
         answers.append(np.divide(model.predict(return_std=True), unit))
     np.testing.assert_allclose(answers[1:], [answers[0]] * 2, atol=1e-3)
+
+
+@pytest.mark.parametrize("extent", [4, 2**40])
+def test_repeats_are_found_whatever_the_size_of_the_tensor(extent):
+    indices = np.random.default_rng(0).integers(4, size=(80, 3)) * (extent // 4)
+    rows = indices.tolist()
+    assert repeats(indices).tolist() == [row in rows[:i] for i, row in enumerate(rows)]
