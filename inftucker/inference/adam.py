@@ -32,7 +32,7 @@ class Pace:
 
 ON_GRID = Pace(0.08, 0.2, 0.5, 0.8, window=10, cooling=30, max_iter=400, tol=0.03)
 # Many cells to each latent number make the gradient sure, and the way short.
-ON_FULL_GRID = Pace(0.1, 0.3, 0.25, 0.7, window=4, cooling=14, max_iter=400, tol=0.024)
+ON_FULL_GRID = Pace(0.1, 0.3, 0.25, 0.7, window=4, cooling=12, max_iter=400, tol=0.024)
 # With few, the draws are wide: steps can be long, and it takes many to average them out.
 ON_THIN_GRID = replace(ON_GRID, rate=0.15, spread_share=1.0, cooling=56)
 # With no draws to blur it, an optimum is sharp, and sites need time to follow it in.

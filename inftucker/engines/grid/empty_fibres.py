@@ -7,7 +7,7 @@ from inftucker.engines.grid.precision import KroneckerPrecision
 from inftucker.ops import _inner
 from inftucker.ops._threads import current
 
-_LEAST_LENGTH = 8  # a shorter fibre has little in it that small blocks would miss
+_LEAST_LENGTH = 33  # a shorter fibre fits in one of the solver's own blocks
 _BLOCK = 16
 _LIFE = 8  # changes of Q that the inverses outlive
 _LEAST_SLACK = 6.0  # of a fibre's loosest direction beside its usual one, for this to be needed

@@ -16,10 +16,11 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import AMPLITUDE, NOISE, Parameters
 
-ROUGH = Accuracy(2e-2, 30)  # enough for a gradient that is noisy anyway
+ROUGH = Accuracy(3e-2, 30)  # enough for a gradient that is noisy anyway
+_ROUGH_ON_COEFFICIENTS = Accuracy(3e-2, 12)  # whose slowest parts carry over from step to step
 # The remainder understates the error inside large gaps, and a start from nothing is all error.
 CAREFUL = Accuracy(1e-3, 60)
-_GATHERING = Accuracy(1e-3, 60)
+_AVERAGED, _GATHERING = Accuracy(2e-2, 30), Accuracy(1e-3, 60)
 EXACT = Accuracy(1e-9, 500)  # enough for a line search
 _NO_PRECISION = 1e-8  # of a site that says nothing yet
 _START_NUGGET = 0.01
@@ -41,7 +42,8 @@ class GridObjective(Objective):
         self.average: Average | None = None
         self._wait = 0
         self._use(sites_for(observations, noise, dtype))
-        self.accuracy = CAREFUL if self.grid.has_empty_fibres and not self.grid.on_gaps else ROUGH
+        self.accuracy = CAREFUL if self.grid.has_empty_fibres else _ROUGH_ON_COEFFICIENTS
+        self.accuracy = ROUGH if self.grid.on_gaps else self.accuracy
 
     def _use(self, sites: Sites) -> None:
         self.sites, self.n_observed = sites, sites.n_observed
@@ -89,7 +91,7 @@ class GridObjective(Objective):
             system = self.grid.system(prior)
             accuracy = min(self.accuracy, CAREFUL) if self.solution is None else self.accuracy
             if self.average is not None and self._wait < 1:
-                accuracy = min(accuracy, _GATHERING if self.grid.has_empty_fibres else ROUGH)
+                accuracy = min(accuracy, _GATHERING if self.grid.has_empty_fibres else _AVERAGED)
             self.solution = solution = self.grid.solver.solve(system, accuracy)
             value = 0.5 * (system.stand_in.log_determinant() + solution.prior_energy)
             by_parameters = gradient(solution)

@@ -5,7 +5,7 @@ import numpy as np
 from inftucker.engines.gap_solver import gap_numbers
 from inftucker.engines.stationary.precision import Precision
 
-_LEAST_STEPS = 16
+_LEAST_STEPS = 40  # a shorter one hardly exceeds the solver's own blocks
 
 
 class Blackouts:

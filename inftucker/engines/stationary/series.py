@@ -142,7 +142,8 @@ class Series:
         floor = self.solver.variances(precision).copy()
         accuracy, n_errors = (_ROUGH_ERROR, 1) if self.is_rough else (_ERROR, n_errors)
         n_errors = min(n_errors, math.ceil(_ENOUGH_ERRORS / len(floor)))
-        n_errors *= _BLACKOUT_ERRORS if self._blackouts else 1
+        if np.mean(self._blackouts.depths > 0) > 0.1 * self.missing.mean():
+            n_errors *= _BLACKOUT_ERRORS
         ratios = sum(self._gap_errors(precision, rng, accuracy) ** 2 for _ in range(n_errors))
         ratios /= n_errors * floor
         if self.is_ordered:

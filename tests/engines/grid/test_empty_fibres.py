@@ -14,6 +14,7 @@ from inftucker.engines.grid.precision import KroneckerPrecision
 @pytest.mark.parametrize("mode", [0, 1])
 def test_it_is_the_exact_inverse_on_the_empty_fibres_of_one_slice(mode, monkeypatch):
     monkeypatch.setattr(empty_fibres, "_LEAST_SLACK", 0)
+    monkeypatch.setattr(empty_fibres, "_LEAST_LENGTH", 8)
     shape = (9, 8, 2)
     tensor = observations("gaussian", shape, 0.1)
     problem = GridProblem(tensor)
