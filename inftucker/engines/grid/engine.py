@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from inftucker.data.observations import Observations
-from inftucker.engines import latent
+from inftucker.engines import drift, latent
 from inftucker.engines.base import Moments, Outcome, Settings, Task
 from inftucker.engines.grid import em
 from inftucker.engines.grid.objective import EXACT, GridObjective
@@ -25,9 +24,7 @@ _EXACT_L1 = 1.0
 _SETTLING = 0.8  # of the cooling, taken with the set-aside cells back in
 _N_ERRORS, _N_CHECKED_ERRORS, _N_TRIAL_ERRORS = 16, 4, 3
 _THIN, _FULL = 6, 20  # observed cells to a latent number
-_GATHERED = 0.65  # of it
-_LEAST_GATHERED = 8  # last steps, for their solutions to be the prediction
-_DUE_FALL = 0.95
+_GATHERED, _LEAST_GATHERED = 0.65, 8  # of the cooling: the steps whose solutions are the prediction
 _PREDICTING = Accuracy(1e-4, 300)
 _TRYING = Accuracy(3e-3, 100)
 
@@ -39,7 +36,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     objective = GridObjective(training, task.noise, modes, settings.basis_sizes, settings.dtype)
     trials: list[Moments] = []
     pace = _pace(objective, settings)
-    real_gaps, at_check = _some_gaps(data), list[np.ndarray]()
+    real_gaps, at_check = drift.some_gaps(data), list[np.ndarray]()
     n_gathered = max(int(_GATHERED * pace.cooling), _LEAST_GATHERED) // 2 * 2  # in mirrored pairs
     first, needs_errors = len(progress.history), None
 
@@ -86,34 +83,12 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
         _N_CHECKED_ERRORS if trials else _N_ERRORS, rng, needs_errors, bool(trials)
     )
     posterior = GridPosterior.of(average, variance, draws)
-    if trials and len(real_gaps) and isinstance(noise := objective.sites.noise, RealNoise):
-        trials = _in_final_terms(trials, at_check[0], posterior.variance.flat[real_gaps], noise)
+    if trials and isinstance(noise := objective.sites.noise, RealNoise):
+        at_end = posterior.variance.flat[real_gaps]
+        trials = drift.in_final_terms(trials, at_check[0], at_end, noise.noise_variance)
     whole, rehearsals = kriged.Kriged.of(posterior, objective.grid.margins(), task)
     about = objective.sites.noise, -np.array(progress.history[first:]), learned.converged
     return Outcome(whole, *about, trials, rehearsals, average.is_solved())
-
-
-def _some_gaps(data: Observations) -> np.ndarray:
-    """Return the flat positions of a few thousand gaps that lie in no empty slice."""
-    missing = np.isnan(data.cells[0])
-    for k in range(missing.ndim):
-        missing &= (data.totals(k, ~np.isnan(data.cells[0])) > 0)[data.entities(k)]
-    places = np.flatnonzero(missing)
-    return places[:: len(places) // 4000 + 1]
-
-
-def _in_final_terms(
-    trials: list[Moments], at_check: np.ndarray, at_end: np.ndarray, noise: RealNoise
-) -> list[Moments]:
-    """Rescale the trials' variances by how far the real gaps' have drifted since.
-
-    Some fall is due to the cells that came back. The rest, as the factors settle, is no part of
-    what the trials' errors say about the final error bars.
-    """
-    own = noise.noise_variance
-    drift = float(np.exp(np.mean(np.log((at_end + own) / (at_check + own)))))
-    factor = drift / np.clip(drift, _DUE_FALL, 1)
-    return [(mean, np.maximum((variance + own) * factor - own, 0)) for mean, variance in trials]
 
 
 def _pace(objective: GridObjective, settings: Settings) -> adam.Pace:
