@@ -130,6 +130,7 @@ class Schedule:
         yield from shares[:pause]
         if pace.settling and self._before_cooling is not None:
             self._before_cooling()
+            self._before_cooling = None  # its closure would keep the whole fit's arrays alive
         yield from shares[pause:]
 
     def _has_stalled(self) -> bool:

@@ -45,7 +45,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
         degrees = objective.grid.margins()
         return latent.draws_of(learned, modes, degrees, settings.shared, n_pairs, rng)
 
-    def check(learned: Learned) -> None:
+    def predict_trials(learned: Learned) -> None:
         nonlocal needs_errors
         draws = draws_of(learned, max(n_gathered // 7, 1))
         average = earlier = Average.over(objective.grid, draws, _TRYING)
@@ -58,6 +58,9 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
             cells = data.indices_of(places)
             at_check.append(posterior.variance.flat[real_gaps])
             trials.append(kriged.moments_at(posterior, average.grid.margins(), task, cells))
+
+    def check(learned: Learned) -> None:
+        predict_trials(learned)
         before = objective.n_observed
         objective.observe(data)
         # So that the history does not jump, it is given as if for all the cells.

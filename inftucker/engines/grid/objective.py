@@ -9,6 +9,7 @@ from inftucker.engines import start
 from inftucker.engines.grid.gradient import gradient
 from inftucker.engines.grid.grid import Grid
 from inftucker.engines.grid.prediction import Average
+from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.sites import Sites, sites_for
 from inftucker.engines.grid.system import Accuracy, Solution
 from inftucker.inference.objective import Objective
@@ -40,22 +41,24 @@ class GridObjective(Objective):
         self.modes, self._basis_sizes = modes, basis_sizes
         self.solution: Solution | None = None
         self.average: Average | None = None
-        self._wait = 0
+        self._wait, self._is_cold = 0, True
         self._use(sites_for(observations, noise, dtype))
         self.accuracy = CAREFUL if self.grid.has_empty_fibres else _ROUGH_ON_COEFFICIENTS
         self.accuracy = ROUGH if self.grid.on_gaps else self.accuracy
 
-    def _use(self, sites: Sites) -> None:
+    def _use(self, sites: Sites, start: np.ndarray | None = None) -> None:
         self.sites, self.n_observed = sites, sites.n_observed
         arrays = sites.precision, sites.natural_mean
-        mean = None if self.solution is None else self.solution.mean
-        self.grid = Grid(self.modes, self._basis_sizes, *arrays, sites.is_even, mean)
+        self.grid = Grid(self.modes, self._basis_sizes, *arrays, sites.is_even, start)
 
     def observe(self, observations: Observations) -> None:
         """Go on with more of the cells."""
         sites = sites_for(observations, self.sites.noise, self.sites.precision.dtype)
         sites.resume(self.sites)
-        self._use(sites)
+        start = None if self.solution is None else self.solution.mean
+        self.solution = None  # so that the old grid's arrays go before the new one's come
+        del self.grid
+        self._use(sites, start)
 
     def gather(self, wait: int) -> None:
         """Let `average` gather the solutions, from `wait` evaluations on."""
@@ -82,21 +85,23 @@ class GridObjective(Objective):
 
     def evaluate_each(self, draws: Sequence[Parameters]) -> Iterator[tuple[float, Parameters]]:
         """Like `evaluate` on each in turn, with their eigendecompositions done together."""
-        grid = self.grid
-        priors = grid.priors(draws)
+        count, priors = self.n_observed, self.grid.priors(draws)
         for parameters, prior in zip(draws, priors):
-            if grid is not self.grid:  # `observe` came between the two
+            if count != self.n_observed:  # `observe` came between the two
                 (prior,) = self.grid.priors([parameters])
             self.sites.refresh(parameters[NOISE])
-            system = self.grid.system(prior)
-            accuracy = min(self.accuracy, CAREFUL) if self.solution is None else self.accuracy
-            if self.average is not None and self._wait < 1:
-                accuracy = min(accuracy, _GATHERING if self.grid.has_empty_fibres else _AVERAGED)
-            self.solution = solution = self.grid.solver.solve(system, accuracy)
-            value = 0.5 * (system.stand_in.log_determinant() + solution.prior_energy)
-            by_parameters = gradient(solution)
-            self._wait -= 1
-            if self.average is not None and self._wait < 0:
-                self.average.add(solution, with_variance=self.average.count % 3 == 0)
-            site_value, by_parameters[NOISE] = self.sites.absorb(solution)
-            yield value + site_value, by_parameters
+            yield self._evaluate(prior)
+
+    def _evaluate(self, prior: Prior) -> tuple[float, Parameters]:
+        system = self.grid.system(prior)
+        accuracy = min(self.accuracy, CAREFUL) if self._is_cold else self.accuracy
+        if self.average is not None and self._wait < 1:
+            accuracy = min(accuracy, _GATHERING if self.grid.has_empty_fibres else _AVERAGED)
+        self.solution = solution = self.grid.solver.solve(system, accuracy)
+        value = 0.5 * (system.stand_in.log_determinant() + solution.prior_energy)
+        by_parameters = gradient(solution)
+        self._wait, self._is_cold = self._wait - 1, False
+        if self.average is not None and self._wait < 0:
+            self.average.add(solution, with_variance=self.average.count % 3 == 0)
+        site_value, by_parameters[NOISE] = self.sites.absorb(solution)
+        return value + site_value, by_parameters
