@@ -1,4 +1,4 @@
-"""Draw the README's picture: the bundled IL-2 data, completed from half of their values."""
+"""Draw the guide's picture: the bundled IL-2 data, completed from half of their values."""
 
 import argparse
 from pathlib import Path
