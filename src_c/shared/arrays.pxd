@@ -4,7 +4,7 @@ cimport numpy as cnp
 
 
 cdef inline bint is_single(cnp.ndarray array) noexcept:
-    return cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT32
+    return array is not None and cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT32
 
 
 cdef inline int real_type(bint single) noexcept:
