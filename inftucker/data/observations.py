@@ -190,11 +190,8 @@ def repeats(indices: np.ndarray) -> np.ndarray:
     again = np.zeros(len(indices), bool)
     if _steps.key_table(np.ascontiguousarray(indices))[1] == len(indices):  # quicker than a sort
         return again
-    keys = cell_keys(indices)
-    ranked = np.sort(keys)
-    rows = np.flatnonzero(np.isin(keys, ranked[1:][ranked[1:] == ranked[:-1]]))
-    again[rows] = True
-    again[rows[np.unique(keys[rows], return_index=True)[1]]] = False
+    again[:] = True
+    again[np.unique(cell_keys(indices), return_index=True)[1]] = False
     return again
 
 

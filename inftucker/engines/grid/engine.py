@@ -36,7 +36,8 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     objective = GridObjective(training, task.noise, modes, settings.basis_sizes, settings.dtype)
     trials: list[Moments] = []
     pace = _pace(objective, settings)
-    real_gaps, at_check = drift.some_gaps(data), list[np.ndarray]()
+    real_gaps = drift.some_gaps(data) if task.trials else np.zeros(0, int)
+    at_check = np.zeros(0)
     n_gathered = max(int(_GATHERED * pace.cooling), _LEAST_GATHERED) // 2 * 2  # in mirrored pairs
     first, needs_errors = len(progress.history), None
 
@@ -46,7 +47,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
         return latent.draws_of(learned, modes, degrees, settings.shared, n_pairs, rng)
 
     def predict_trials(learned: Learned) -> None:
-        nonlocal needs_errors
+        nonlocal needs_errors, at_check
         draws = draws_of(learned, max(n_gathered // 7, 1))
         average = earlier = Average.over(objective.grid, draws, _TRYING)
         for number, places in enumerate(task.trials):
@@ -56,7 +57,8 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
             variance, needs_errors = average.variance(_N_TRIAL_ERRORS, rng, needs_errors, True)
             posterior = GridPosterior.of(average, variance + earlier.scatter * bool(number), draws)
             cells = data.indices_of(places)
-            at_check.append(posterior.variance.flat[real_gaps])
+            if not number:
+                at_check = posterior.variance.flat[real_gaps]
             trials.append(kriged.moments_at(posterior, average.grid.margins(), task, cells))
 
     def check(learned: Learned) -> None:
@@ -88,7 +90,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     posterior = GridPosterior.of(average, variance, draws)
     if trials and isinstance(noise := objective.sites.noise, RealNoise):
         at_end = posterior.variance.flat[real_gaps]
-        trials = drift.in_final_terms(trials, at_check[0], at_end, noise.noise_variance)
+        trials = drift.in_final_terms(trials, at_check, at_end, noise.noise_variance)
     whole, rehearsals = kriged.Kriged.of(posterior, objective.grid.margins(), task)
     about = objective.sites.noise, -np.array(progress.history[first:]), learned.converged
     return Outcome(whole, *about, trials, rehearsals, average.is_solved())

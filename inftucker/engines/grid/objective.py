@@ -21,7 +21,7 @@ ROUGH = Accuracy(3e-2, 30)  # enough for a gradient that is noisy anyway
 _ROUGH_ON_COEFFICIENTS = Accuracy(3e-2, 12)  # whose slowest parts carry over from step to step
 # The remainder understates the error inside large gaps, and a start from nothing is all error.
 CAREFUL = Accuracy(1e-3, 60)
-_AVERAGED, _GATHERING = Accuracy(2e-2, 30), Accuracy(1e-3, 60)
+_AVERAGED = Accuracy(2e-2, 30)
 EXACT = Accuracy(1e-9, 500)  # enough for a line search
 _NO_PRECISION = 1e-8  # of a site that says nothing yet
 _START_NUGGET = 0.01
@@ -96,7 +96,7 @@ class GridObjective(Objective):
         system = self.grid.system(prior)
         accuracy = min(self.accuracy, CAREFUL) if self._is_cold else self.accuracy
         if self.average is not None and self._wait < 1:
-            accuracy = min(accuracy, _GATHERING if self.grid.has_empty_fibres else _AVERAGED)
+            accuracy = min(accuracy, CAREFUL if self.grid.has_empty_fibres else _AVERAGED)
         self.solution = solution = self.grid.solver.solve(system, accuracy)
         value = 0.5 * (system.stand_in.log_determinant() + solution.prior_energy)
         by_parameters = gradient(solution)

@@ -1,7 +1,5 @@
 """Values of a series that are known only to lie beyond a limit."""
 
-import math
-
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
@@ -9,6 +7,8 @@ from inftucker.data.timeline import Timeline
 from inftucker.engines.base import Moments
 from inftucker.engines.stationary.precision import Precision
 from inftucker.engines.stationary.series import Series
+from inftucker.ops import truncated_normal_moments
+from inftucker.ops._threads import current
 
 
 class Censored:
@@ -44,5 +44,5 @@ class Censored:
         """Return their means and variances, noise included."""
         mean, step = self._uncut(precision, rng)
         lead = (mean - self._limits) / step
-        shift = np.exp(-0.5 * (lead**2 + math.log(2 * math.pi)) - log_ndtr(lead))
-        return mean + step * shift, step**2 * np.maximum(1 - shift * (shift + lead), 0)
+        beyond, variance = truncated_normal_moments(lead, np.ones_like(lead), n_threads=current())
+        return self._limits + step * beyond, step**2 * variance

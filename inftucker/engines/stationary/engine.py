@@ -32,8 +32,8 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     limit = min(task.settings.max_iter or enough, enough)
     progress.expect(limit, "spectrum")
     trials: list[Moments] = []
-    real_gaps, at_check = drift.some_gaps(data), list[np.ndarray]()
     if task.trials:
+        real_gaps = drift.some_gaps(data)
         settling = round(_SETTLING * limit)
         cells = [timeline.cells(data.indices_of(p), learner.ending) for p in task.trials]
         converged = learner.learn(limit - settling, task.settings.tol, rng, progress)
@@ -48,7 +48,8 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
                 if own_error > _HOPELESS * rival_error:
                     return None
             trials.append((at(mean, own), at(variance, own) + precision.noise_variance))
-            at_check.append(timeline.lift(variance).flat[real_gaps] + precision.noise_variance)
+            if not number:
+                at_check = timeline.lift(variance).flat[real_gaps] + precision.noise_variance
         learner.put_back()
         learner.learn(settling, None, rng, progress)
     else:
@@ -57,7 +58,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | N
     noise_variance = posterior.precision.noise_variance
     trials = [(mean, np.maximum(total - noise_variance, 0)) for mean, total in trials]
     if trials:
-        before, after = at_check[0] - noise_variance, posterior.variance.flat[real_gaps]
+        before, after = at_check - noise_variance, posterior.variance.flat[real_gaps]
         trials = drift.in_final_terms(trials, before, after, noise_variance)
     degrees = [data.totals(k, ~np.isnan(values)) for k in range(values.ndim)]
     # Its own fills serve for the slices of a long mode, and a rival's for all the others.
