@@ -179,7 +179,7 @@ def test_units_do_not_matter(engine, likelihood):
 def test_a_seed_repeats_a_fit_and_leaves_the_global_generator_alone(engine):
     before = np.random.get_state()  # noqa: NPY002
     first, again, by_generator, other, unseeded = (
-        quick(CASE.data, engine=engine, random_state=seed)
+        toy.fit(CASE.data, engine=engine, random_state=seed).predict(return_std=True)
         for seed in (7, 7, np.random.default_rng(7), 8, None)
     )
     assert_array_equal(again, first)
