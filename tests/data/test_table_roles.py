@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import re
 import shlex
 import warnings
@@ -205,14 +206,52 @@ def test_two_readings_are_refused_with_flags_that_give_each(saved, table, shapes
         assert read_tensor(path, modes=given.modes, value=given.value).data.shape == shape
 
 
-def test_random_long_tables_stay_long():
-    for _ in range(40):
-        shape = rng.integers(4, 9, rng.integers(2, 5))
-        cells = np.argwhere(rng.random(shape) < rng.choice([0.6, 1]))
-        steps = rng.choice([1, 10, 0.25], len(shape))
-        table = pd.DataFrame(cells * steps, columns=list("abcd")[: len(shape)]).assign(y=noise)
-        for rows in (table, table.sample(frac=1, random_state=0)):
-            assert split(rows)[0].shape == tuple(table.nunique()[:-1])
+NUMBERINGS = {
+    "positions": lambda n, rng: np.arange(n),
+    "serial numbers": lambda n, rng: 1001 + np.arange(n),
+    "wavelengths": lambda n, rng: 200 + 5 * np.arange(n),
+    "quarters": lambda n, rng: 0.25 * np.arange(n),
+    "doses": lambda n, rng: np.geomspace(0.01, 100, n).round(5),
+    "ids": lambda n, rng: 10_000 + rng.choice(90_000, n, replace=False),
+}
+
+
+def designs(numbering, repeats):
+    """Tables of nothing but numeric labels, full or sparse, sorted or shuffled."""
+    rng = np.random.default_rng(0)
+    for shape, share in [((7, 9), 1), ((40, 30), 0.3), ((9, 6, 12), 0.6), ((20, 30, 8, 5), 0.05)]:
+        size = math.prod(shape)
+        cells = np.sort(rng.choice(size, int(share * size), replace=repeats == "some"))
+        cells = np.repeat(cells, 2 if repeats == "all" else 1)
+        labels = [NUMBERINGS[numbering](n, rng) for n in shape]
+        for rows in (cells, rng.permutation(cells)):
+            columns = zip("abcd", labels, np.unravel_index(rows, shape))
+            yield pd.DataFrame({name: own[at] for name, own, at in columns}), rng
+
+
+@pytest.mark.parametrize("repeats", ["none", "some", "all"])
+@pytest.mark.parametrize("numbering", NUMBERINGS)
+def test_long_tables_of_plain_numbers_stay_long(numbering, repeats):
+    for table, rng in designs(numbering, repeats):
+        for values in (rng.normal(5, 2, len(table)).round(3), rng.integers(1, 6, len(table))):
+            assert split(table.assign(y=values))[0].shape == tuple(table.nunique())
+
+
+@pytest.mark.parametrize("repeats", ["none", "all"])
+@pytest.mark.parametrize("numbering", NUMBERINGS)
+def test_wide_tables_of_plain_numbers_keep_their_modes(numbering, repeats):
+    for table, rng in designs(numbering, repeats):
+        x, y, z = rng.normal(50, 10, (3, len(table)))
+        assert split(table.assign(x=x, y=y.round(), z=z))[0].shape == (*table.nunique(), 3)
+
+
+def test_the_rows_of_a_matrix_are_not_merged_by_its_scores_or_counts():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(2, 500))
+    tallies = pd.DataFrame({"p": rng.poisson(20, 500), "q": rng.poisson(8, 500), "x": x, "y": y})
+    assert sizes(tallies) == {"row": 500, "variable": 4}
+    with pytest.raises(ValueError, match=r"two ways.*p \(5\) x q \(2\).*row \(500\)"):
+        split(tallies.assign(p=rng.integers(1, 6, 500), q=rng.integers(0, 2, 500)))
 
 
 def test_shared_modes_get_one_set_of_entities(saved):

@@ -74,9 +74,37 @@ def counts_from_the_start(column: Column) -> bool:
 
 
 def recurs(column: Column) -> bool:
-    """Whether each number comes often; fewer times will do if they are evenly spaced."""
+    """Whether the numbers repeat as labels do, and not as rounded measurements.
+
+    Those repeat only where they are dense enough to fill the steps of their last digit.
+    """
     steps = np.diff(np.sort(np.nan_to_num(column.numbers, posinf=0)))
-    return (1.5 if np.allclose(steps, steps[:1]) else 3) * column.levels <= len(column)
+    if (1.5 if np.allclose(steps, steps[:1]) else 3) * column.levels <= len(column):
+        return True
+    least = steps.min(initial=np.inf)
+    neighbours = np.count_nonzero(steps < 1.5 * least)
+    if neighbours >= 3 and not math.isclose(least, 10.0 ** round(math.log10(least)), rel_tol=1e-6):
+        return not is_nearly_distinct(column)  # a chosen step, such as 5 nm
+    return bool(np.count_nonzero(column.counts > 1) > 2 * neighbours)
+
+
+def separates(column: Column, grid: Grid) -> bool:
+    """Whether `column` splits the groups into equal ones, where chance would not have.
+
+    Labels do, since a design visits each cell once or a set number of times. Measurements collide.
+    """
+    if grid.is_unique:
+        return False
+    sizes = np.bincount(grid.split(column).codes)
+    if sizes.min() < sizes.max():
+        return False
+    cells = np.bincount(grid.codes) / sizes[0]
+    if sizes[0] > 1 and len(sizes) >= FEW_ROWS and cells.min() < cells.max():
+        return True
+    pairs = np.sum(cells * (cells - 1)) / 2
+    counts = column.counts / sizes[0]
+    agreement = np.sum(counts * (counts - 1)) / max(counts.sum() * (counts.sum() - 1), 1)
+    return bool(pairs * agreement > _SURPRISE)
 
 
 def is_balanced(column: Column) -> bool:
@@ -103,9 +131,17 @@ def is_sorted(column: Column, earlier: Sequence[Column]) -> bool:
 
 
 def tapers(column: Column) -> bool:
-    """Whether the least and the greatest number are rare, as among measurements."""
-    ends = column.counts[[np.argmin(column.numbers), np.argmax(column.numbers)]]
-    return column.levels >= 8 and bool(4 * ends.max() < column.counts.max())
+    """Whether numbers get steadily rarer away from their middle, as measurements do.
+
+    Entities may differ as much in their counts, but not in the order of their numbers.
+    """
+    counts = column.counts[np.argsort(column.numbers)]
+    if column.levels < 6 or 3 * max(counts[0], counts[-1]) > counts.max():
+        return False
+    middle = np.searchsorted(np.cumsum(counts), len(column) / 2)
+    ranks = np.searchsorted(np.sort(counts), counts)
+    correlation = np.corrcoef(ranks, np.abs(np.arange(column.levels) - middle))[0, 1]
+    return bool(-correlation * math.sqrt(column.levels) > 2.3)  # chance: once in a hundred
 
 
 def is_sum(column: Column, parts: Sequence[Column]) -> bool:

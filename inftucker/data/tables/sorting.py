@@ -22,11 +22,17 @@ class Sorting:
     unsure: list[Column] = field(default_factory=list)
     measures: list[Column] = field(default_factory=list)
     fixed: Sequence[Column] = ()  # keys that the user named
+    is_design: bool = False  # the sure keys tell the rows apart beyond chance
     _grids: dict[tuple[Column, ...], Grid] = field(default_factory=dict)
 
     @property
     def sure(self) -> list[Column]:
         return [key for key in self.keys if key not in self.unsure]
+
+    @property
+    def plain(self) -> list[Column]:
+        """The keys that are mere numbers, with no telling name."""
+        return [c for c in self.keys if c.is_numeric and not names.suggests_labels(c.name)]
 
     def grid(self, keys: Sequence[Column]) -> Grid:
         if tuple(keys) not in self._grids:
@@ -51,6 +57,7 @@ def sort(sorting: Sorting, numeric: list[Column], columns: list[Column], is_open
     grid = _without_attributes(sorting, queue, place)
     for column in queue:
         # With more columns than a tensor has modes, the labels are among the first few.
+        separates = False
         is_far = len(numeric) > MAX_MODES + 1 and (sorting.measures or sorting.unsure[1:])
         if is_far or column in headings or (is_open and column is queue[-1]):
             is_key: bool | None = False
@@ -60,12 +67,16 @@ def sort(sorting: Sorting, numeric: list[Column], columns: list[Column], is_open
             is_key = not sorting.measures and column.is_whole and not column.has_gaps
         else:
             before = [key for key in sorting.keys if place[key] < place[column]]
-            is_key = _is_key(column, grid, sorting, before)
+            separates = evidence.separates(column, grid)
+            is_key = _is_key(column, grid, sorting, before, separates)
         if is_key is False:
             sorting.measures.append(column)
             continue
         sorting.keys.append(column)
-        if is_key is None:
+        if separates:
+            sorting.unsure.clear()
+            sorting.is_design = True
+        elif is_key is None:
             sorting.unsure.append(column)
         elif len(sorting.unsure) == 1 and evidence.crosses(column, grid):
             sorting.unsure.clear()  # it is a factor of the same design
@@ -88,7 +99,9 @@ def _without_attributes(sorting: Sorting, numeric: list[Column], place: dict[Col
     return sorting.grid(sorting.keys)
 
 
-def _is_key(column: Column, grid: Grid, sorting: Sorting, before: list[Column]) -> bool | None:
+def _is_key(
+    column: Column, grid: Grid, sorting: Sorting, before: list[Column], separates: bool
+) -> bool | None:
     """Whether numbers are labels, given the `grid` of the keys so far; None if that is open."""
     follows_a_measure = any(
         not any(evidence.determines(key, measure) for key in sorting.keys)
@@ -107,6 +120,10 @@ def _is_key(column: Column, grid: Grid, sorting: Sorting, before: list[Column]) 
         return True
     if follows_a_measure:
         return False
+    if separates:
+        return True
+    if sorting.is_design and evidence.tapers(column) and not evidence.counts_from_the_start(column):
+        return False
     if is_named and (not is_full or (column.is_whole and 3 * column.levels <= len(column))):
         return True
     if not column.is_whole and (
@@ -115,7 +132,11 @@ def _is_key(column: Column, grid: Grid, sorting: Sorting, before: list[Column]) 
         return False
     if len(sorting.keys) > 1 and evidence.is_replicated(grid):
         return (evidence.is_replicated(grid.split(column)) and crosses) or None
-    if crosses and not sorting.unsure[1:]:
+    if (
+        crosses
+        and not sorting.unsure[1:]
+        and not any(map(evidence.tapers, [column, *sorting.unsure]))
+    ):
         return True
     return (evidence.is_sorted(column, before) and not grid.is_unique) or None
 
@@ -145,10 +166,11 @@ def judge_the_unsure(sorting: Sorting, columns: list[Column], request: Request) 
     has_replicates = len(sorting.sure) > 1 and evidence.is_replicated(sure) and not is_crossed
     is_design &= not has_replicates
     if len(variables(sorting.measures, sorting.keys, columns)) > 1:
-        if not is_design:
+        if not is_design or any(map(evidence.tapers, unsure)):
             sorting.measure_the_unsure()
+        _check_rows_are_told_apart(sorting, columns, request)
         return
-    plain = [c for c in sorting.keys if c.is_numeric and not names.suggests_labels(c.name)]
+    plain = sorting.plain
     if sure.is_unique and evidence.is_complete(sure):
         if not _is_a_latin_square(unsure):
             sorting.measure_the_unsure()
@@ -162,7 +184,7 @@ def judge_the_unsure(sorting: Sorting, columns: list[Column], request: Request) 
             is_doubtful |= sure.size > 1 and (sure.is_unique or evidence.is_complete(sure))
             is_doubtful |= has_replicates
             is_doubtful |= not all(
-                evidence.counts_from_the_start(c) or (whole.is_unique and evidence.recurs(c))
+                evidence.counts_from_the_start(c) or (evidence.recurs(c) and not evidence.tapers(c))
                 for c in unsure
             )
     elif 3 * rows >= evidence.FEW_ROWS:
@@ -170,13 +192,33 @@ def judge_the_unsure(sorting: Sorting, columns: list[Column], request: Request) 
             evidence.is_nearly_distinct(c) and not evidence.counts_from_the_start(c) for c in unsure
         )
     if is_doubtful:
-        plain = unsure if unsure and len(sorting.sure) > 1 else plain
-        kept = [c for c in columns if c in sorting.keys and c not in plain]
-        raise two_readings(
-            ([c for c in columns if c in sorting.keys], sorting.measures[-1:]),
-            (kept, [c for c in columns if c in plain or c in sorting.measures]),
-            request,
-        )
+        doubted = unsure if unsure and len(sorting.sure) > 1 else plain
+        raise _either(sorting, doubted, sorting.measures[-1:], columns, request)
+
+
+def _check_rows_are_told_apart(sorting: Sorting, columns: list[Column], request: Request) -> None:
+    """Refuse to merge a wide table's rows by numbers that may be scores or counts."""
+    grid = sorting.grid(sorting.keys)
+    if sorting.is_design or grid.groups >= evidence.MOST * sorting.rows:
+        return
+    keys = [c for c in columns if c in sorting.keys]
+    doubted = [c for c in sorting.plain if not evidence.is_sorted(c, keys[: keys.index(c)])]
+    if doubted and not evidence.is_replicated(grid):
+        raise _either(sorting, doubted, sorting.measures, columns, request)
+
+
+def _either(
+    sorting: Sorting,
+    doubted: list[Column],
+    values: list[Column],
+    columns: list[Column],
+    request: Request,
+) -> ValueError:
+    """The error that shows the `doubted` keys as modes, and as variables."""
+    keys = [c for c in columns if c in sorting.keys]
+    kept = [c for c in keys if c not in doubted]
+    measured = [c for c in columns if c in doubted or c in sorting.measures]
+    return two_readings((keys, values), (kept, measured), request)
 
 
 def suffice(sorting: Sorting, is_wide: bool) -> bool:
