@@ -14,6 +14,7 @@
 #define TILE_VECTORS 3
 #define LINE 64
 #define ROW_UNIT 8 /* threads share a long mode's rows in blocks of this many */
+#define THIN 3     /* so few fibres leave a vector mostly empty; they always fit in one tile */
 
 enum { GATHER, SCALE, SCATTER }; /* tile = tensor, tile *= tensor, tensor = tile */
 

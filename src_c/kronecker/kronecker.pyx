@@ -14,6 +14,7 @@ cdef extern from "kronecker.h" nogil:
         MAX_STEPS
         LINE
         ROW_UNIT
+        THIN
         TILE_VECTORS
         GATHER, SCALE, SCATTER
 
@@ -304,8 +305,10 @@ cdef class Chain:
         opened.inner = self.span(stop, self.order)
         opened.n_fibres = self.span(0, first) * opened.inner
         opened.group_in = opened.group_max = self.span(first, stop)
-        opened.is_long = (
-            stop - first == 1 and opened.group_in >= LONG_MODE and opened.n_fibres <= FEW_FIBRES
+        opened.is_long = stop - first == 1 and (
+            opened.n_fibres <= THIN
+            or opened.n_fibres <= FEW_FIBRES
+            and max(self.rows[first], self.columns[first]) >= LONG_MODE
         )
 
     cdef void add_products(self, int first, int stop, bint flip) noexcept:
@@ -408,6 +411,8 @@ cdef class Chain:
             self.scratch, self.scratch + self.all_tiles(current),
         )
         cdef int s, n_parts
+        # Short stretches of a thin product's columns would be slow to fetch.
+        cdef int per_thread = 1 if current.n_fibres <= THIN else 4
         self.move_all(&stage, GATHER, current.group_in)
         for s in range(current.n_steps):
             stage.step = &current.steps[s]
@@ -418,7 +423,7 @@ cdef class Chain:
             n_parts = min(
                 parts_for(<double>n_fibres * stage.step.n_in * stage.step.n_out, GRAIN),
                 parts_for(n_blocks, 2),
-                1 if self.n_threads == 1 else 4 * self.n_threads,
+                1 if self.n_threads == 1 else per_thread * self.n_threads,
             )
             share(rows_part, &stage, n_blocks, n_parts, self.n_threads)
             stage.tiles, stage.results = stage.results, stage.tiles

@@ -74,6 +74,21 @@ def test_long_modes_with_few_fibres(check, n_threads):
     check((130, 3, 120), (125, 1, 101), n_threads)
 
 
+@pytest.mark.parametrize("count", [1, 3, 4])
+def test_hardly_any_fibres(check, count):
+    for length in EDGES:
+        check((length, count), (100 - length, count))
+    check((count, 1030), (count, 9))
+    check((count, 9), (count, 2053))
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_threads_do_not_change_a_product_with_one_fibre(normal, order):
+    vector, matrix = normal(700), normal(1003, 700).copy(order)
+    one, three = (ops.mode_product(vector, matrix, 0, n_threads=n) for n in (1, 3))
+    np.testing.assert_array_equal(one, three)
+
+
 def test_modes_without_a_matrix_ride_along_with_short_ones(check):
     for mode in range(1, 4):
         check((50, 6, 4, 2), [3 if k == mode else None for k in range(4)])
