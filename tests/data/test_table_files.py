@@ -237,6 +237,7 @@ def test_scanning_agrees_with_reading_row_by_row(tmp_path, monkeypatch):
     cells = ["", "a", " a", "é ", '"a"', '"a,b"', ' "b" ', "1.5", "long label " * 3, "12345678"]
     rare = ['"two\nlines"', '"say ""a"""', 'in"ch', "x" * 300]
     for trial in range(60):
+        monkeypatch.setattr(scanning, "_PIECE", 2**18 if trial % 2 else 50)  # edges within quotes
         rows = [",".join(rng.choice(cells + rare * (trial % 5 == 0), 3)) for _ in range(12)]
         rows.insert(rng.integers(12), rng.choice(["", "# note", "a,b,c"]))
         path.write_bytes(rng.choice(["\n", "\r\n", "\r"]).join(["p,q,r", *rows]).encode())

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 from inftucker.data.entries import Entries
 from inftucker.data.files import pages, read_tensor, write
 from inftucker.data.files.side_files import read_cells
+from inftucker.data.files.write_text import spelled
 from inftucker.data.tensor_data import TensorData, numbered
 
 MEAN = np.random.default_rng(0).normal(size=(3, 4))
@@ -71,3 +72,16 @@ def test_cells_by_label(tmp_path):
     path.write_text("std;+site\n-5;7\n")
     with pytest.raises(ValueError, match="line 2: '7' is not among"):
         read_cells(path, TENSOR)
+
+
+@pytest.mark.parametrize("decimal", ".,")
+@pytest.mark.parametrize("largest", [-6, 0, 1, 5, 13, 20])
+def test_numbers_are_spelled_as_python_spells_them(largest, decimal):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=3000) * 10.0 ** rng.integers(-8, largest + 1, 3000)
+    rounded = [round(x, int(k)) for x, k in zip(values.tolist(), rng.integers(-2, 18, 3000))]
+    edges = [0.0, -0.0, 1e-4, 9.9e-5, 0.1 + 0.2, np.nan, np.inf, -np.inf, 1 - 2**-53, 5e-324]
+    edges += [10.0**largest, float(np.nextafter(10.0**largest, 0))]
+    for numbers in (rounded + edges, edges):
+        expected = [repr(x).replace(".", decimal) for x in numbers]
+        assert spelled(np.array(numbers), decimal) == expected

@@ -14,6 +14,7 @@ from inftucker.data.files.sheet import SPACE, trimmed
 from inftucker.data.tables.columns import Column
 
 _LONGEST = 256  # bytes in a cell
+_PIECE = 2**18  # bytes at a time, so that the work stays in the cache
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _KEEP = np.array([2 ** (8 * n) - 1 for n in range(9)], np.uint64)  # the first n bytes of a word
 _QUOTED = re.compile(r'^ *"([^"\n]*)" *$', re.MULTILINE)
@@ -29,14 +30,9 @@ def scan(
     raw, width = text.encode(), len(header)
     if b"\r" in raw:
         raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    padded = np.frombuffer(b"\n" + raw + b"\n" + bytes(_LONGEST), np.uint8)
-    is_end = (padded == ord(delimiter)) | (padded == ord("\n"))
-    if b'"' in raw:
-        is_quoted = np.logical_xor.accumulate(padded == ord('"'))
-        if (is_quoted & (padded == ord("\n"))).any():
-            return None
-        is_end &= ~is_quoted
-    ends = np.flatnonzero(is_end)
+    padded = np.frombuffer(b"".join([b"\n", raw, b"\n", bytes(_LONGEST)]), np.uint8)
+    if (ends := _cell_ends(padded, delimiter, b'"' in raw)) is None:
+        return None
     breaks = np.flatnonzero(padded[ends] == ord("\n"))
     is_row = np.diff(breaks) == width
     for line in np.flatnonzero(~is_row).tolist():
@@ -55,6 +51,23 @@ def scan(
     return columns, np.flatnonzero(is_row)
 
 
+def _cell_ends(padded: np.ndarray, delimiter: str, has_quotes: bool) -> np.ndarray | None:
+    """The places of the delimiters and line ends outside quotes, unless a line ends within some."""
+    parts, is_open = [], False
+    for start in range(0, len(padded), _PIECE):
+        piece = padded[start : start + _PIECE]
+        is_break = piece == ord("\n")
+        is_end = is_break | (piece == ord(delimiter))
+        if has_quotes:
+            is_quoted = np.logical_xor.accumulate(piece == ord('"')) ^ is_open
+            if (is_quoted & is_break).any():
+                return None
+            is_end &= ~is_quoted
+            is_open = is_quoted[-1]
+        parts.append(np.flatnonzero(is_end) + start)
+    return np.concatenate(parts)
+
+
 def _coded(name: str, padded: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> Column | None:
     if lengths.max() >= _LONGEST:
         return None
@@ -62,14 +75,18 @@ def _coded(name: str, padded: np.ndarray, starts: np.ndarray, lengths: np.ndarra
     count = int(lengths.max()) // 8 + 1
     words = sliding_window_view(padded, 8 * count)[starts].view("<u8")
     keys = np.zeros(len(starts), np.uint64)
-    for k in range(count):
-        words[:, k] &= _KEEP[np.clip(lengths - 8 * k, 0, 8)]
-        keys = (keys ^ (keys >> np.uint64(29))) * _MIXER + words[:, k]
+    for start in range(0, len(keys), step := 1 + _PIECE // (8 * count)):
+        rows = slice(start, start + step)
+        for k, word in enumerate(words[rows].T):
+            word &= _KEEP[np.clip(lengths[rows] - 8 * k, 0, 8)]
+            keys[rows] = (keys[rows] ^ (keys[rows] >> np.uint64(29))) * _MIXER + word
     first = _first_equal(keys)
-    if count > 1 and not np.array_equal(words.take(first, axis=0), words):  # two keys collide
-        return None
     is_new = first == np.arange(len(first))
-    cells = words[is_new].view(np.uint8)
+    codes = (np.cumsum(is_new) - 1)[first]
+    distinct = words if is_new.all() else words[is_new]
+    if count > 1 and distinct is not words and not np.array_equal(distinct.take(codes, 0), words):
+        return None  # two keys collide
+    cells = distinct.view(np.uint8)
     cells[:, -1] = ord("\n")
     text = cells.tobytes().translate(None, b"\0").decode()[:-1]
     if _are_all_quoted(text):
@@ -77,7 +94,7 @@ def _coded(name: str, padded: np.ndarray, starts: np.ndarray, lengths: np.ndarra
     is_clean = '"' not in text and not _has_margins(text)
     if not is_clean and '"' in (text := _QUOTED.sub(r"\1", text)):
         return None
-    codes, items = (np.cumsum(is_new) - 1)[first], text.split("\n")
+    items = text.split("\n")
     return Column(name, codes, items) if is_clean else trimmed(name, codes, items)
 
 
@@ -88,7 +105,10 @@ def _first_equal(keys: np.ndarray) -> np.ndarray:
     table = np.full(2**bits, len(keys))
     np.minimum.at(table, slots, np.arange(len(keys)))
     first = table[slots]
-    if len(rest := np.flatnonzero(keys[first] != keys)):  # another key took their slot
+    rest = np.flatnonzero(keys[first] != keys)  # another key took their slot
+    if 0 < len(rest) < 0.6 * len(keys):
+        first[rest] = rest[_first_equal(keys[rest])]
+    elif len(rest):
         _, earliest, codes = np.unique(keys[rest], return_index=True, return_inverse=True)
         first[rest] = rest[earliest][codes]
     return first

@@ -13,6 +13,8 @@ from inftucker.data.tables.columns import as_text
 from inftucker.data.tables.numerals import is_numeral
 
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+_FEW = 200
+_DIGITS = 15  # two decimals of so many digits are never the same float
 
 
 def write_table(
@@ -28,9 +30,9 @@ def write_table(
         return text if special.isdisjoint(text) else '"' + text.replace('"', '""') + '"'
 
     def numbers(values: Sequence[Any]) -> list[str]:
-        if decimal == "." or not values:
-            return list(map(repr, values))
-        return " ".join(map(repr, values)).replace(".", decimal).split(" ")
+        if len(values) > _FEW and type(values[0]) is float:
+            return spelled(np.array(values), decimal)
+        return [repr(value).replace(".", decimal) for value in values]
 
     words = [*page.headers, *(f.items for f in page.fields if isinstance(f.items, list | tuple))]
     is_ascii = all("".join(map(str, part)).isascii() for part in words)
@@ -43,6 +45,32 @@ def write_table(
             ]
             text.write("\r\n".join(map(delimiter.join, zip(*columns))) + "\r\n")
             bar.update(len(rows))
+
+
+def spelled(values: np.ndarray, decimal: str) -> list[str]:
+    """Each float's `repr`, with this decimal mark. Rounded ones are spelled all at once."""
+    sizes = np.abs(values)
+    is_plain = ((sizes >= 1e-4) & (sizes < 1e14)) | (sizes == 0)  # the rest need an exponent
+    sizes = np.where(is_plain, sizes, 0)
+    whole = len(str(int(sizes.max())))
+    scale = 10.0 ** (_DIGITS - whole)
+    scaled = np.round(sizes * scale)
+    is_plain &= scaled / scale == sizes
+    # A row per character, and a zero byte where there is none.
+    text = np.zeros((_DIGITS + 3, len(values)), np.uint8)
+    text[0], text[whole + 1], text[-1] = np.signbit(values) * ord("-"), ord(decimal), ord(" ")
+    rest, has_digits = scaled.astype(np.int64), np.zeros(len(values), bool)
+    for place in range(_DIGITS, 0, -1):
+        higher = rest // 10
+        digit = (rest - 10 * higher).astype(np.uint8)
+        has_digits |= digit > 0
+        is_shown = has_digits if place > whole + 1 else rest > 0 if place < whole else True
+        text[place + (place > whole)] = (digit + np.uint8(ord("0"))) * is_shown
+        rest = higher
+    texts = text.T.tobytes().translate(None, b"\0").decode().split()
+    for k, value in zip(np.flatnonzero(~is_plain).tolist(), values[~is_plain].tolist()):
+        texts[k] = repr(value).replace(".", decimal)
+    return texts
 
 
 def write_tns(
