@@ -191,11 +191,21 @@ def repeats(indices: np.ndarray) -> np.ndarray:
     if _steps.key_table(np.ascontiguousarray(indices))[1] == len(indices):  # quicker than a sort
         return again
     again[:] = True
-    again[np.unique(cell_keys(indices), return_index=True)[1]] = False
+    again[distinct_cells(indices)[0]] = False
     return again
 
 
-def cell_keys(indices: np.ndarray) -> np.ndarray:
+def distinct_cells(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first row of each distinct cell, in the cells' order, and each row's cell."""
+    keys = _cell_keys(indices)
+    order = np.argsort(keys)  # several times quicker than the stable sort of np.unique
+    is_new = np.diff(keys[order], prepend=-1) > 0
+    cell_of = np.empty(len(keys), np.intp)
+    cell_of[order] = np.cumsum(is_new) - 1
+    return np.minimum.reduceat(order, np.flatnonzero(is_new)), cell_of
+
+
+def _cell_keys(indices: np.ndarray) -> np.ndarray:
     """Return a number for each row of `indices`, which sorts as the rows do."""
     extents = [int(column.max()) + 1 for column in indices.T]
     if math.prod(extents) < 2**63:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inftucker.data.entries import Entries
-from inftucker.data.observations import Observations, cell_keys
+from inftucker.data.observations import Observations, distinct_cells
 
 
 def merged(data: Observations) -> tuple[Observations, float]:
@@ -16,7 +16,7 @@ def merged(data: Observations) -> tuple[Observations, float]:
     if data.entries is None or not data.repeated_cell():
         return data, 0.0
     indices, values = data.listed()
-    _, first, cell_of = np.unique(cell_keys(indices), return_index=True, return_inverse=True)
+    first, cell_of = distinct_cells(indices)
     cells, known = indices[first], ~np.isnan(values)
     exact = known if data.censored is None else known & (data.censored == 0)
     errors = np.zeros(len(values)) if data.variances is None else data.variances

@@ -111,9 +111,12 @@ class GapSolver:
             self._iterate(precision, error, noise, threshold, limit)
         return error
 
-    def variances(self, precision: Precision) -> np.ndarray:
-        """Return each gap's variance were all gaps outside its block known: a lower bound."""
-        self._build(precision, True)
+    def variances(self, precision: Precision, least_ties: float = 0) -> np.ndarray:
+        """Return each gap's variance were all gaps outside its block known: a lower bound.
+
+        Blocks made for this serve later solves, unless their ties per gap are below `least_ties`.
+        """
+        self._build(precision, True, least_ties)
         return self._variances
 
     def _iterate(
@@ -163,7 +166,7 @@ class GapSolver:
             aid.add(precision, remainder, out)
         return float(remainder @ out)
 
-    def _build(self, precision: Precision, with_blocks: bool) -> None:
+    def _build(self, precision: Precision, with_blocks: bool, least_ties: float = 0) -> None:
         self._age = 0
         if not with_blocks:
             self._inverse_diagonal = 1 / self.gather(precision.diagonal())
@@ -173,7 +176,7 @@ class GapSolver:
             self._blocks = {k: _inner.FibreBlocks(self.gaps, k, n) for k, n in self.cuts.items()}
         for mode, blocks in self._blocks.items():
             self._invert(blocks, precision.fibres(mode))
-        self._blocks = self._blocks or self._best_blocks(precision)
+        self._blocks = self._blocks or self._best_blocks(precision, least_ties)
 
     def _invert(
         self, blocks: _inner.FibreBlocks, fibres: tuple[np.ndarray, np.ndarray | None]
@@ -182,7 +185,7 @@ class GapSolver:
         np.maximum(self._variances, self._vectors[2], out=self._variances)
         return ties
 
-    def _best_blocks(self, precision: Precision) -> dict[int, _inner.FibreBlocks]:
+    def _best_blocks(self, precision: Precision, least: float) -> dict[int, _inner.FibreBlocks]:
         """Return the inverted blocks of the modes along which the gaps are most closely tied."""
         found, ties, sizes = {}, {}, {}
         for mode, length in enumerate(self.gaps.shape):
@@ -192,6 +195,8 @@ class GapSolver:
                 ties[mode] = self._invert(found[mode], fibres)
                 if length <= longest or ties[mode] < _LONG_PAYS * self.gaps.count:
                     break
+            if least and ties[mode] < least * self.gaps.count:
+                del found[mode]
         best = max(ties, key=ties.__getitem__)
         self.cuts = {k: sizes[k] for k in found if k == best or ties[k] > _LEAST_TIES * ties[best]}
         return {k: found[k] for k in self.cuts}

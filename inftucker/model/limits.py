@@ -15,7 +15,8 @@ WEAKER = (
     "one mode is too long for the grid, and {} rules out the stationary engine, so the fit uses "
     "the entries engine, which is weaker on long modes"
 )
-_GRID_COPIES = 20  # of the tensor in the working type, at the peak of a fit
+_GRID_COPIES = 24  # of the tensor in the working type, at the peak of the leanest fit
+_WORST = 2.5  # times that, where gaps are so closely tied that every mode keeps its blocks
 _MATRIX_COPIES = 14  # of each mode's covariance matrix
 _REMEDY = "use engine='entries', with inference='variational' or 'map'"
 
@@ -92,14 +93,14 @@ def _grid_bytes(shape: Sequence[int], itemsize: int) -> int:
     return _cell_bytes(shape, itemsize) + _MATRIX_COPIES * 8 * sum(n * n for n in shape)
 
 
-def holds_cells(shape: Sequence[int], times: int) -> bool:
-    """Whether memory holds the working copies of every cell, this many `times` over."""
-    return times * _cell_bytes(shape) <= _memory.capacity()
+def holds_cells(shape: Sequence[int], surely: bool) -> bool:
+    """Whether memory can hold the working copies of every cell, or `surely` does."""
+    return (_WORST if surely else 1) * _cell_bytes(shape) <= _memory.capacity()
 
 
 def holds_grid(shape: Sequence[int], itemsize: int) -> bool:
-    """Whether half the memory holds them and the modes' covariance matrices."""
-    return 2 * _grid_bytes(shape, itemsize) <= _memory.capacity()
+    """Whether memory surely holds them and the modes' covariance matrices."""
+    return _WORST * _grid_bytes(shape, itemsize) <= _memory.capacity()
 
 
 def require_cells(shape: tuple[int, ...]) -> None:

@@ -309,9 +309,9 @@ def fits_a_grid(given: Given) -> bool:
     """Whether to hold every cell in memory."""
     data, options = given.data, given.options
     if options.engine in ("grid", "stationary") or options.inference == "em":
-        return limits.holds_cells(data.shape, 1)
+        return limits.holds_cells(data.shape, surely=False)
     is_cheap = data.size * sum(data.shape) <= _CHEAP_GRID
-    return limits.holds_cells(data.shape, 2) and (is_cheap or given.fill >= _LEAST_FILL)
+    return limits.holds_cells(data.shape, surely=True) and (is_cheap or given.fill >= _LEAST_FILL)
 
 
 def _long_modes(plan: Plan, given: Given, tensor: np.ndarray) -> tuple[int, ...]:

@@ -57,6 +57,7 @@ def train(
             inner, repeat_variance = in_model_units(data, scale, noise, client is None)
             values, weights = inner.weighted_values()
     noise.calibrate(values, weights)
+    del values, weights
     if plan.engines != ("entries",) or (
         client is None and not data.zero_weight and fits_a_grid(given)
     ):

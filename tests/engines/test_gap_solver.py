@@ -115,3 +115,12 @@ def test_a_tensor_without_gaps_is_left_alone():
     assert solver.fill(precision, np.ones((3, 4)), 0, 9) and precision.n_products == 0
     assert solver.draw_error(precision, np.ones((3, 4)), 0, 9).size == 0
     assert solver.variances(precision).size == 0
+
+
+def test_weakly_tied_blocks_give_their_variances_and_are_let_go():
+    precision, solver, tensor, mask = case((5, 4, 6), 30)
+    other = GapSolver(mask, np.dtype(float))
+    np.testing.assert_array_equal(other.variances(precision, 1e9), solver.variances(precision))
+    assert solver.cuts and not other.cuts
+    assert other.fill(precision, tensor, 1e-14, 200)
+    np.testing.assert_allclose(tensor[mask], precision.given(tensor, mask)[0], atol=1e-5)

@@ -34,6 +34,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     data, settings, modes = task.data.densified(), task.settings, latent.modes_of(task)
     training = data.without(task.trials[0]) if task.trials else data
     objective = GridObjective(training, task.noise, modes, settings.basis_sizes, settings.dtype)
+    del training
     trials: list[Moments] = []
     pace = _pace(objective, settings)
     real_gaps = drift.some_gaps(data) if task.trials else np.zeros(0, int)
@@ -79,8 +80,8 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
             objective.gather(pace.settling - n_gathered)
 
     learned = _learn(objective, settings, pace, check if task.trials else None, rng, progress)
-    draws, average = draws_of(learned, latent.N_PAIRS), objective.average
-    if average is None or average.count < _LEAST_GATHERED:
+    draws = draws_of(learned, latent.N_PAIRS)
+    if (average := objective.gathered(_LEAST_GATHERED)) is None:
         progress.expect(len(draws), "predict")
         accuracy = _PREDICTING if len(draws) > 1 else MEAN_ACCURACY
         average = Average.over(objective.grid, draws, accuracy, progress.tick)

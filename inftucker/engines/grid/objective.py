@@ -64,6 +64,11 @@ class GridObjective(Objective):
         """Let `average` gather the solutions, from `wait` evaluations on."""
         self.average, self._wait = Average(self.grid), wait
 
+    def gathered(self, least: int) -> Average | None:
+        """Hand over the average, if it has at `least` so many solutions, and gather no more."""
+        average, self.average = self.average, None
+        return average if average is not None and average.count >= least else None
+
     def start(self, ranks: Sequence[int], rng: np.random.Generator) -> Parameters:
         """Return parameters to start from, for the sites as they are."""
         precision, natural_mean = self.sites.precision, self.sites.natural_mean

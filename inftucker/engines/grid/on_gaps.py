@@ -8,6 +8,8 @@ from inftucker.engines.grid.precision import KroneckerPrecision
 from inftucker.engines.grid.system import Accuracy, Solution, System
 from inftucker.ops import _inner
 
+_WEAK_TIES = 0.01  # nats per gap; such blocks would fill several tensors, and save no iteration
+
 
 class OnGaps:
     """Completes the noisy tensor, which one filter then turns into the posterior mean.
@@ -45,7 +47,7 @@ class OnGaps:
         """Return `variance`, but in the gaps no less than their blocks prove."""
         site = float(system.precision.flat[self._first])
         precision = KroneckerPrecision(system, site)
-        least = self._solver.variances(precision)
+        least = self._solver.variances(precision, _WEAK_TIES)
         for fibres in self._fibres:
             fibres.raise_variances(precision, least)
         least = (least - 1) / site
@@ -58,10 +60,12 @@ class OnGaps:
         site = float(system.precision.flat[self._first])
         precision, threshold = KroneckerPrecision(system, site), self._threshold(system, accuracy)
         error = self._solver.draw_error(precision, precision.draw(rng), threshold, accuracy.limit)
-        cells = self._solver.scatter(error, np.zeros_like(self._filled))
-        coefficients = system.to_coefficients(cells)
+        coefficients = system.to_coefficients(
+            self._solver.scatter(error, np.zeros_like(self._filled))
+        )
         _inner.multiply(coefficients, coefficients, precision.weights)
-        own = rng.standard_normal(system.shape, system.dtype) * np.sqrt(precision.weights)
+        own = rng.standard_normal(system.shape, system.dtype)
+        _inner.multiply(own, own, np.sqrt(precision.weights))
         _inner.combine(coefficients, site**0.5, coefficients, 1.0, own)
         return system.to_cells(coefficients)
 

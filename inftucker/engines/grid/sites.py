@@ -51,9 +51,13 @@ class GaussianSites(Sites):
     is_even = True
 
     def __init__(self, observations: Observations, noise: Gaussian, dtype: np.dtype) -> None:
-        super().__init__(observations, noise, dtype)
-        self._observed, self._values = (self.precision > 0).astype(dtype), np.nan_to_num(self.y)
-        del self.y
+        self.noise, self.extras = noise, {}
+        self._values = noise.encode(observations.densified().cells[0]).astype(dtype)
+        observed = ~np.isnan(self._values)
+        np.copyto(self._values, 0, where=~observed)
+        self._observed, self.n_observed = observed.astype(dtype), float(np.count_nonzero(observed))
+        self.precision = self._observed * (1 / noise.noise_variance)
+        self.natural_mean = self.precision * self._values
 
     def resume(self, earlier: Sites) -> None:
         """They are exact already."""
