@@ -6,6 +6,7 @@ import numpy as np
 
 from inftucker.engines.base import Rehearsal
 from inftucker.engines.slices.kriging import Line, Trials
+from inftucker.engines.slices.volatility import Volatility
 
 _PRIOR_SLICES = 3.0  # that the other cells of a slice lend to one cell's variance
 _N_REHEARSED = 32  # slices
@@ -43,11 +44,15 @@ def fill_slices(
         line = Line(coordinates[order], known[order])
         among, weights, left = line.regression(line.best_kernel(slices))
         trials = [trials for _, trials in line.trials(among, slices)]
+        volatility = Volatility(among, slices, trials)
+        trials = [volatility.applied(trial) for trial in trials]
         back = np.argsort(order[~known[order]])
         left = left[np.ix_(back, back)]
         guesses, unexplained = (weights @ slices)[back], np.maximum(np.diag(left), 1e-12)
         values, vectors = np.linalg.eigh(left / np.sqrt(np.outer(unexplained, unexplained)))
         mixing = vectors * np.sqrt(np.maximum(values, 0))
+        n_before = np.cumsum(line.known)[~line.known][back]
+        unexplained *= volatility.between(n_before, n_before)
     # The kernel says how the errors grow with distance, and the trials how large each cell's are.
     scores = np.concatenate(
         [(t.errors / np.sqrt(t.variances[..., None])).reshape(t.rows.size, -1) for t in trials]
@@ -76,7 +81,7 @@ def fill_slices(
         # A rehearsed slice must not have helped to size its own errors.
         others = np.maximum(count * sizes - errors**2 / claimed, 0) + lent
         is_apart = np.zeros(len(tried), bool)
-        if trial.is_one_sided:
+        if trial.side:
             is_apart[-1] = True
         else:
             stride = int(np.ceil(4 * tried.size / len(rows)))

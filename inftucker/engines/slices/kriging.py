@@ -59,7 +59,7 @@ class Trials(NamedTuple):
     rows: np.ndarray
     errors: np.ndarray  # with a last axis over the slices' cells
     variances: np.ndarray  # as the kernel claims them
-    is_one_sided: bool = False
+    side: int = 0  # 1 if only the slices before a stretch were used, and −1 if those after it
 
 
 class Line:
@@ -101,8 +101,10 @@ class Line:
         def loss(kernel: Kernel) -> float:
             if kernel not in losses:
                 matrix = kernel.matrix(self.places(kernel)[self.known][window])
+                # Each stretch counts by its root, or one sharp peak would choose for all the rest.
                 losses[kernel] = sum(
-                    need * np.mean(trials.errors**2) for need, trials in self.trials(matrix, root)
+                    need * np.sqrt(np.mean(trials.errors**2, axis=(1, 2))).mean() ** 2
+                    for need, trials in self.trials(matrix, root)
                 )
             return losses[kernel]
 
@@ -139,7 +141,7 @@ class Line:
                 blocks = np.linalg.inv(np.take_along_axis(columns, rows[:, None], axis=2))
                 errors = ((blocks @ columns).reshape(-1, n) @ slices).reshape(*rows.shape, -1)
                 variances = np.diagonal(blocks, axis1=1, axis2=2)
-            yield need, Trials(np.arange(n)[turn][rows], errors, variances, side != 0)
+            yield need, Trials(np.arange(n)[turn][rows], errors, variances, side)
 
     def regression(self, kernel: Kernel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the known slices' covariance, their weights in the others, and what is left."""
