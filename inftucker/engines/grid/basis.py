@@ -46,7 +46,7 @@ def decompose(
     ]
     scaled = [_scaled(matrix, root) for matrix, root in zip(matrices, roots)]
     followed = {
-        k: subspace.eigenpairs(scaled[k])
+        k: subspace.project(scaled[k])
         for k, subspace in enumerate(subspaces)
         if subspace is not None
         and sizes[k] is None
@@ -58,8 +58,9 @@ def decompose(
         for k, size in enumerate(sizes)
         if k not in followed and (size is None or len(scaled[k]) < max(LANCZOS_LENGTH, size + 1))
     ]
-    pairs = dict(zip(whole, _inner.eigenpairs([scaled[k] for k in whole])))
-    pairs |= {k: found[:2] for k, found in followed.items()}
+    small = {k: scaled[k] for k in whole} | {k: found.within for k, found in followed.items()}
+    pairs = dict(zip(small, _inner.eigenpairs(list(small.values()))))
+    pairs |= {k: found.eigenpairs(*pairs[k]) for k, found in followed.items()}
     bases = []
     for k, size in enumerate(sizes):
         values, vectors = pairs[k] if k in pairs else leading_eigenpairs(scaled[k], size or 0)
@@ -67,7 +68,8 @@ def decompose(
         cut = max(len(values) - (size or len(values)), 0)
         dropped = _basis(matrices[k], roots[k], values[:cut], vectors[:, :cut]) if cut else None
         basis = _basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])
-        bases.append(Basis(*basis[:3], dropped, followed[k][2] if k in followed else 0))
+        n_shared = len(values) - len(small[k]) if k in followed else 0
+        bases.append(Basis(*basis[:3], dropped, n_shared))
     return bases
 
 

@@ -30,7 +30,8 @@ def gradient(solution: Solution) -> Parameters:
 def _by_low_rank_matrix(solution: Solution, k: int, known: np.ndarray) -> np.ndarray:
     """The gradient by Σₖ when its lesser eigenvalues count only through their mean.
 
-    As the leading eigenvectors turn, it takes the lesser eigenvalues to be equal already.
+    As the leading eigenvectors turn, it takes the lesser eigenvalues to be equal already. Only
+    the result's symmetric part is right, which is all that a symmetric Σₖ can feel.
     """
     basis, n = solution.system.prior.bases[k], solution.system.prior.bases[k].n_shared
     slices = np.moveaxis(solution.coefficients, k, 0).reshape(len(known), -1)
@@ -41,10 +42,9 @@ def _by_low_rank_matrix(solution: Solution, k: int, known: np.ndarray) -> np.nda
     weight = shared / basis.eigenvalues[0]
     inner[n:].flat[:: len(known) - n + 1] -= weight * basis.eigenvalues[n:]
     inner[n:] /= 2
-    turned = _inner.mode_product(0.5 * inner, basis.duals, 0)
-    half = _inner.mode_product(turned, basis.duals[:, n:], 1)
-    by_matrix = half + half.T
-    by_matrix.flat[:: len(half) + 1] += 0.5 * weight * solution.system.prior.balances[k]
+    turned = _inner.mode_product(inner, basis.duals, 0)
+    by_matrix = _inner.mode_product(turned, basis.duals[:, n:], 1)
+    by_matrix.flat[:: len(by_matrix) + 1] += 0.5 * weight * solution.system.prior.balances[k]
     return by_matrix
 
 

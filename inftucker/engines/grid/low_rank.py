@@ -4,6 +4,8 @@ Past a few dozen, the eigenvalues differ little from the nugget. The leading eig
 little from step to step, so one round of subspace iteration keeps up with them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg
 
@@ -23,14 +25,33 @@ def suits(length: int, n_fibres: int) -> bool:
     return length >= _LEAST_LENGTH and n_fibres <= 8 * leading_count(length)
 
 
+class Projection(NamedTuple):
+    """An orthonormal basis whose last columns span the leading subspace, and the matrix there."""
+
+    whole: np.ndarray
+    within: np.ndarray
+    trace: float
+
+    def eigenpairs(self, values: np.ndarray, turn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Extend the eigenpairs of `within` to the whole basis, in ascending order."""
+        whole, count = self.whole, len(values)
+        whole[:, -count:] = whole[:, -count:] @ turn.astype(whole.dtype)
+        rest = (self.trace - values.sum()) / (len(whole) - count)
+        # In float32 that difference can be all rounding.
+        rest = min(max(rest, 0.01 * values[0]), values[0])
+        return np.concatenate([np.full(len(whole) - count, rest), values]).astype(
+            whole.dtype
+        ), whole
+
+
 class Subspace:
     """Follows the leading eigenvectors of a matrix that changes slowly."""
 
     def __init__(self) -> None:
         self._leading: np.ndarray | None = None
 
-    def eigenpairs(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-        """Return ascending values, a whole orthonormal basis, and how many share the least."""
+    def project(self, matrix: np.ndarray) -> Projection:
+        """Take one round towards the leading subspace of `matrix`."""
         length, count = len(matrix), leading_count(len(matrix))
         leading = self._leading
         if leading is None or len(leading) != length:
@@ -40,15 +61,10 @@ class Subspace:
         images = _inner.mode_product(leading.astype(matrix.dtype, order="C"), matrix, 0)
         # The QR factorisation's whole Q is I − W T Wᵀ, which products form faster than LAPACK does.
         reflectors, mixing, _ = scipy.linalg.get_lapack_funcs("geqrt", (matrix,))(count, images)
-        reflectors = np.tril(reflectors, -1) + np.eye(length, count, dtype=matrix.dtype)
+        reflectors[:count] = np.tril(reflectors[:count], -1) + np.eye(count)
         whole = _inner.mode_product(-np.triu(mixing) @ reflectors[::-1].T, reflectors, 0)
         whole[:, ::-1][np.diag_indices(length)] += 1  # its columns are in reverse
         span = np.ascontiguousarray(whole[:, -count:])
-        values, turn = np.linalg.eigh(span.T @ _inner.mode_product(span, matrix, 0).astype(float))
-        whole[:, -count:] = span @ turn.astype(matrix.dtype)
-        self._leading = whole[:, : -count - 1 : -1].copy()
-        rest = (np.trace(matrix, dtype=np.float64) - values.sum()) / (length - count)
-        # In float32 that difference can be all rounding.
-        rest = np.clip(rest, 0.01 * values[0], values[0])
-        values = np.concatenate([np.full(length - count, rest), values]).astype(matrix.dtype)
-        return values, whole, length - count
+        self._leading = span[:, ::-1]
+        within = span.T @ _inner.mode_product(span, matrix, 0).astype(float)
+        return Projection(whole, within, np.trace(matrix, dtype=np.float64))

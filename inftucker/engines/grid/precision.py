@@ -14,7 +14,9 @@ class KroneckerPrecision:
     def __init__(self, system: System, site_precision: float) -> None:
         prior, self._shape = system.prior, system.precision.shape
         self.bases = [
-            np.multiply(basis.duals, np.sqrt(basis.eigenvalues), dtype=system.dtype)
+            np.multiply(
+                basis.duals, np.sqrt(basis.eigenvalues).astype(system.dtype), dtype=system.dtype
+            )
             for basis in prior.bases
         ]
         self.weights = prior.spectrum.fill(site_precision, np.empty(system.shape, system.dtype))

@@ -7,7 +7,7 @@ from problems import GridProblem, assert_gradient, observations
 
 from inftucker.engines.grid import basis
 from inftucker.engines.grid.gradient import gradient
-from inftucker.engines.grid.low_rank import Subspace, leading_count
+from inftucker.engines.grid.low_rank import Projection, Subspace, leading_count
 from inftucker.engines.grid.prior import Prior
 from inftucker.engines.grid.system import Accuracy
 from inftucker.prior.parameters import AMPLITUDE, NOISE
@@ -23,6 +23,11 @@ def flattened(matrix):
     return vectors * values @ vectors.T
 
 
+def eigenpairs(subspace, matrix):
+    projection = subspace.project(matrix)
+    return projection.eigenpairs(*np.linalg.eigh(projection.within))
+
+
 def smooth(points):
     return dense.kernel("matern52", 0.25, points, points) + 0.01 * np.eye(len(points))
 
@@ -35,9 +40,9 @@ def test_eigenpairs_follow_a_moving_matrix(dtype):
         points = points[: LEAST_LENGTH if step > 2 else None]  # a new length starts afresh
         points += 0.01 * rng.normal(size=points.shape)
         matrix = smooth(points)
-        values, vectors, n_shared = subspace.eigenpairs(matrix.astype(dtype))
+        values, vectors = eigenpairs(subspace, matrix.astype(dtype))
         assert values.dtype == vectors.dtype == dtype and (np.diff(values) >= 0).all()
-        assert n_shared == len(matrix) - leading_count(len(matrix)) == np.sum(values == values[0])
+        assert len(matrix) - leading_count(len(matrix)) == np.sum(values == values[0])
         assert dense.relative_error(vectors.T @ vectors, np.eye(len(matrix))) < 1e-5
         assert values.sum() == pytest.approx(np.trace(matrix), rel=1e-5)
         np.testing.assert_allclose(values[-15:], np.linalg.eigvalsh(matrix)[-15:], rtol=1e-3)
@@ -47,7 +52,7 @@ def test_eigenpairs_follow_a_moving_matrix(dtype):
 @pytest.mark.parametrize("nugget", [1e-4, 1.0])
 def test_a_matrix_with_equal_eigenvalues_stays_positive(nugget):
     matrix = (1 + nugget * np.eye(200)).astype(np.float32)
-    values, vectors, _ = Subspace().eigenpairs(matrix)
+    values, vectors = eigenpairs(Subspace(), matrix)
     assert values.min() > 0.5 * nugget
     assert dense.relative_error(vectors * values @ vectors.T, matrix) < 1e-4
 
@@ -57,10 +62,9 @@ def test_gradient_matches_finite_differences(case):
     """The eigenpairs are exact here. With mostly gaps, uneven balances spread the lesser ones."""
 
     class Exact:
-        def eigenpairs(self, matrix):
+        def project(self, matrix):
             values, vectors = np.linalg.eigh(matrix)
-            values[:-16] = values[:-16].mean()
-            return values, vectors, len(values) - 16
+            return Projection(vectors, np.diag(values[-16:]), values.sum())
 
     tensor = observations("gaussian", (6, 40, 7), {"gaps": 0.2, "mostly gaps": 0.78}.get(case, 0))
     if case == "empty slices":
