@@ -6,11 +6,11 @@ Pools that take turns spin against each other, which can slow a fit thirty times
 import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import cache
-from typing import Any
+from contextvars import ContextVar, copy_context
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -20,6 +20,10 @@ from inftucker.ops import _limits
 
 _MAX_THREADS = 1024
 _ROOM_PER_THREAD = 2**28  # address space for a stack, a malloc arena and BLAS buffers, twice over
+_LEAST_SHARED = 2**14  # on shorter arrays, passing the GIL costs more than NumPy's work
+_MOST_SHARED = 2**21  # on longer ones, the temporaries of several calls would raise the peak
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _current: ContextVar[int] = ContextVar("n_threads", default=1)
 _is_serial = not cpu.has_openmp()
 _lock = threading.Lock()
@@ -60,6 +64,26 @@ def running_on(n_threads: int | None) -> Iterator[None]:
             _n_holders = max(_n_holders - 1, 0)
             if _n_holders == 0:
                 _limiter.restore_original_limits()
+
+
+def side_by_side(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], size: int, is_lean: bool = False
+) -> list[_Result]:
+    """Map a `function` that spends its time outside the GIL, on arrays of about this `size`.
+
+    Its calls share the current threads. They must not touch each other's arrays or generators.
+    A function `is_lean` if it needs little memory beyond its result.
+    """
+    listed, n_threads = list(items), current()
+    pays = size >= _LEAST_SHARED and (is_lean or size <= _MOST_SHARED)
+    if min(len(listed), n_threads) < 2 or not pays:
+        return [function(item) for item in listed]
+
+    def on_its_share(item: _Item) -> _Result:
+        _current.set(max(n_threads // len(listed), 1))
+        return function(item)
+
+    return cpu.call_each([partial(copy_context().run, on_its_share, i) for i in listed], n_threads)
 
 
 @cache

@@ -25,18 +25,20 @@ TARGET static void NAME(decay_cells)(Decay decay, const void *table, ptrdiff_t b
                                      ptrdiff_t end, void *values, void *slopes) {
     const REAL *x = table;
     REAL *value = values, *slope = slopes;
-    double rate = decay.rate, linear = decay.linear, square = decay.square;
-    double shift = sqrt(decay.softening); /* keeps the value at x = 0 equal to 1 */
-#define FOR_CELLS(s_formula, slope_formula)                       \
-    SIMD()                                                        \
-    for (ptrdiff_t i = begin; i < end; i++) {                     \
-        double s = s_formula, fall = simd_exp(shift - s);         \
-        fall = fall < 1e-30 ? 0 : fall; /* no denormals later */  \
-        value[i] = (REAL)((1 + s * (linear + s * square)) * fall); \
-        slope[i] = (REAL)(rate * (slope_formula) * fall);         \
+    REAL rate = (REAL)decay.rate, linear = (REAL)decay.linear, square = (REAL)decay.square;
+    REAL softening = (REAL)decay.softening;
+#define ROOT_OF(x) (SINGLE ? sqrtf((float)(x)) : (REAL)sqrt(x))
+#define ROOT ROOT_OF(rate * x[i] + softening)
+    REAL shift = ROOT_OF(softening); /* keeps the value at x = 0 equal to 1 */
+#define FOR_CELLS(s_formula, slope_formula)                                             \
+    SIMD()                                                                              \
+    for (ptrdiff_t i = begin; i < end; i++) {                                           \
+        REAL s = s_formula;                                                             \
+        REAL fall = SINGLE ? falling_exp((float)(shift - s)) : (REAL)simd_exp(shift - s); \
+        if (!SINGLE) fall = fall < 1e-30 ? 0 : fall; /* no denormals later */           \
+        value[i] = (1 + s * (linear + s * square)) * fall;                              \
+        slope[i] = rate * (slope_formula) * fall;                                       \
     }
-#define ROOT \
-    (SINGLE ? sqrtf((float)(rate * x[i] + decay.softening)) : sqrt(rate * x[i] + decay.softening))
     if (!decay.takes_root) {
         FOR_CELLS(rate * x[i], linear - 1 + s * (2 * square - linear - s * square))
     } else if (linear == 1) { /* smooth at 0: nothing divides by s */
@@ -45,6 +47,7 @@ TARGET static void NAME(decay_cells)(Decay decay, const void *table, ptrdiff_t b
         FOR_CELLS(ROOT, ((linear - 1) / s + 2 * square - linear - s * square) / 2)
     }
 #undef ROOT
+#undef ROOT_OF
 #undef FOR_CELLS
 }
 

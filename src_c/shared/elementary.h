@@ -53,6 +53,24 @@ INLINE double simd_exp(double x) {
 /* Saturates at both ends, with room for a few products. For loops too long for simd_exp. */
 INLINE double clipped_exp(double x) { return exp_in_range(clip(x, -500, 500)); }
 
+/* In single precision, for x up to 0. Gives 0 below -69, so that products stay normal numbers. */
+INLINE float falling_exp(float x) {
+    const float shift = 12582912.f; /* 1.5 * 2^23 */
+    float shifted = x * 1.44269504f + shift, k = shifted - shift, power;
+    float r = x - k * 0.693359375f + k * 2.12194440e-4f;
+    float result = 1 + r * (1 + r * (1.f / 2 + r * (1.f / 6 + r * (1.f / 24 + r * (1.f / 120
+                   + r * (1.f / 720 + r * (1.f / 5040)))))));
+    uint32_t bits, result_bits;
+    memcpy(&bits, &shifted, sizeof bits);
+    bits = (bits + 127) << 23;
+    memcpy(&power, &bits, sizeof power);
+    result *= power;
+    memcpy(&result_bits, &result, sizeof result_bits);
+    result_bits &= -(uint32_t)!(x < -69.f);
+    memcpy(&result, &result_bits, sizeof result);
+    return result;
+}
+
 /* For positive normal x. With x = 2^k m and s = (m - 1)/(m + 1), log m = 2 atanh s. */
 INLINE double simd_log(double x) {
     const uint64_t root_half = 0x3fe6a09e667f3bcdULL, one = 0x3ff0000000000000ULL;

@@ -58,7 +58,8 @@ def decompose(
         for k, size in enumerate(sizes)
         if k not in followed and (size is None or len(scaled[k]) < max(LANCZOS_LENGTH, size + 1))
     ]
-    small = {k: scaled[k] for k in whole} | {k: found.within for k, found in followed.items()}
+    small = {k: scaled[k].copy() if roots[k] is None else scaled[k] for k in whole}
+    small |= {k: found.within for k, found in followed.items()}
     pairs = dict(zip(small, _inner.eigenpairs(list(small.values()))))
     pairs |= {k: found.eigenpairs(*pairs[k]) for k, found in followed.items()}
     bases = []
@@ -74,9 +75,9 @@ def decompose(
 
 
 def _scaled(matrix: np.ndarray, root: np.ndarray | None) -> np.ndarray:
-    """Return D Σ D on the entities that have data, as a new array."""
+    """Return D Σ D on the entities that have data: a new array, unless there is no `root`."""
     if root is None:
-        return matrix.copy()
+        return matrix
     active = root > 0
     block = matrix if active.all() else matrix[active].compress(active, axis=1)
     return block * root[active] * root[active, None]

@@ -59,12 +59,27 @@ class Subspace:
             for _ in range(_COLD_ROUNDS):
                 leading = np.linalg.qr(matrix @ leading.astype(matrix.dtype))[0]
         images = _inner.mode_product(leading.astype(matrix.dtype, order="C"), matrix, 0)
-        # The QR factorisation's whole Q is I − W T Wᵀ, which products form faster than LAPACK does.
-        reflectors, mixing, _ = scipy.linalg.get_lapack_funcs("geqrt", (matrix,))(count, images)
-        reflectors[:count] = np.tril(reflectors[:count], -1) + np.eye(count)
-        whole = _inner.mode_product(-np.triu(mixing) @ reflectors[::-1].T, reflectors, 0)
-        whole[:, ::-1][np.diag_indices(length)] += 1  # its columns are in reverse
+        whole = _completed(images)
         span = np.ascontiguousarray(whole[:, -count:])
         self._leading = span[:, ::-1]
-        within = span.T @ _inner.mode_product(span, matrix, 0).astype(float)
+        within = span.T.astype(float) @ _inner.mode_product(span, matrix, 0).astype(float)
         return Projection(whole, within, np.trace(matrix, dtype=np.float64))
+
+
+def _completed(columns: np.ndarray) -> np.ndarray:
+    """Return the square Q of the columns' QR factorisation, its own columns in reverse.
+
+    Q = I − W T Wᵀ, which products form faster than LAPACK does. T⁻¹ is the upper triangle of WᵀW,
+    with half its diagonal.
+    """
+    length, count = columns.shape
+    geqrf, trtri = scipy.linalg.get_lapack_funcs(("geqrf", "trtri"), (columns,))
+    reflectors = geqrf(columns)[0]
+    reflectors[:count] *= np.tri(count, k=-1, dtype=bool)
+    np.fill_diagonal(reflectors, 1)
+    inverse = np.triu(reflectors.T @ reflectors)
+    inverse.flat[:: count + 1] /= 2
+    mixed = -trtri(inverse)[0] @ reflectors.T
+    whole = _inner.mode_product(np.ascontiguousarray(mixed[:, ::-1]), reflectors, 0)
+    whole.flat[length - 1 : -1 : length - 1] += 1
+    return whole

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ import numpy as np
 from inftucker.engines.grid.basis import Basis, decompose
 from inftucker.engines.grid.low_rank import Subspace
 from inftucker.ops import _inner
+from inftucker.ops._threads import side_by_side
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import AMPLITUDE, Parameters
 
@@ -55,21 +57,22 @@ def decomposed_priors(
     dtype: np.dtype,
     subspaces: Sequence[Subspace | None] | None = None,
 ) -> list[Prior]:
-    """Return one prior per draw. All their eigendecompositions run side by side.
+    """Return one prior per draw. They are made side by side.
 
     Given `subspaces`, and in float32 where all is approximate, those modes are taken as low rank.
     """
     trackers = subspaces if subspaces and dtype == np.float32 else [None] * len(modes)
-    made = [mode.matrix(draw, _matrix_type(mode, draw, dtype)) for draw in draws for mode in modes]
-    matrices, pull_backs = zip(*made)
-    bases = decompose(
-        matrices, [*balances] * len(draws), [*sizes] * len(draws), [*trackers] * len(draws)
-    )
-    spans = [slice(start, start + len(modes)) for start in range(0, len(made), len(modes))]
-    return [
-        Prior(math.exp(draw[AMPLITUDE]), matrices[span], pull_backs[span], bases[span], balances)
-        for draw, span in zip(draws, spans)
-    ]
+    # Each draw starts from the same subspaces, and the last one moves them on.
+    own = [*([copy(tracker) for tracker in trackers] for _ in draws[1:]), trackers]
+
+    def prior(number: int) -> Prior:
+        draw = draws[number]
+        matrices, pull_backs = zip(*(m.matrix(draw, _matrix_type(m, draw, dtype)) for m in modes))
+        bases = decompose(matrices, balances, sizes, own[number])
+        return Prior(math.exp(draw[AMPLITUDE]), matrices, pull_backs, bases, balances)
+
+    size = sum(len(mode.features) ** 2 for mode in modes)
+    return side_by_side(prior, range(len(draws)), size, is_lean=True)
 
 
 def _matrix_type(mode: Mode, parameters: Parameters, dtype: np.dtype) -> type:
