@@ -16,13 +16,10 @@ def suspects(values: np.ndarray) -> list[tuple[float, int]]:
         looks_like_one = _LIKE_A_CODE.fullmatch(f"{end:.10g}")
         if len(values) - count < _LEAST_VALUES - 2 or not (looks_like_one or (count >= 3 and end)):
             continue
-        rest = values[values != end]
-        low, high = np.quantile(rest / 4, [0.02, 0.98])  # a quarter: no difference can overflow
-        distance = np.abs(rest / 4 - end / 4).min()
-        if looks_like_one:
-            is_far = distance / 1.5 > high - low and distance > np.ptp(rest / 8)
-        else:
-            is_far = distance / 5 > np.ptp(rest / 4)
-        if high > low and is_far:
-            found.append((float(end), count))
+        rest = values[values != end] / 4  # a quarter: no difference can overflow
+        distance, width = np.abs(rest - end / 4).min(), np.ptp(rest)
+        if distance > width / 2 if looks_like_one else distance / 5 > width:
+            low, high = np.quantile(rest, [0.02, 0.98])
+            if 0 < high - low < distance / 1.5:
+                found.append((float(end), count))
     return sorted(found)

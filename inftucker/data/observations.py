@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,8 @@ import numpy as np
 
 from inftucker.data import checks
 from inftucker.data.entries import Entries, is_sparse
-from inftucker.ops import _steps
+
+_FEW = 40  # repeated cells, which are quicker to look for one by one than by sorting
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,9 @@ class Observations:
         """Return the same cells with other values. Unlisted zeros stay zeros."""
         if self.entries is None:
             return replace(self, dense=values)
-        return replace(self, entries=_like(self.entries, self.entries.indices, values, self.shape))
+        entries = copy(self.entries)
+        entries.values = values
+        return replace(self, entries=entries)
 
     def rearranged(self, arrange: Callable[[np.ndarray, float], np.ndarray]) -> "Observations":
         """Return an array's cells as `arrange(array, value for a new cell)` lays them out."""
@@ -187,27 +191,34 @@ def _like(entries: Entries, indices: Any, values: Any, shape: Sequence[int]) -> 
 
 def repeats(indices: np.ndarray) -> np.ndarray:
     """Return whether each row of `indices` equals an earlier one."""
-    again = np.zeros(len(indices), bool)
-    if _steps.key_table(np.ascontiguousarray(indices))[1] == len(indices):  # quicker than a sort
-        return again
-    again[:] = True
-    again[distinct_cells(indices)[0]] = False
-    return again
+    return _first_listings(indices) < np.arange(len(indices))
 
 
 def distinct_cells(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first row of each distinct cell, in the cells' order, and each row's cell."""
-    keys = _cell_keys(indices)
-    order = np.argsort(keys)  # several times quicker than the stable sort of np.unique
-    is_new = np.diff(keys[order], prepend=-1) > 0
-    cell_of = np.empty(len(keys), np.intp)
-    cell_of[order] = np.cumsum(is_new) - 1
-    return np.minimum.reduceat(order, np.flatnonzero(is_new)), cell_of
+    """Return the first row of each distinct cell, in the rows' order, and each row's cell."""
+    firsts = _first_listings(indices)
+    is_first = firsts == np.arange(len(indices))
+    return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[firsts]
+
+
+def _first_listings(indices: np.ndarray) -> np.ndarray:
+    """Return, for each row of `indices`, the first that equals it."""
+    firsts, keys = np.arange(len(indices)), _cell_keys(indices)
+    ranked = np.sort(keys)  # many times quicker than finding the order
+    if len(repeated := ranked[1:][ranked[1:] == ranked[:-1]]):
+        is_repeated = np.isin(keys, repeated) if len(repeated) < _FEW else np.ones(len(keys), bool)
+        rows = np.flatnonzero(is_repeated)
+        rows = rows[np.argsort(keys[rows])]
+        starts = np.flatnonzero(np.diff(keys[rows], prepend=-1))
+        firsts[rows] = np.repeat(
+            np.minimum.reduceat(rows, starts), np.diff(starts, append=len(rows))
+        )
+    return firsts
 
 
 def _cell_keys(indices: np.ndarray) -> np.ndarray:
     """Return a number for each row of `indices`, which sorts as the rows do."""
-    extents = [int(column.max()) + 1 for column in indices.T]
+    extents = [int(column.max(initial=0)) + 1 for column in indices.T]
     if math.prod(extents) < 2**63:
         return np.ravel_multi_index(tuple(indices.T), extents)
     return np.unique(indices, axis=0, return_inverse=True)[1].ravel()

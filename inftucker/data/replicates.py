@@ -17,7 +17,7 @@ def merged(data: Observations) -> tuple[Observations, float]:
         return data, 0.0
     indices, values = data.listed()
     first, cell_of = distinct_cells(indices)
-    cells, known = indices[first], ~np.isnan(values)
+    cells, known = indices.take(first, axis=0), ~np.isnan(values)
     exact = known if data.censored is None else known & (data.censored == 0)
     errors = np.zeros(len(values)) if data.variances is None else data.variances
 

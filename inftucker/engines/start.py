@@ -49,7 +49,7 @@ def _fill_gaps(values: np.ndarray, observed: np.ndarray, rng: np.random.Generato
         return values
     filled = values.copy()
     blocks = [rng.standard_normal((n, min(n, 8))) for n in values.shape]
-    weights, power = observed.astype(values.dtype), 0.0
+    gaps, power = (~observed).astype(values.dtype), 0.0
     for rank in _FILL_RANKS:
         for _ in range(_MOST_ROUNDS):
             for mode, block in enumerate(blocks):
@@ -59,7 +59,8 @@ def _fill_gaps(values: np.ndarray, observed: np.ndarray, rng: np.random.Generato
                 blocks[mode] = block
             core = _inner.product(filled, [block[:, :rank].T for block in blocks])
             _inner.product(core, [block[:, :rank] for block in blocks], filled)
-            filled += weights * (values - filled)
+            _inner.multiply(filled, filled, gaps)
+            _inner.combine(filled, 1.0, filled, 1.0, values)
             before, power = power, float(np.vdot(core, core))
             if abs(power - before) < _SETTLED * power:
                 break

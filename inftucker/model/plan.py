@@ -19,6 +19,7 @@ from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise
 from inftucker.likelihoods.scale import variables
 from inftucker.model import limits
 from inftucker.model.options import AUTO, Options
+from inftucker.ops._threads import side_by_side
 from inftucker.prior.covariance import Covariance
 
 _VARIABLES = 2.2  # unlikeness of a mode's slices, from which they measure different things
@@ -144,9 +145,10 @@ def settings(plan: Plan, given: Given, engine: str) -> Settings:
 
 def _axes(given: Given, tensor: np.ndarray | None) -> dict[int, Axis]:
     """Times are ordered. Other coordinates, or bare positions, are if the data bear them out."""
-    axes, wanted = {}, given.options.ordered
-    for k, features in enumerate(given.features):
-        spelled = coordinates(given.labels, k)
+    wanted = given.options.ordered
+
+    def axis_of(k: int) -> Axis | None:
+        features, spelled = given.features[k], coordinates(given.labels, k)
         if features.shape[1] == 1 and len(np.unique(features)) == len(features):
             axis = Axis(features[:, 0], "features")
         elif spelled is not None:
@@ -164,9 +166,10 @@ def _axes(given: Given, tensor: np.ndarray | None) -> dict[int, Axis]:
                     spelled, given.labels.mode_names[k]
                 )
                 is_ordered = order.is_ordered(tensor, k, axis.order, is_likely)
-        if is_ordered and len(features) > 1:
-            axes[k] = axis
-    return axes
+        return axis if is_ordered and len(features) > 1 else None
+
+    axes = side_by_side(axis_of, range(len(given.features)), 0 if tensor is None else tensor.size)
+    return {k: axis for k, axis in enumerate(axes) if axis is not None}
 
 
 def _is_a_measure(labels: Coordinates, name: str) -> bool:
@@ -219,16 +222,21 @@ def _unlike_mode(given: Given, axes: Mapping[int, Axis]) -> tuple[int | None, bo
     values = data.cells[0]
     if np.count_nonzero(values == 0) > 0.1 * count:  # zeros are the same in any unit
         values = np.where(values == 0, np.nan, values)
-    slices, sized, unlike = {}, {}, []
-    for k, length in enumerate(data.shape):
-        if k in given.options.shared or not 1 < length <= count:
-            continue
-        line = axes[k].order if k in axes else np.arange(length)
+    modes = [
+        k for k, n in enumerate(data.shape) if 1 < n <= count and k not in given.options.shared
+    ]
+    lines = {k: axes[k].order if k in axes else np.arange(data.shape[k]) for k in modes}
+
+    def if_unlike(k: int) -> survey.Slices | None:
         own = survey.Slices.of(data, values, k, is_robust=False)
-        if sum(own.unlikeness(line)) < _SIZES and not own.has_a_giant():
-            continue
-        slices[k] = own = survey.Slices.of(data, values, k, is_robust=True)  # it may be outliers
-        sizes, levels = own.unlikeness(line)
+        if sum(own.unlikeness(lines[k])) < _SIZES and not own.has_a_giant():
+            return None
+        return survey.Slices.of(data, values, k, is_robust=True)  # it may be outliers
+
+    found = zip(modes, side_by_side(if_unlike, modes, values.size))
+    slices, sized, unlike = {k: own for k, own in found if own is not None}, {}, []
+    for k, own in slices.items():
+        sizes, levels = own.unlikeness(lines[k])
         # Along an order, or features, a level that moves is the signal itself.
         has_places = k in axes or given.features[k].size > 0
         if sizes + levels * (sizes >= 2 * _SIZES or not has_places) >= _VARIABLES or (

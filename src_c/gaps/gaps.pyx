@@ -4,7 +4,7 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from inftucker._core.arrays cimport is_single, real_data, typed_data
+from inftucker._core.arrays cimport is_single, real_data
 from inftucker._core.cpu cimport Part, isa, parts_for, share
 
 import numpy as np
@@ -121,12 +121,10 @@ cdef class FibreBlocks:
     def __cinit__(self, Gaps gaps not None, int mode, int longest):
         if not 0 <= mode < len(gaps.shape) or not 0 < longest <= MAX_BLOCK:
             raise ValueError(f"expected one of the tensor's modes, and blocks of 1 to {MAX_BLOCK}")
+        cdef Py_ssize_t inner = 1
         self.count, self.length = gaps.count, gaps.shape[mode]
         self.n_fibres = gaps.size // max(self.length, 1)
-        numbers = np.full(gaps.shape, -1, np.int32)
-        numbers.reshape(-1)[gaps.cells] = np.arange(gaps.count, dtype=np.int32)
-        numbers = np.ascontiguousarray(np.moveaxis(numbers, mode, -1))
-        self.arrays = [np.empty(self.count + 1, np.int32) for _ in range(2)]
+        self.arrays = [np.zeros(self.count + 1, np.int32) for _ in range(2)]
         most = min(self.count, self.n_fibres + self.count // longest) + 1
         self.arrays += [np.zeros(most, np.int64) for _ in range(3)]
         self.blocks = Blocks(
@@ -137,21 +135,43 @@ cdef class FibreBlocks:
             <int64_t *>cnp.PyArray_DATA(self.arrays[4]),
             NULL,
         )
-        self.cut(<int32_t *>typed_data(numbers, cnp.NPY_INT32, gaps.size), longest)
+        for length in gaps.shape[mode + 1:]:
+            inner *= length
+        counts = np.zeros(self.n_fibres + 1, np.int64)
+        cdef int64_t *ends = <int64_t *>cnp.PyArray_DATA(counts)
+        self.sort(<int64_t *>cnp.PyArray_DATA(gaps.cells), inner, ends)
+        self.cut(ends, longest)
 
-    cdef void cut(self, const int32_t *numbers, int longest) noexcept:
+    cdef void sort(self, const int64_t *cells, Py_ssize_t inner, int64_t *ends) noexcept:
+        # A counting sort of the gaps by fibre. `ends`, all 0 at first, gets where each fibre ends.
+        cdef Py_ssize_t turn, i, fibre, first_fibre, position, slab_start, at
+        cdef Py_ssize_t slab = self.length * inner
+        for turn in range(2):
+            first_fibre = slab_start = 0
+            for i in range(self.count):
+                while cells[i] >= slab_start + slab:  # the cells ascend
+                    first_fibre, slab_start = first_fibre + inner, slab_start + slab
+                position = cells[i] - slab_start if inner == 1 else (cells[i] - slab_start) // inner
+                fibre = first_fibre + cells[i] - slab_start - position * inner
+                if turn == 0:
+                    ends[fibre + 1] += 1
+                else:
+                    at = ends[fibre]
+                    ends[fibre] += 1
+                    self.blocks.members[at] = <int32_t>i
+                    self.blocks.positions[at] = <int32_t>position
+            for fibre in range(self.n_fibres if turn == 0 else 0):
+                ends[fibre + 1] += ends[fibre]
+
+    cdef void cut(self, const int64_t *ends, int longest) noexcept:
         # A fibre's gaps are cut into the fewest blocks, of even sizes.
         cdef Blocks *blocks = &self.blocks
-        cdef Py_ssize_t fibre, i, first, pieces, size, seen = 0, n = 0, start = 0, offset = 0
+        cdef Py_ssize_t fibre, i, count, pieces, size, n = 0, start = 0, offset = 0
         for fibre in range(self.n_fibres):
-            first = seen
-            for i in range(self.length):
-                blocks.members[seen] = numbers[fibre * self.length + i]
-                blocks.positions[seen] = <int32_t>i
-                seen += blocks.members[seen] >= 0
-            pieces = (seen - first + longest - 1) // longest
+            count = ends[fibre] - start
+            pieces = (count + longest - 1) // longest
             for i in range(pieces):
-                size = (seen - first + i) // pieces
+                size = (count + i) // pieces
                 start, offset = start + size, offset + size * size
                 blocks.fibres[n], blocks.starts[n + 1], blocks.offsets[n + 1] = fibre, start, offset
                 n += 1

@@ -28,6 +28,10 @@ OPERATIONS = {
     "gram": lambda: [_inner.mode_gram(X, other, k) for k in range(3) for other in (X, Y)],
     "eigen": lambda: [a for pair in _inner.eigenpairs([b @ b.T for b in BASES]) for a in pair],
     "vectors": lambda: [_inner.combine(np.empty(SHAPE), 2, X, 3, Y)],
+    "deviates": lambda: [_inner.deviates(SHAPE, np.float32, np.random.default_rng(0))],
+    "side by side": lambda: _threads.side_by_side(
+        lambda k: _inner.mode_gram(X, Y, k), range(3), X.size
+    ),
     "spectrum": lambda: [*SPECTRUM.shrinkage(2, X**2), *SPECTRUM.margins(2, X**2, shrunk=True)],
     "pairs": lambda: _inner.pull_pairs(POINTS, POINTS, True, PULL, None),
     "truncated": lambda: [_inner.probit_expectation(X, 1.0 * (Y > 0), 0.1, np.empty(SHAPE))],
@@ -56,3 +60,27 @@ def test_many_callers_with_changing_thread_counts():
 
     with ThreadPoolExecutor(10) as pool:
         assert all(pool.map(agrees, range(200)))
+
+
+@pytest.mark.parametrize("count", [0, 1, 3, 600])
+def test_calls_side_by_side_keep_their_order_and_the_callers_settings(count):
+    def call(item):
+        return item, np.geterr()["under"], _threads.current()
+
+    with _threads.running_on(2), np.errstate(under="raise"):
+        share = _threads.current() if count == 1 else 1
+        found = _threads.side_by_side(call, range(count), X.size)
+        assert found == [(item, "raise", share) for item in range(count)]
+        assert _threads.current() == _threads.resolve(2)
+
+
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+@pytest.mark.parametrize("failing", [0, 3])
+def test_an_error_in_any_thread_reaches_the_caller(error, failing):
+    def call(item):
+        np.sort(X, axis=None)
+        if item == failing:
+            raise error(item)
+
+    with _threads.running_on(2), pytest.raises(error, match=str(failing)):
+        _threads.side_by_side(call, range(4), X.size)

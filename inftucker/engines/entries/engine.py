@@ -72,11 +72,10 @@ class EntriesEngine(Objective):
         has_zeros = self.sampling.n_zeros > 0
         parameters = {NOISE: self.noise.parameters, CORE: np.zeros(counts)}
         log_amplitude = _START_LOG_VARIANCE
+        factors = sketched_factors(self.source, self.noise, has_zeros, self.degrees, ranks, rng)
         for mode, degrees, count in zip(self.modes, self.degrees, counts):
             k = mode.number
-            parameters |= mode.start(
-                sketched_factors(self.source, self.noise, has_zeros, k, degrees, ranks[k], rng)
-            )
+            parameters |= mode.start(factors[k])
             points = mode.points(parameters)
             parameters["inducing", k] = inducing_points(points, degrees, count, rng)
             parameters["core_root", k] = np.eye(count) * math.log(_START_CORE_SPREAD) / len(counts)
