@@ -15,7 +15,7 @@ from inftucker.engines.grid.system import Accuracy
 from inftucker.engines.slices import kriged
 from inftucker.inference import adam, map, tying, variational
 from inftucker.inference.progress import Learned, Progress
-from inftucker.likelihoods import RealNoise
+from inftucker.likelihoods import NoiseModel, RealNoise
 from inftucker.prior.parameters import NOISE, Draws, Parameters
 
 _EXACT_MAX_ITER = 500
@@ -41,6 +41,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     at_check = np.zeros(0)
     n_gathered = max(int(_GATHERED * pace.cooling), _LEAST_GATHERED) // 2 * 2  # in mirrored pairs
     first, needs_errors = len(progress.history), None
+    is_stretched = bool(task.trials) and isinstance(task.noise, RealNoise)  # by the self-check
 
     def draws_of(learned: Learned, n_pairs: int) -> Draws:
         objective.sites.refresh(learned.parameters[NOISE])
@@ -56,6 +57,13 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
                 grid = objective.grid.without(places, earlier.mean)
                 average = Average.over(grid, Draws(draws.mean, {}, {}), _TRYING)
             variance, needs_errors = average.variance(_N_TRIAL_ERRORS, rng, needs_errors, True)
+            if needs_errors and not number and not is_stretched:
+                plain, _ = average.variance(0, rng, False)
+                y = task.noise.encode(data.cells[0].flat[places])
+                fits = [
+                    _fit_of(objective.sites.noise, y, average, v, places) for v in (plain, variance)
+                ]
+                variance, needs_errors = (plain, False) if fits[0] >= fits[1] else (variance, True)
             posterior = GridPosterior.of(average, variance + earlier.scatter * bool(number), draws)
             cells = data.indices_of(places)
             if not number:
@@ -86,7 +94,7 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
         accuracy = _PREDICTING if len(draws) > 1 else MEAN_ACCURACY
         average = Average.over(objective.grid, draws, accuracy, progress.tick)
     variance, _ = average.variance(
-        _N_CHECKED_ERRORS if trials else _N_ERRORS, rng, needs_errors, bool(trials)
+        _N_CHECKED_ERRORS if is_stretched else _N_ERRORS, rng, needs_errors, bool(trials)
     )
     posterior = GridPosterior.of(average, variance, draws)
     if trials and isinstance(noise := objective.sites.noise, RealNoise):
@@ -95,6 +103,16 @@ def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
     whole, rehearsals = kriged.Kriged.of(posterior, objective.grid.margins(), task)
     about = objective.sites.noise, -np.array(progress.history[first:]), learned.converged
     return Outcome(whole, *about, trials, rehearsals, average.is_solved())
+
+
+def _fit_of(
+    noise: NoiseModel, y: np.ndarray, average: Average, variance: np.ndarray, places: np.ndarray
+) -> float:
+    """The log probability of the set-aside cells, with this `variance` given the factors."""
+    moments = (
+        array.flat[places].astype(float) for array in (average.mean, variance + average.scatter)
+    )
+    return float(noise.tilted(y, *moments)[0].sum())
 
 
 def _pace(objective: GridObjective, settings: Settings) -> adam.Pace:
