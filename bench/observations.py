@@ -21,7 +21,7 @@ from inftucker import InfTucker
 Options = argparse.Namespace
 SHAPE = (30, 20, 10)
 N_REPEATS = 3  # of the small problems, whose single figures vary much
-N_BLOCKS = 10  # problems, as one misplaced entity can decide a mean of few
+N_BLOCKS = 40  # problems, as one misplaced entity can decide a mean of few
 N_SUGGESTED = 200
 N_DRAWS = 200
 SYMMETRIC = {"shared": (0, 1), "symmetric": True}

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from inftucker._core import (
     eigen,
@@ -101,13 +100,6 @@ class Spectrum:
 def add_scaled(out: np.ndarray, x: Spectrum, scale: float, cells: np.ndarray) -> None:
     """Add scale x cells to `out`."""
     spectrum.add_scaled(out, x.pair(scale), cells, current())
-
-
-def deviates(shape: Sequence[int], dtype: DTypeLike, rng: np.random.Generator) -> np.ndarray:
-    """Return standard normal draws."""
-    out = np.empty(shape, dtype)
-    vectors.draw(out, rng.bit_generator.random_raw(), current())
-    return out
 
 
 def combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray) -> float:

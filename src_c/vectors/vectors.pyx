@@ -1,7 +1,6 @@
 """Cell-by-cell updates of whole tensors. An output may be one of the inputs."""
 
 cimport numpy as cnp
-from libc.stdint cimport uint64_t
 
 from inftucker._core.arrays cimport is_single, real_data
 from inftucker._core.cpu cimport Part, isa, parts_for, run
@@ -11,15 +10,10 @@ cnp.import_array()
 cdef extern from "vectors.h" nogil:
     enum:
         COMBINE, MULTIPLY, RESIDUAL, ACCUMULATE, CURVATURE, ADVANCE, REDIRECT
-        DEVIATES
 
     double update_cells(
         int isa, bint single, int update, double first, double second, char **arrays,
         Py_ssize_t begin, Py_ssize_t end,
-    )
-    void draw_cells(
-        int isa, bint single, uint64_t seed, Py_ssize_t size, Py_ssize_t begin, Py_ssize_t end,
-        void *out,
     )
 
 cdef enum:
@@ -30,12 +24,6 @@ ctypedef struct Job:
     bint single
     double first, second
     char *arrays[5]
-
-ctypedef struct Draw:
-    bint single
-    uint64_t seed
-    Py_ssize_t size
-    char *out
 
 
 cdef double update_part(void *shared, Part part) noexcept nogil:
@@ -88,17 +76,3 @@ def advance(solution, remainder, double step, direction, image, preconditioner, 
 def redirect(direction, double memory, remainder, preconditioner, int n_threads):
     """direction = preconditioner remainder + memory direction."""
     apply(REDIRECT, memory, 0, (direction, remainder, preconditioner), n_threads)
-
-
-cdef double draw_part(void *shared, Part part) noexcept nogil:
-    cdef Draw *job = <Draw *>shared
-    draw_cells(isa(), job.single, job.seed, job.size, part.begin, part.end, job.out)
-    return 0
-
-
-def draw(out, uint64_t seed, int n_threads):
-    """Fill `out` with standard normal deviates."""
-    cdef Py_ssize_t size = out.size
-    cdef bint single = is_single(out)
-    cdef Draw job = Draw(single, seed, size, real_data(out, single, size))
-    run(draw_part, &job, (size + DEVIATES - 1) // DEVIATES, parts_for(size, GRAIN), n_threads)

@@ -1,4 +1,4 @@
-/* The kernels behind vectors.h. vectors.pyx says what each update means. */
+/* The kernel behind vectors.h. vectors.pyx says what each update means. */
 
 #define FOR_CELLS(...)                            \
     SIMD(reduction(+ : total))                    \
@@ -34,15 +34,3 @@ TARGET static double NAME(update_cells)(int update, double first, double second,
 }
 
 #undef FOR_CELLS
-
-/* For lots [begin, end) of DEVIATES cells. */
-TARGET static void NAME(draw_cells)(uint64_t seed, ptrdiff_t size, ptrdiff_t begin, ptrdiff_t end,
-                                    void *out) {
-    double deviates[DEVIATES];
-    for (ptrdiff_t at = begin * DEVIATES; at < end * DEVIATES; at += DEVIATES) {
-        ptrdiff_t count = size - at < DEVIATES ? size - at : DEVIATES;
-        normal_deviates(seed, at, deviates);
-        SIMD()
-        for (ptrdiff_t i = 0; i < count; i++) ((REAL *)out)[at + i] = (REAL)deviates[i];
-    }
-}

@@ -28,7 +28,6 @@ OPERATIONS = {
     "gram": lambda: [_inner.mode_gram(X, other, k) for k in range(3) for other in (X, Y)],
     "eigen": lambda: [a for pair in _inner.eigenpairs([b @ b.T for b in BASES]) for a in pair],
     "vectors": lambda: [_inner.combine(np.empty(SHAPE), 2, X, 3, Y)],
-    "deviates": lambda: [_inner.deviates(SHAPE, np.float32, np.random.default_rng(0))],
     "side by side": lambda: _threads.side_by_side(
         lambda k: _inner.mode_gram(X, Y, k), range(3), X.size
     ),

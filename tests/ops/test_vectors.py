@@ -3,7 +3,6 @@
 import dense
 import numpy as np
 import pytest
-from scipy import stats
 
 from inftucker.ops import _inner, _threads
 
@@ -41,16 +40,6 @@ def test_running_mean_and_scatter(size, normal, dtype, tolerance):
         _inner.accumulate(mean, squares, draw, count)
     assert dense.relative_error(mean, draws.mean(axis=0, dtype=float)) < tolerance
     assert dense.relative_error(squares, 4 * draws.var(axis=0, dtype=float)) < tolerance
-
-
-def test_deviates_are_independent_normals(dtype):
-    rng = np.random.default_rng(0)
-    drawn, following = (_inner.deviates((20001, 3), dtype, rng).ravel() for _ in range(2))
-    assert drawn.dtype == dtype and stats.kstest(drawn, "norm").pvalue > 0.01
-    for other in (np.roll(drawn, 1), np.roll(drawn, 128), np.roll(drawn, 256), following):
-        assert abs(np.corrcoef(drawn, other)[0, 1]) < 0.015
-        assert abs(np.corrcoef(drawn**2, other**2)[0, 1]) < 0.015
-    assert _inner.deviates((0, 3), dtype, rng).shape == (0, 3)
 
 
 def test_conjugate_gradients_take_one_step_per_distinct_eigenvalue(size, normal, dtype, tolerance):

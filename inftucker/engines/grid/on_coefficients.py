@@ -46,8 +46,8 @@ class OnCoefficients:
     ) -> np.ndarray:
         """Return an exact draw of M − E[M]: a prior draw, less its estimate from noisy sites."""
         remainder, pull = self._prepared(system)[2], self._pull
-        error = _inner.deviates(system.shape, system.dtype, rng)
-        noise = _inner.deviates(pull.shape, system.dtype, rng)
+        error = rng.standard_normal(system.shape, system.dtype)
+        noise = rng.standard_normal(pull.shape, system.dtype)
         _inner.multiply(noise, noise, np.sqrt(system.precision, out=pull))
         _inner.residual(pull, system.precision, noise, system.to_cells(error, None, pull))
         system.to_coefficients(pull, None, remainder)

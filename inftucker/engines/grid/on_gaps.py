@@ -64,7 +64,7 @@ class OnGaps:
             self._solver.scatter(error, np.zeros_like(self._filled))
         )
         _inner.multiply(coefficients, coefficients, precision.weights)
-        own = _inner.deviates(system.shape, system.dtype, rng)
+        own = rng.standard_normal(system.shape, system.dtype)
         _inner.multiply(own, own, np.sqrt(precision.weights))
         _inner.combine(coefficients, site**0.5, coefficients, 1.0, own)
         return system.to_cells(coefficients)

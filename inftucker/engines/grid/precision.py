@@ -29,7 +29,7 @@ class KroneckerPrecision:
         return self._chain(tensor, self.weights, out)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        deviates = _inner.deviates(self.weights.shape, self.weights.dtype, rng)
+        deviates = rng.standard_normal(self.weights.shape, self.weights.dtype)
         return _inner.product(deviates * np.sqrt(self.weights), self.bases)
 
     def diagonal(self) -> np.ndarray:

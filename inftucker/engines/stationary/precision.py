@@ -115,7 +115,7 @@ class Precision:
         return coefficients
 
     def _white(self, rng: np.random.Generator) -> np.ndarray:
-        deviates = _inner.deviates((len(self.spectrum), self.length), np.float32, rng)
+        deviates = rng.standard_normal((len(self.spectrum), self.length), np.float32)
         return transform(deviates, self.is_ordered)
 
     def multiply(self, tensor: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from inftucker.engines.stationary.precision import Band, Precision
-from inftucker.ops import _inner
 
 CASES = {
     "even": (8, True, False),
@@ -57,13 +56,6 @@ class UnitDeviates:
         deviates = np.arange(np.prod(shape)).reshape(shape) == self.position
         self.position -= deviates.size
         return deviates.astype(dtype)
-
-
-@pytest.fixture(autouse=True)
-def deviates_from_the_generator(monkeypatch):
-    monkeypatch.setattr(
-        _inner, "deviates", lambda shape, dtype, rng: rng.standard_normal(shape, dtype)
-    )
 
 
 def covariance_of(draw, size):
