@@ -8,7 +8,7 @@ from problems import listed, observations
 
 from inftucker import Entries, InfTucker
 from inftucker.data import replicates
-from inftucker.data.observations import observe, repeats
+from inftucker.data.observations import distinct_cells, observe, repeats
 
 
 def column(rows, values, **extras):
@@ -63,8 +63,11 @@ def test_a_fit_to_repeats_is_the_same_in_extreme_units():
     np.testing.assert_allclose(answers[1:], [answers[0]] * 2, atol=1e-3)
 
 
+@pytest.mark.parametrize("count", [0, 30, 200], ids=["none", "few", "many"])
 @pytest.mark.parametrize("extent", [4, 2**40])
-def test_repeats_are_found_whatever_the_size_of_the_tensor(extent):
-    indices = np.random.default_rng(0).integers(4, size=(80, 3)) * (extent // 4)
+def test_repeats_are_found_whatever_the_size_of_the_tensor(extent, count):
+    indices = np.random.default_rng(0).integers(4, size=(count, 3)) * (extent // 4)
     rows = indices.tolist()
     assert repeats(indices).tolist() == [row in rows[:i] for i, row in enumerate(rows)]
+    first, cell_of = distinct_cells(indices)
+    assert first[cell_of].tolist() == [rows.index(row) for row in rows]
