@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import inftucker
+import inftucker.sklearn
 from inftucker.cli.run import _parser
 
 HERE = Path(__file__).parent
@@ -34,6 +35,7 @@ def parameters(function):
 def names():
     """From each public name, such as "InfTucker.fit", to its parameters, or None if it has none."""
     found = {name: getattr(inftucker, name) for name in inftucker.__all__}
+    found["sklearn"] = inftucker.sklearn
     for owner, value in list(found.items()):
         if inspect.ismodule(value):
             found |= {f"{owner}.{name}": getattr(value, name) for name in value.__all__}

@@ -68,7 +68,12 @@ def test_commands_and_flags(release):
             assert offered is None or (choices and set(choices) <= set(offered)), flag
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def first_cell(model):
+    """A value that the model's first cell could have."""
+    return model.sample(1, [[0] * len(model.shape_)], noise=True)[0]
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda p: f"{p.parent.parent.name} {p.stem}")
 def test_the_examples_of_its_manual(example, tmp_path, monkeypatch):
     fit = InfTucker.fit
 
@@ -82,7 +87,12 @@ def test_the_examples_of_its_manual(example, tmp_path, monkeypatch):
     names = {"__name__": "example"}
     exec(compile(example.read_text("utf-8"), example, "exec"), names)
     plt.close("all")
-    assert np.isfinite(names["model"].predict()).all()
+    values = [getattr(value, "model_", value) for value in names.values()]
+    fitted = [value for value in values if isinstance(value, InfTucker) and value._fitted]
+    assert fitted
+    for model in fitted:
+        assert np.isfinite(model.history_).all()
+        assert np.isfinite(model.score([[0] * len(model.shape_)], first_cell(model)))
 
 
 @each_release
