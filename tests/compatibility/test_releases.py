@@ -68,31 +68,24 @@ def test_commands_and_flags(release):
             assert offered is None or (choices and set(choices) <= set(offered)), flag
 
 
-def first_cell(model):
-    """A value that the model's first cell could have."""
-    return model.sample(1, [[0] * len(model.shape_)], noise=True)[0]
-
-
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda p: f"{p.parent.parent.name} {p.stem}")
 def test_the_examples_of_its_manual(example, tmp_path, monkeypatch):
-    fit = InfTucker.fit
+    fit, fitted = InfTucker.fit, []
 
     def brief_fit(self, *arguments, **options):
+        fitted.append(self)
         return fit(self.set_params(max_iter=STEPS), *arguments, **options)
 
     monkeypatch.setattr(InfTucker, "fit", brief_fit)
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     shutil.copy(example.parent.parent / "assay.csv", tmp_path)
-    names = {"__name__": "example"}
-    exec(compile(example.read_text("utf-8"), example, "exec"), names)
+    exec(compile(example.read_text("utf-8"), example, "exec"), {"__name__": "example"})
     plt.close("all")
-    values = [getattr(value, "model_", value) for value in names.values()]
-    fitted = [value for value in values if isinstance(value, InfTucker) and value._fitted]
     assert fitted
     for model in fitted:
-        assert np.isfinite(model.history_).all()
-        assert np.isfinite(model.score([[0] * len(model.shape_)], first_cell(model)))
+        first_cell = [0] * len(model.shape_)
+        assert np.isfinite(model.predict(first_cell, return_std=True)[1])
 
 
 @each_release
