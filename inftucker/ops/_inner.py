@@ -11,6 +11,7 @@ from inftucker._core import (
     gram,
     kronecker,
     pairs,
+    rows,
     sites,
     spectrum,
     truncated,
@@ -87,9 +88,9 @@ class Spectrum:
         self, scale: float, cells: np.ndarray | None = None, *, shrunk: bool = False
     ) -> list[np.ndarray]:
         """For each mode, x or x/(1+x) summed over the other modes."""
-        rows, columns = spectrum.margins(self.pair(scale), cells, shrunk, current())
+        by_row, by_column = spectrum.margins(self.pair(scale), cells, shrunk, current())
         first, last = self.shape[: self._split], self.shape[self._split :]
-        return spectrum.fold(rows, first) + spectrum.fold(columns, last)
+        return spectrum.fold(by_row, first) + spectrum.fold(by_column, last)
 
     def fill(self, scale: float, out: np.ndarray, *, shrunk: bool = False) -> np.ndarray:
         """Write 1/(1+x), or x/(1+x), to `out`."""
@@ -235,3 +236,13 @@ def decay(
     s is rate x, or with `root` √(rate x + softening).
     """
     return pairs.decay(x, (rate, softening, linear, square, root), current())
+
+
+def fill_rows(
+    precision: np.ndarray, missing: np.ndarray, values: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """Write the means and variances of the gaps in rows that are N(0, precision⁻¹).
+
+    Return the sum of the gaps' covariance matrices. Neighbours with the same gaps share the work.
+    """
+    return rows.fill(precision, missing, values, variances, current())
