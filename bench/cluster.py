@@ -17,9 +17,9 @@ import numpy as np
 from support import harness, metrics
 
 from inftucker import Entries, InfTucker
-from inftucker.engines.entries import rounds
-from inftucker.engines.entries.cluster import ClusterSource
-from inftucker.engines.entries.partition import Partition
+from inftucker.candidates.process.entries import rounds
+from inftucker.candidates.process.entries.cluster import ClusterSource
+from inftucker.candidates.process.entries.partition import Partition
 
 SHAPE, RANK, NOISE_SD = (3000, 150, 30000), 4, 0.3
 N_TEST = 100_000

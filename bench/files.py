@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from inftucker import read_tensor
-from inftucker.data.files.write import write_results
+from inftucker.io.files.write import write_results
 
 
 def table(kind: str, rows: int, rng: np.random.Generator) -> pd.DataFrame:

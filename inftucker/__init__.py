@@ -3,11 +3,11 @@
 from inftucker import ops, plot
 from inftucker.data.entries import Entries
 from inftucker.data.example import load_il2
-from inftucker.data.files import read_tensor
 from inftucker.data.tensor_data import TensorData
-from inftucker.evaluation.selection import cross_validate, select
+from inftucker.io.files import read_tensor
 from inftucker.likelihoods import Likelihood
 from inftucker.model import ConvergenceWarning, FoldIn, InfTucker, NotFittedError
+from inftucker.model.evaluation.selection import cross_validate, select
 from inftucker.model.loading import load
 
 __version__ = "0.2.0"

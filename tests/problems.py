@@ -3,11 +3,11 @@
 import dense
 import numpy as np
 
+from inftucker.candidates.process.entries.engine import EntriesEngine
+from inftucker.candidates.process.entries.partition import LocalSource, Partition, owners
+from inftucker.candidates.process.grid.objective import GridObjective
+from inftucker.candidates.process.grid.system import Accuracy
 from inftucker.data.observations import Observations, observe
-from inftucker.engines.entries.engine import EntriesEngine
-from inftucker.engines.entries.partition import LocalSource, Partition, owners
-from inftucker.engines.grid.objective import GridObjective
-from inftucker.engines.grid.system import Accuracy
 from inftucker.likelihoods import BUILT_IN
 from inftucker.prior.covariance import Covariance
 from inftucker.prior.modes import Mode

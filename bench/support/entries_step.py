@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from inftucker import Entries, InfTucker
+from inftucker.candidates.process.entries.engine import EntriesEngine
+from inftucker.candidates.process.entries.partition import LocalSource
 from inftucker.data.observations import observe
-from inftucker.engines.entries.engine import EntriesEngine
-from inftucker.engines.entries.partition import LocalSource
 from inftucker.likelihoods import Gaussian
 from inftucker.ops import _threads
 from inftucker.prior.covariance import Covariance

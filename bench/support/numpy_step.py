@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from inftucker.engines.entries.projection import JITTER
+from inftucker.candidates.process.entries.projection import JITTER
 from inftucker.prior.parameters import AMPLITUDE, CORE, NOISE, Parameters
 
 PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from inftucker.cli import inputs, options, outputs
-from inftucker.data.extras import require
 from inftucker.data.tensor_data import TensorData
+from inftucker.io.extras import require
 
 SUMMARY = "fill the gaps of a tensor, with standard deviations"
 DESCRIPTION = f"""\

@@ -3,7 +3,7 @@
 import argparse
 
 from inftucker.cli import inputs, options
-from inftucker.evaluation.selection import cross_validate
+from inftucker.model.evaluation.selection import cross_validate
 
 SUMMARY = "measure how well a tensor's cells can be predicted"
 DESCRIPTION = """\

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from inftucker.cli import options
-from inftucker.data.coordinates import coordinates
-from inftucker.data.files import read_tensor
-from inftucker.data.files.forms import FolderForm, TableForm
-from inftucker.data.files.side_files import read_features
-from inftucker.data.labels import split
-from inftucker.data.tables import dates
-from inftucker.data.tables.messages import listing, quoted
 from inftucker.data.tensor_data import TensorData
+from inftucker.io.coordinates import coordinates
+from inftucker.io.files import read_tensor
+from inftucker.io.files.forms import FolderForm, TableForm
+from inftucker.io.files.side_files import read_features
+from inftucker.io.labels import split
+from inftucker.io.tables import dates
+from inftucker.io.tables.messages import listing, quoted
 
 SAMPLE = """\
 INPUT may be a wide table, or a long one with a row per cell:

@@ -5,8 +5,8 @@ import sys
 from contextlib import AbstractContextManager
 from typing import Any
 
-from inftucker.data import labels as labelling
 from inftucker.data.tensor_data import TensorData
+from inftucker.io import labels as labelling
 from inftucker.model import InfTucker
 
 _MODEL_OPTIONS = (

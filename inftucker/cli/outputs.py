@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from inftucker.cli import options
-from inftucker.data.atomic import check_writable
 from inftucker.data.entries import Entries
-from inftucker.data.files import limits, pages, write
-from inftucker.data.files.forms import FolderForm
-from inftucker.data.files.side_files import read_cells
 from inftucker.data.observations import observe
-from inftucker.data.tables.columns import as_text
 from inftucker.data.tensor_data import TensorData
+from inftucker.io.atomic import check_writable
+from inftucker.io.files import limits, pages, write
+from inftucker.io.files.forms import FolderForm
+from inftucker.io.files.side_files import read_cells
+from inftucker.io.tables.columns import as_text
 from inftucker.model import InfTucker
 
 COLUMNS = """\

@@ -8,9 +8,9 @@ import numpy as np
 
 from inftucker.cli import options
 from inftucker.data.entries import Entries
-from inftucker.data.labels import Labels
-from inftucker.data.tables.columns import as_text
 from inftucker.data.tensor_data import TensorData
+from inftucker.io.labels import Labels
+from inftucker.io.tables.columns import as_text
 from inftucker.model import InfTucker
 from inftucker.model.loading import load
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from inftucker.cli import inputs, options, outputs, saved
-from inftucker.data.files import write
-from inftucker.data.files.side_files import read_cells
+from inftucker.io.files import write
+from inftucker.io.files.side_files import read_cells
 
 SUMMARY = "list the cells most worth measuring next"
 DESCRIPTION = """\

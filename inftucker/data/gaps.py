@@ -1,11 +1,12 @@
 """The shapes of a tensor's gaps, and observed cells chosen in those same shapes."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from inftucker.data.order import Axis
+if TYPE_CHECKING:
+    from inftucker.detect.order import Axis
 
 SCATTERED, RUN, SLICE, FIBRE = range(4)  # an empty fibre along mode k is of kind FIBRE + k
 LONGEST_KRIGED = 700  # entities; missing slices of a longer mode are checked like other gaps
@@ -26,7 +27,7 @@ class Hidden(NamedTuple):
 class Pattern:
     """The gaps of a tensor: each cell's `kind`, and the gap that it is part of."""
 
-    def __init__(self, missing: np.ndarray, axes: Mapping[int, Axis]) -> None:
+    def __init__(self, missing: np.ndarray, axes: Mapping[int, "Axis"]) -> None:
         orders = {k: axis.order for k, axis in axes.items()}
         self._orders = {k: o for k, o in orders.items() if (np.diff(o) < 0).any()}
         self._ordered, self._missing = sorted(axes), self._sorted(missing)

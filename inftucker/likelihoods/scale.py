@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inftucker.data.observations import Observations, along
-from inftucker.data.survey import Slices
+from inftucker.detect.survey import Slices
 
 POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
 ROWS = ("power", "knee", "centre", "unit", "low", "high", "least", "most")

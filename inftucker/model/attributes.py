@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from inftucker.data import classes
-from inftucker.fitted.plan import Bounds
-from inftucker.fitted.record import Fitted
-from inftucker.fitted.validation import Validation
+from inftucker.ensemble.fitted import Fitted
+from inftucker.ensemble.plan import Bounds
+from inftucker.ensemble.validation import Validation
 from inftucker.likelihoods import Categorical, Ordinal, StudentT
 from inftucker.model.fitted import NotFittedError
 from inftucker.ops import _threads
 
 if TYPE_CHECKING:
-    from inftucker.evaluation.scores import Selection
+    from inftucker.analysis.scores import Selection
 
 
 class Attributes:

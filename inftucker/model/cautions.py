@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inftucker.data import checks, codes
-from inftucker.data.labels import Labels
+from inftucker.data import checks
 from inftucker.data.observations import Observations
-from inftucker.fitted.plan import Plan
-from inftucker.fitted.validation import Validation
+from inftucker.detect import codes
+from inftucker.ensemble.plan import Plan
+from inftucker.ensemble.validation import Validation
+from inftucker.io.labels import Labels
 from inftucker.likelihoods import NoiseModel, Poisson, RealNoise
 from inftucker.likelihoods.scale import variables
 from inftucker.model import limits

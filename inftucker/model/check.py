@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from inftucker.candidates.base import Moments, Outcome, Rehearsal
 from inftucker.data import baselines, gaps, symmetry
 from inftucker.data.gaps import Hidden
 from inftucker.data.observations import Observations
-from inftucker.data.survey import Slices
-from inftucker.engines.base import Moments, Outcome, Rehearsal
-from inftucker.fitted.calibration import Calibration, Errors
-from inftucker.fitted.plan import Plan
-from inftucker.fitted.record import Readout
-from inftucker.fitted.validation import Validation
+from inftucker.detect.survey import Slices
+from inftucker.ensemble.calibration import Calibration, Errors
+from inftucker.ensemble.fitted import Readout
+from inftucker.ensemble.plan import Plan
+from inftucker.ensemble.validation import Validation
 from inftucker.likelihoods import RealNoise
 from inftucker.likelihoods.predictive import ScaledPredictive
 

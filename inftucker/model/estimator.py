@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from inftucker.analysis import suggestion
 from inftucker.data import checks, classes
-from inftucker.data import labels as labelling
 from inftucker.data.types import (
     Features,
     FilePath,
@@ -22,11 +22,12 @@ from inftucker.data.types import (
     Table,
     Tensor,
 )
-from inftucker.fitted.record import require_grid
+from inftucker.ensemble.fitted import require_grid
 from inftucker.inference.progress import Progress
+from inftucker.io import labels as labelling
 from inftucker.likelihoods import Categorical, Likelihood, Ordinal
 from inftucker.likelihoods.predictive import Predictive
-from inftucker.model import cautions, filling, intake, options, suggestion
+from inftucker.model import cautions, filling, intake, options
 from inftucker.model.attributes import Attributes
 from inftucker.model.fold_in import FoldIn, fold_in
 from inftucker.model.query import Query

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inftucker.data import replicates
-from inftucker.fitted.record import Fitted, require_grid
+from inftucker.ensemble.fitted import Fitted, require_grid
 from inftucker.likelihoods.predictive import ScaledPredictive
 
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.candidates.base import Newcomers
 from inftucker.data import checks, classes, gaps, symmetry
-from inftucker.data import labels as labelling
-from inftucker.data.coordinates import coordinates
 from inftucker.data.entries import Entries, is_sparse
-from inftucker.data.features import checked_features
 from inftucker.data.observations import Observations, observe
-from inftucker.data.order import Axis
 from inftucker.data.tensor_data import TensorData
-from inftucker.engines.base import Newcomers
-from inftucker.fitted.record import Fitted, require_grid
+from inftucker.detect.order import Axis
+from inftucker.ensemble.fitted import Fitted, require_grid
+from inftucker.io import labels as labelling
+from inftucker.io.coordinates import coordinates
+from inftucker.io.features import checked_features
 from inftucker.likelihoods import RealNoise
 from inftucker.model import intake, limits
 from inftucker.model.training import in_model_units

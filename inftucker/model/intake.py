@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inftucker.data import checks, classes, symmetry
-from inftucker.data import labels as labelling
-from inftucker.data.features import by_mode_number, checked_features
-from inftucker.data.labels import Labels
-from inftucker.data.labels.data_arrays import is_data_array
 from inftucker.data.observations import Observations, observe
 from inftucker.data.tensor_data import TensorData
+from inftucker.io import labels as labelling
+from inftucker.io.features import by_mode_number, checked_features
+from inftucker.io.labels import Labels
+from inftucker.io.labels.data_arrays import is_data_array
 from inftucker.likelihoods import Categorical, Gaussian, NoiseModel, RealNoise
 from inftucker.model.options import Options, noise_model, resolve
 

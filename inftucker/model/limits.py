@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from inftucker.candidates.base import Settings
+from inftucker.candidates.process.entries.engine import inducing_counts
 from inftucker.data.observations import Observations
-from inftucker.engines.base import Settings
-from inftucker.engines.entries.engine import inducing_counts
 from inftucker.likelihoods import Categorical, Gaussian, NoiseModel, NullCategory, RealNoise
 from inftucker.model.options import AUTO, Options
 from inftucker.ops import _memory

@@ -10,8 +10,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from inftucker.data import checks
-from inftucker.data.labels import Labels
-from inftucker.fitted.plan import Bounds
+from inftucker.ensemble.plan import Bounds
+from inftucker.io.labels import Labels
 from inftucker.likelihoods import (
     BUILT_IN,
     Custom,

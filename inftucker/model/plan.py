@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inftucker.data import order, survey
-from inftucker.data.coordinates import Coordinates, coordinates
-from inftucker.data.labels import Labels
+from inftucker.candidates.base import Settings
 from inftucker.data.observations import Observations
-from inftucker.data.order import Axis
-from inftucker.data.tables import names
-from inftucker.engines.base import Settings
-from inftucker.fitted.plan import Bounds, Plan
+from inftucker.detect import order, survey
+from inftucker.detect.order import Axis
+from inftucker.ensemble.plan import Bounds, Plan
+from inftucker.io.coordinates import Coordinates, coordinates
+from inftucker.io.labels import Labels
+from inftucker.io.tables import names
 from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise
 from inftucker.likelihoods.scale import variables
 from inftucker.model import limits

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from inftucker.data import checks, classes
-from inftucker.data.extras import require
-from inftucker.data.labels import as_pandas, is_table
-from inftucker.fitted.record import Fitted
+from inftucker.ensemble.fitted import Fitted
+from inftucker.io.extras import require
+from inftucker.io.labels import as_pandas, is_table
 
 
 class Query:

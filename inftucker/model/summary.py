@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from inftucker.fitted.record import Fitted
+from inftucker.ensemble.fitted import Fitted
 from inftucker.model.cautions import entity_names, mode_name
 
 _ENGINES = {

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.candidates.base import Outcome, Task
+from inftucker.candidates.blend import Blend, blended
+from inftucker.candidates.mirrored import Mirrored
+from inftucker.candidates.process.entries import adapter as cluster
+from inftucker.candidates.table import ENGINES
 from inftucker.data import replicates
-from inftucker.data.features import Scaling
 from inftucker.data.observations import Observations
-from inftucker.engines.base import Outcome, Task
-from inftucker.engines.blend import Blend, blended
-from inftucker.engines.entries import adapter as cluster
-from inftucker.engines.mirrored import Mirrored
-from inftucker.engines.table import ENGINES
-from inftucker.fitted.record import Fitted, Readout
+from inftucker.ensemble.fitted import Fitted, Readout
 from inftucker.inference.progress import Progress
+from inftucker.io.features import Scaling
 from inftucker.likelihoods import Categorical, Gaussian, NoiseModel, RealNoise, StudentT
 from inftucker.likelihoods.categorical import MAX_CLASSES
 from inftucker.likelihoods.scale import Scale

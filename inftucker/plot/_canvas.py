@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inftucker.data.extras import require
-from inftucker.data.labels import Labels
+from inftucker.io.extras import require
+from inftucker.io.labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

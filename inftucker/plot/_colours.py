@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inftucker.data.extras import require
-from inftucker.data.labels import Labels
-from inftucker.fitted.record import Fitted
+from inftucker.ensemble.fitted import Fitted
+from inftucker.io.extras import require
+from inftucker.io.labels import Labels
 from inftucker.plot import _canvas, _places
 
 if TYPE_CHECKING:

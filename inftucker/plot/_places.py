@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data.coordinates import coordinates
 from inftucker.data.types import ModeName
-from inftucker.fitted.record import Fitted
+from inftucker.ensemble.fitted import Fitted
+from inftucker.io.coordinates import coordinates
 from inftucker.model import InfTucker
 from inftucker.plot import _canvas
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inftucker.data.extras import require
-from inftucker.fitted.record import Fitted
+from inftucker.ensemble.fitted import Fitted
+from inftucker.io.extras import require
 from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
 from inftucker.plot._block import Block, class_names, has_intervals

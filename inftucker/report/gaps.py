@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inftucker.data.extras import require
+from inftucker.io.extras import require
 from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
 from inftucker.plot._census import Census

@@ -3,8 +3,8 @@
 from importlib import resources
 
 import inftucker
-from inftucker.data.atomic import atomic_write, check_writable
 from inftucker.data.types import FilePath
+from inftucker.io.atomic import atomic_write, check_writable
 from inftucker.model import InfTucker
 from inftucker.plot._census import Census
 from inftucker.report import check, contents, entities, fills, gaps, pictures, surprises

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from inftucker.data.extras import require
+from inftucker.io.extras import require
 from inftucker.report.markup import Markup, element, visible
 
 _STYLE = {

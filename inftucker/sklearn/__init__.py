@@ -1,6 +1,6 @@
 """inftucker as a step of a scikit-learn pipeline. Importing this needs the ``sklearn`` extra."""
 
-from inftucker.data.extras import require
+from inftucker.io.extras import require
 
 require("sklearn", "sklearn")
 

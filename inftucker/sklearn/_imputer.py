@@ -12,8 +12,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from inftucker.data import checks
-from inftucker.evaluation.problem import Problem
 from inftucker.model import InfTucker
+from inftucker.model.evaluation.problem import Problem
 
 _CELLS_AT_ONCE = 500_000
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.candidates.base import Arrays, Header, Posterior, require_shape
+from inftucker.candidates.table import POSTERIORS
 from inftucker.data.entries import Entries
-from inftucker.data.features import Scaling
 from inftucker.data.observations import Observations
-from inftucker.data.order import Axis
-from inftucker.engines.base import Arrays, Header, Posterior, require_shape
-from inftucker.engines.table import POSTERIORS
-from inftucker.fitted.calibration import Calibration
-from inftucker.fitted.plan import Plan
-from inftucker.fitted.record import Fitted, Readout
-from inftucker.fitted.validation import Validation
+from inftucker.detect.order import Axis
+from inftucker.ensemble.calibration import Calibration
+from inftucker.ensemble.fitted import Fitted, Readout
+from inftucker.ensemble.plan import Plan
+from inftucker.ensemble.validation import Validation
+from inftucker.io.features import Scaling
 from inftucker.likelihoods import NoiseModel
 from inftucker.likelihoods.scale import ROWS, Scale
 from inftucker.storage import labels

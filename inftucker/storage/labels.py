@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data.extras import require
-from inftucker.data.labels import Labels
-from inftucker.data.labels.metadata import Coordinate, Metadata
-from inftucker.data.labels.record import TableLayout
+from inftucker.io.extras import require
+from inftucker.io.labels import Labels
+from inftucker.io.labels.metadata import Coordinate, Metadata
+from inftucker.io.labels.record import TableLayout
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "datetime": datetime.datetime.fromisoformat,

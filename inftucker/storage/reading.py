@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from inftucker.fitted.record import Fitted
+from inftucker.ensemble.fitted import Fitted
 from inftucker.ops import _memory, _threads
 from inftucker.storage import archive, migrations
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.data.atomic import atomic_write
 from inftucker.data.types import FilePath
-from inftucker.fitted.record import Fitted
+from inftucker.ensemble.fitted import Fitted
+from inftucker.io.atomic import atomic_write
 from inftucker.storage import archive
 
 

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import inftucker
 from inftucker import InfTucker
 from inftucker.cli import main
-from inftucker.data.files import progress
+from inftucker.io.files import progress
 
 _rng = np.random.default_rng(0)
 TRUTH = np.einsum("i,j,k->ijk", *(_rng.uniform(1, 2, n) for n in (6, 5, 4)))

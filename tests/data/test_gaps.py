@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from inftucker.data import gaps
-from inftucker.data.order import Axis
+from inftucker.detect.order import Axis
 
 
 def axis(coordinates):

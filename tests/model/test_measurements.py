@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from toy import covered, default, hide, low_rank, rmse
 
 from inftucker import ConvergenceWarning, Entries, InfTucker
-from inftucker.engines.grid import prediction
-from inftucker.engines.grid.system import Accuracy
+from inftucker.candidates.process.grid import prediction
+from inftucker.candidates.process.grid.system import Accuracy
 
 CENTRES, UNITS = np.array([7.4, 250, 37, 0.002]), np.array([0.05, 60, 0.6, 0.0004])
 
@@ -208,7 +208,7 @@ def test_a_table_names_its_mode_of_variables():
 def test_a_solve_that_falls_short_is_reported(monkeypatch):
     for name in ("MEAN_ACCURACY", "_TOLERABLE"):
         monkeypatch.setattr(prediction, name, Accuracy(1e-30, 1))
-    monkeypatch.setattr("inftucker.engines.grid.engine._PREDICTING", Accuracy(1e-30, 1))
+    monkeypatch.setattr("inftucker.candidates.process.grid.engine._PREDICTING", Accuracy(1e-30, 1))
     with pytest.warns(ConvergenceWarning, match="final solve did not converge"):
         InfTucker(validation=0, random_state=0).fit(toy.case().data)
 

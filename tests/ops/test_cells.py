@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from problems import assert_gradient
 
-from inftucker.engines.entries.cells import Cells
-from inftucker.engines.entries.projection import Projection
+from inftucker.candidates.process.entries.cells import Cells
+from inftucker.candidates.process.entries.projection import Projection
 from inftucker.ops import _threads
 from inftucker.prior import covariance
 from inftucker.prior.modes import Mode

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from saved_models.write import answers
 
 from inftucker import Entries, load
-from inftucker.engines.table import POSTERIORS
+from inftucker.candidates.table import POSTERIORS
 from inftucker.inference import adam
 from inftucker.storage.archive import VERSION
 

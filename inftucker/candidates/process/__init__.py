@@ -1,0 +1,1 @@
+"""The tensor process of the paper, on a grid or on listed entries."""

@@ -1,0 +1,69 @@
+"""One fit by the entries engine, from its start to the learned parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from inftucker.candidates.process.entries import rounds
+from inftucker.candidates.process.entries.engine import EntriesEngine
+from inftucker.candidates.process.entries.partition import LocalSource, Source
+from inftucker.inference import adam, map, variational
+from inftucker.inference.objective import Objective
+from inftucker.inference.progress import Learned, Progress
+from inftucker.likelihoods import NoiseModel
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import Parameters
+
+
+def fit(
+    source: Source,
+    zero_weight: float,
+    noise: NoiseModel,
+    modes: Sequence[Mode],
+    ranks: Sequence[int],
+    basis_sizes: Sequence[int | None],
+    rng: np.random.Generator,
+    progress: Progress,
+    *,
+    inference: str = "variational",
+    max_iter: int | None = None,
+    tol: float | None = None,
+    l1: float | None = None,
+    wrap: rounds.Wrap | None = None,
+    checking: tuple[Source, Callable[[Learned], None]] | None = None,
+    settling: int = 150,
+) -> tuple[Learned, list[np.ndarray]]:
+    """Return what was learned, and each mode's degrees, to which `zero_weight` is added.
+
+    `wrap` turns the objective and its start into those to learn with. `checking` is a smaller
+    local source and a function: the fit learns from that source until `settling` steps are left,
+    shows the function its state, and ends on `source`.
+    """
+    engine = EntriesEngine(
+        source if checking is None else checking[0], zero_weight, noise, modes, rng
+    )
+    start, wrap = engine.start(ranks, basis_sizes, rng), wrap or _as_given
+    pace = replace(
+        adam.ON_BATCHES,
+        max_iter=max_iter or adam.ON_BATCHES.max_iter,
+        tol=adam.ON_BATCHES.tol if tol is None else tol,
+        settling=max(settling, 1),
+    )
+
+    def before_cooling(state: Learned) -> None:
+        if checking is not None:
+            checking[1](state)
+            engine.use(source)
+
+    if inference == "map":
+        learned = map.by_adam(*wrap(engine, start), l1, pace, progress, before_cooling)
+    elif isinstance(engine.source, LocalSource):
+        learned = variational.learn(*wrap(engine, start), pace, rng, progress, None, before_cooling)
+    else:
+        learned = rounds.learn(engine, start, wrap, pace, rng, progress)
+    return learned, [degrees + zero_weight for degrees in engine.degrees]
+
+
+def _as_given(objective: Objective, start: Parameters) -> tuple[Objective, Parameters]:
+    return objective, start

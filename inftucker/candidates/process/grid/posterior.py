@@ -1,0 +1,112 @@
+"""Predictions from a fitted grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inftucker.candidates.base import (
+    Arrays,
+    Header,
+    Moments,
+    Newcomers,
+    Posterior,
+    at,
+    require_shape,
+)
+from inftucker.candidates.process.grid.grid import Grid
+from inftucker.candidates.process.grid.new_slices import NewSlices
+from inftucker.candidates.process.grid.prediction import ERROR_ACCURACY, MEAN_ACCURACY, Average
+from inftucker.candidates.process.latent import LatentPosterior
+from inftucker.inference import adam
+from inftucker.likelihoods import NoiseModel
+from inftucker.ops import _memory
+from inftucker.prior.modes import Mode
+from inftucker.prior.parameters import Draws
+
+_CELL_ARRAYS = ("precision", "natural_mean", "mean", "variance")
+
+
+@dataclass
+class GridPosterior(LatentPosterior):
+    """The final sites, and the cells' moments averaged over the draws of the factors."""
+
+    kind = "grid"
+
+    basis_sizes: Sequence[int | None]
+    is_even: bool
+    n_determined: float
+    precision: np.ndarray
+    natural_mean: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def of(cls, average: Average, variance: np.ndarray, draws: Draws) -> "GridPosterior":
+        """`variance` is that given the factors, and `draws` serve sampling and fold-in."""
+        grid = average.grid
+        about = grid.modes, draws, grid.basis_sizes, grid.is_even, average.system.n_effective
+        return cls(
+            *about, grid.precision, grid.natural_mean, average.mean, variance + average.scatter
+        )
+
+    @property
+    def n_effective(self) -> float:
+        return self.n_determined
+
+    def grid(self) -> Grid:
+        """Return a new grid of the final sites."""
+        sites = self.precision, self.natural_mean
+        return Grid(self.modes, self.basis_sizes, *sites, self.is_even, self.mean)
+
+    def moments(self, cells: np.ndarray | None) -> Moments:
+        return at(self.mean, cells), at(self.variance, cells)
+
+    def sample(
+        self, widths: np.ndarray, cells: np.ndarray | None, rng: np.random.Generator
+    ) -> np.ndarray:
+        grid = self.grid()
+        samples = np.empty((len(widths), *(self.shape if cells is None else [len(cells)])))
+        chosen = rng.integers(len(self.draws), size=len(widths))
+        for number in np.unique(chosen):
+            system = grid.system(self.draws[number])
+            mean = at(grid.solver.solve(system, MEAN_ACCURACY).mean, cells)
+            for i in np.flatnonzero(chosen == number):
+                error = grid.solver.draw_error(system, rng, ERROR_ACCURACY)
+                samples[i] = mean + widths[i] * at(error, cells)
+        return samples
+
+    def _new_slices(
+        self, mode: Mode, new: Newcomers, noise: NoiseModel, rng: np.random.Generator
+    ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
+        _memory.require(
+            272 * new.data.size,
+            f"a grid of shape {new.data.shape}",
+            "fold in fewer slices at a time",
+        )
+        grid, old, members = self.grid(), self.modes[mode.number], []
+        # A grid is conditioned on one draw of the fitted factors at a time; one pair will do.
+        for number in range(min(len(self.draws), 2)):
+            fitted = self.draws[number]
+            solution = grid.solver.solve(grid.system(fitted), MEAN_ACCURACY)
+            slices = NewSlices(solution, fitted, old, noise, mode, new.data, rng)
+            members.append((slices, slices.nearest(self.mean), adam.FOLDING_ON_GRID))
+        return members
+
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[Posterior]]:
+        header, arrays, _ = super().pack()
+        header |= {
+            "basis_sizes": list(self.basis_sizes),
+            "is_even": self.is_even,
+            "n_effective": float(self.n_effective),
+        }
+        return header, arrays | {f"grid.{name}": getattr(self, name) for name in _CELL_ARRAYS}, []
+
+    @classmethod
+    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+        about = header["basis_sizes"], header["is_even"], header["n_effective"]
+        cells = [arrays[f"grid.{name}"] for name in _CELL_ARRAYS]
+        posterior = cls(*cls._unpack_latent(header, arrays), *about, *cells)
+        require_shape(posterior.shape, *cells)
+        return posterior

@@ -1,0 +1,96 @@
+"""Stochastic EM for the stationary model."""
+
+import numpy as np
+
+from inftucker.candidates.base import Moments
+from inftucker.candidates.stationary.censoring import Censored
+from inftucker.candidates.stationary.precision import Precision
+from inftucker.candidates.stationary.series import Series, padded_length
+from inftucker.detect.timeline import Timeline
+from inftucker.inference.progress import Progress
+
+_WINDOW = 3
+_FRESH_ROUNDS = 2  # in which the precision changes too much for an old preconditioner
+
+
+class Learner:
+    """Learns from `values`, with NaN for gaps, but for those at the `hidden` flat positions."""
+
+    ROUNDS = 18  # beyond these, the spectrum only learns its own draws
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        values: np.ndarray,
+        censored: np.ndarray | None = None,
+        hidden: np.ndarray | None = None,
+        guess: np.ndarray | None = None,
+    ) -> None:
+        self.timeline, self.values = timeline, values
+        self.ending = (padded_length(timeline, np.isnan(values)),)
+        self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
+        self._training = values if hidden is None else _without(values, hidden)
+        self.series = Series(self._laid(self._training), timeline, None, guess is not None)
+        start = None if guess is None else self._laid(guess) - self.series.level
+        self.series.start(start, timeline.period)
+        self._censored = self._censored_in(self._training)
+        self._objectives: list[float] = []
+
+    def _laid(self, values: np.ndarray) -> np.ndarray:
+        return self.timeline.lay(values, np.nan, self.ending)
+
+    def _censored_in(self, values: np.ndarray) -> Censored | None:
+        if self._sides is None:
+            return None
+        return Censored(self._laid(values), self._sides, self.timeline, self.series.level)
+
+    def _resumed(self, values: np.ndarray) -> Series:
+        laid, old = self._laid(values), self.series
+        if self._sides is not None:  # censored cells keep their latest draws
+            np.copyto(laid, old.filled + old.level, where=(self._sides != 0) & ~np.isnan(laid))
+        series = Series(laid, self.timeline, old.level, old.is_rough, old.solver.cuts)
+        series.start(old.filled)
+        return series
+
+    def hiding(self, places: np.ndarray) -> Series:
+        """Return the series with more gaps."""
+        return self._resumed(_without(self._training, places))
+
+    def put_back(self) -> None:
+        """Go on with the hidden values too."""
+        self.series, self._censored = self._resumed(self.values), self._censored_in(self.values)
+
+    def learn(
+        self, limit: int, tol: float | None, rng: np.random.Generator, progress: Progress
+    ) -> bool:
+        """Take `limit` rounds, or stop and say so once a window gains under `tol` nats per cell."""
+        objectives, size = self._objectives, self.series.filled.size
+        for _ in range(limit):
+            if 0 < len(objectives) < _FRESH_ROUNDS:
+                self.series.solver.expire()
+            precision = self.series.step(rng)
+            if self._censored is not None:
+                self.series.filled.flat[self._censored.places] = self._censored.draw(precision, rng)
+            objectives.append(precision.entropy)
+            progress.record(size * objectives[-1])
+            if tol is not None and len(objectives) >= 3 * _WINDOW:
+                before, after = np.reshape(objectives[-2 * _WINDOW :], (2, -1)).mean(axis=1)
+                if abs(before - after) <= tol:
+                    return True
+        return False
+
+    def moments(self, precision: Precision, rng: np.random.Generator) -> tuple[Moments, bool]:
+        """Return the latent moments, and whether the solve came close to the mean."""
+        series, variance = self.series, self.series.variance(precision, rng)
+        if self._censored is not None:
+            places = self._censored.places
+            series.filled.flat[places], doubts = self._censored.moments(precision, rng)
+            variance.flat[places] = np.maximum(variance.flat[places], doubts)
+        mean, is_solved = series.mean(precision)
+        return (mean, variance), is_solved
+
+
+def _without(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    values = values.copy()
+    values.flat[places] = np.nan
+    return values

@@ -1,5 +1,0 @@
-"""Tensors in files: tables, workbooks, arrays and folders of matrices."""
-
-from inftucker.data.files.read import read_tensor
-
-__all__ = ["read_tensor"]

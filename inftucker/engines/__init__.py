@@ -1,1 +1,0 @@
-"""Engines give the posterior, objective and gradient for given latent vectors."""

@@ -1,1 +1,0 @@
-"""Judging models on hidden cells, and choosing among them."""

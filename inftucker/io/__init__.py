@@ -1,0 +1,1 @@
+"""Files, tables and labels, on their way in and out."""

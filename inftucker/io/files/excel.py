@@ -1,0 +1,201 @@
+"""Excel's .xlsx workbooks, through openpyxl."""
+
+import contextlib
+import datetime
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from inftucker.io.extras import require
+from inftucker.io.files import header as headers
+from inftucker.io.files import limits
+from inftucker.io.files.delimited import Finder
+from inftucker.io.files.header import Row
+from inftucker.io.files.pages import Page
+from inftucker.io.files.progress import progress
+from inftucker.io.files.sheet import SPACE, Sheet, gathered
+from inftucker.io.tables.columns import as_text
+from inftucker.io.tables.messages import listing, option, parsing, quoted
+
+MAX_ROWS, MAX_COLUMNS = 2**20, 2**14
+_KIND = "an .xlsx workbook"
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
+_UNCOMPUTED = re.compile(
+    rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_FILLED_COLOUR = "FFF2CC"
+
+_Cells = tuple[int, list[Any]]
+
+
+def read_excel(
+    path: Path,
+    names: Collection[str] = (),
+    sheet: str | None = None,
+    verbose: bool = False,
+    find: Finder = headers.find_header,
+) -> Sheet:
+    """Read the `sheet`, or the only visible one with a table. Formulas give their saved results."""
+    openpyxl = require("openpyxl", "excel")
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # of styles and such that it drops
+        with parsing(_KIND):
+            archive = zipfile.ZipFile(file)
+        limits.check_archive(archive, limits.MAX_TEXT_BYTES)
+        with parsing(_KIND):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        with contextlib.closing(book):
+            page, header = _choose(book, sheet, names, find)
+            merged = _scan(archive, page, openpyxl)
+            rows = _rows(page, merged)
+            top = next((cells for number, cells in _rows(page, []) if number == header.line), [])
+            cells = (top + [""] * header.width)[: header.width] if top else header.fields
+            lines: list[int] = []
+            with progress(None, "read", " rows", verbose) as bar:
+                columns = gathered(cells, _batches(rows, header, lines, bar))
+    # A table need not start in column A.
+    skip = 0
+    while skip < len(cells) - 1 and not columns[skip].name and columns[skip].blanks.all():
+        skip += 1
+    return Sheet(cells[skip:], columns[skip:], np.array(lines), header.line, title=page.title)
+
+
+def _choose(book: Any, wanted: str | None, names: Collection[str], find: Finder) -> tuple[Any, Row]:
+    pages = [page for page in book.worksheets if page.sheet_state == "visible"]
+    if wanted is not None:
+        pages = [page for page in book.worksheets if page.title == wanted]
+        if not pages:
+            titles = listing(quoted(page.title) for page in book.worksheets)
+            raise ValueError(f"no sheet is named {quoted(wanted)}: the workbook has {titles}")
+    samples = [_sample(page) for page in pages]
+    found = [(page, row) for page, rows in zip(pages, samples) if (row := find(rows, names))]
+    if len(found) > 1:
+        titles = listing(quoted(page.title) for page, _ in found)
+        raise ValueError(f"several sheets hold a table, {titles}: pick one with {option('sheet')}")
+    if not found:
+        raise headers.no_header(max(samples, key=len, default=[]), names, "row")
+    return found[0]
+
+
+def _sample(page: Any) -> list[Row]:
+    rows = itertools.islice(_rows(page, []), headers.SAMPLE_ROWS)
+    texts = [Row(number, [as_text(cell) for cell in cells]) for number, cells in rows]
+    width = max((len(row.fields) for row in texts), default=0)
+    return [Row(row.line, (row.fields + [""] * width)[:width]) for row in texts]
+
+
+def _scan(archive: zipfile.ZipFile, page: Any, openpyxl: Any) -> list[tuple[int, ...]]:
+    """Return the merged ranges, and refuse uncomputed formulas: openpyxl streams neither."""
+    ranges: set[bytes] = set()
+    uncomputed, tail = None, b""
+    with parsing(_KIND), archive.open(page._worksheet_path) as stream:
+        while chunk := stream.read(2**22):
+            ranges.update(_MERGED.findall(tail + chunk))
+            if b"</f>" in chunk:
+                uncomputed = uncomputed or _UNCOMPUTED.search(tail + chunk)
+            tail = chunk[-1000:]
+    if uncomputed:
+        raise ValueError(
+            f"cell {uncomputed[1].decode()} of sheet {quoted(page.title)} has a formula with no "
+            "saved result: open the workbook in a spreadsheet program, and save it"
+        )
+    with parsing(_KIND):
+        return [openpyxl.utils.range_boundaries(found.decode()) for found in ranges]
+
+
+def _rows(page: Any, merged: list[tuple[int, ...]]) -> Iterator[_Cells]:
+    """The numbered rows that are not blank. A cell merged downwards stands in each of its rows."""
+    starts: dict[int, list[tuple[int, int]]] = {}
+    for left, top, _, bottom in merged:
+        starts.setdefault(top, []).append((left - 1, bottom))
+    running: dict[int, tuple[Any, int]] = {}
+    page.reset_dimensions()  # the size that a sheet declares may be anything
+    with parsing(_KIND):
+        for number, row in enumerate(itertools.islice(page.values, MAX_ROWS), start=1):
+            cells = ["" if c is None else c.strip(SPACE) if type(c) is str else c for c in row]
+            while cells and cells[-1] == "":
+                cells.pop()
+            for column, bottom in starts.get(number, ()):
+                if column < len(cells):
+                    running[column] = cells[column], bottom
+            for column, (cell, bottom) in running.items():
+                if number <= bottom and column < len(cells):
+                    cells[column] = cell
+            if cells:
+                yield number, cells
+
+
+def _batches(rows: Iterator[_Cells], header: Row, lines: list[int], bar: Any) -> Iterator[list]:
+    width = header.width
+    for number, cells in rows:
+        if number <= header.line:
+            continue
+        batch: list[Any] = []
+        for number, cells in [(number, cells), *itertools.islice(rows, 2**12)]:  # noqa: B020
+            if len(cells) > width:
+                raise ValueError(
+                    f"row {number} has {quoted(cells[-1])} in column {len(cells)}, which has no "
+                    f"name on row {header.line}: name the column, or delete the cell"
+                )
+            batch += cells + [""] * (width - len(cells))
+            lines.append(number)
+        bar.update(len(lines) - bar.n)
+        yield batch
+
+
+def write_excel(file: BinaryIO, pages: dict[str, Page], bar: Any) -> None:
+    """Write a sheet for each page, with its marked cells shaded. Text never becomes a formula."""
+    openpyxl = require("openpyxl", "excel")
+    book = openpyxl.Workbook(write_only=True)
+    shade = openpyxl.styles.PatternFill("solid", fgColor=_FILLED_COLOUR)
+    italic, bold = openpyxl.styles.Font(italic=True), openpyxl.styles.Font(bold=True)
+
+    def cells(sheet: Any, row: Iterable[Any], marks: Sequence[bool], font: Any) -> Iterator[Any]:
+        for value, is_marked in zip(row, marks):
+            value = _storable(value)
+            if not (is_marked or isinstance(value, str)):
+                yield value
+                continue
+            cell = openpyxl.cell.WriteOnlyCell(sheet, value)
+            if isinstance(value, str):
+                cell.data_type = "s"
+            if is_marked:
+                cell.font = font
+                if font is italic:
+                    cell.fill = shade
+            yield cell
+
+    for title, page in pages.items():
+        sheet = book.create_sheet(title)
+        for k, name in enumerate(page.headers[0] if page.headers else (), start=1):
+            sheet.freeze_panes = f"A{len(page.headers) + 1}"
+            letter = openpyxl.utils.get_column_letter(k)
+            sheet.column_dimensions[letter].width = min(max(len(as_text(name)) + 2, 12), 40)
+        for header in page.headers:
+            sheet.append(list(cells(sheet, header, [True] * len(header), bold)))
+        for rows in page.batches():
+            columns = [field.cells(rows) for field in page.fields]
+            flags = [field.marked(rows).tolist() for field in page.fields]
+            for row, marks in zip(zip(*columns), zip(*flags)):
+                sheet.append(list(cells(sheet, row, marks, italic)))
+            bar.update(len(rows))
+    book.save(file)
+
+
+def _storable(value: Any) -> Any:
+    """A cell as one of the types that a workbook has."""
+    if isinstance(value, float | bool) or (isinstance(value, int) and abs(value) < 10**15):
+        return value if value == value else None
+    if isinstance(value, datetime.datetime) and as_text(value) == value.date().isoformat():
+        return value.date()
+    is_time = isinstance(value, datetime.date | datetime.time | datetime.timedelta)
+    if is_time and getattr(value, "tzinfo", None) is None:
+        return value
+    return _CONTROL.sub("\ufffd", as_text(value)) or None

@@ -1,0 +1,127 @@
+"""Finding the header among the first rows of a table."""
+
+from collections import Counter
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from inftucker.io.tables import names as vocabulary
+from inftucker.io.tables.messages import listing, option, quoted
+from inftucker.io.tables.numerals import is_numeral, is_value, spelled_numbers
+
+SAMPLE_ROWS = 200
+_YEARS = range(1800, 2201)
+
+
+class NoHeader(ValueError):
+    """No row of a file is the header that was looked for."""
+
+
+class Row(NamedTuple):
+    """The trimmed fields of one row that is not blank, and the line on which it starts."""
+
+    line: int
+    fields: list[str]
+
+    @property
+    def width(self) -> int:
+        """Up to the last field that is filled."""
+        return next(k for k in range(len(self.fields), 0, -1) if self.fields[k - 1])
+
+    @property
+    def is_marked(self) -> bool:
+        return self.fields[0].startswith("#")
+
+
+def find_header(rows: list[Row], names: Collection[str] = ()) -> Row | None:
+    """Return the first row with all of `names`, or else the first that looks like a header."""
+    plain = [row for row in rows if not row.is_marked]
+    for candidates in (plain, rows):  # a header may start with # itself
+        if names:
+            found = next((row for row in candidates if set(names) <= set(row.fields)), None)
+        else:
+            found = _likely_header(candidates)
+        if found:
+            return found
+    return None
+
+
+def regularity(rows: list[Row]) -> tuple[int, int]:
+    """How many rows have the commonest width above 1, and that width."""
+    widths = Counter(len(row.fields) for row in rows if len(row.fields) > 1)
+    return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+
+def no_header(rows: list[Row], names: Collection[str], word: str = "line") -> NoHeader:
+    """The error for `rows` in which `find_header` finds none."""
+    if not rows:
+        return NoHeader("the file is empty")
+    width = regularity(rows)[1]
+    row = next((row for row in rows if len(row.fields) == width and any(row.fields[1:])), rows[0])
+    found = f"{word} {row.line} has {listing(map(quoted, row.fields))}"
+    if names:
+        return NoHeader(f"no header has the column(s) {listing(map(quoted, names))}: {found}")
+    return NoHeader(
+        f"found no header: {found}. A table has a row of names, then a row per cell or per sample, "
+        "in three or more columns split by commas, semicolons or tabs. If that is the header, name "
+        f"its columns of labels with {option('modes')}"
+    )
+
+
+def _likely_header(rows: list[Row]) -> Row | None:
+    """The first row that spans the table, unless it ends in values as data do."""
+    widths = Counter(row.width for row in rows if row.width >= 3)
+    if not widths:
+        return None
+    width = max(widths, key=lambda width: (widths[width], width))
+    for k, row in enumerate(rows):
+        filled = sum(map(bool, row.fields))
+        # R leaves out the name of its row labels, so that the header is one field short.
+        spans = row.width >= width or (row.width == width - 1 == filled and _heads(rows[k:], width))
+        if spans and filled >= 3 - (not row.fields[0]):
+            last = row.fields[row.width - 1]
+            is_name = not is_value(last) or (last == "Na" and not any(map(is_numeral, row.fields)))
+            return row if is_name or is_axis(row, rows[k + 1 :]) else None
+    return None
+
+
+def _heads(rows: list[Row], width: int) -> bool:
+    """Whether the first row is all names, above rows of `width` that all have a number."""
+    first, *below = rows
+    return not any(map(is_value, first.fields[: first.width])) and all(
+        len(row.fields) == width and any(map(is_numeral, row.fields)) for row in below[:2]
+    )
+
+
+def is_axis(row: Row, below: list[Row]) -> bool:
+    """Whether the numbers of a row name the columns, as years or wavelengths do."""
+    fields = row.fields[: row.width]
+    start = max(next((k + 1 for k in range(len(fields))[::-1] if not is_numeral(fields[k])), 0), 1)
+    axis = spelled_numbers(fields[start:])
+    if axis is None or len(axis) < 2 or len(set(axis)) < len(axis):
+        return False
+    if any(other.fields[0] == fields[0] and other.fields != row.fields for other in below):
+        return bool(not fields[0] and _is_monotonic(axis))
+    if not fields[0]:
+        return True
+    if not _is_monotonic(axis):
+        return False
+    others = [spelled_numbers([f for f in other.fields[start:][:100] if f]) for other in below[:20]]
+    numbers = [other for other in others if other is not None and len(other) > 1]
+    if all(x in _YEARS for x in axis.tolist()):
+        return not any(all(x in _YEARS for x in other.tolist()) for other in numbers)
+    if not is_numeral(fields[0]) and vocabulary.suggests_labels(fields[0]):
+        return True
+    least = 5 if is_numeral(fields[0]) else 3
+    if len(axis) >= least and _is_even(axis):
+        return not any(len(other) > 2 and _is_even(other) for other in numbers)
+    return len(axis) >= least + 2 and not any(map(_is_monotonic, numbers))
+
+
+def _is_monotonic(numbers: np.ndarray) -> bool:
+    return abs(np.sign(np.diff(numbers)).sum()) == len(numbers) - 1
+
+
+def _is_even(numbers: np.ndarray) -> bool:
+    return numbers[1] != numbers[0] and np.allclose(np.diff(numbers), numbers[1] - numbers[0])

@@ -1,0 +1,206 @@
+"""Results laid out as tables, whichever format then holds them."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from inftucker.data.tensor_data import TensorData
+from inftucker.io.files.forms import FolderForm, TableForm
+from inftucker.io.tables import evidence
+from inftucker.io.tables.columns import Column
+from inftucker.io.tables.messages import unused
+from inftucker.io.tables.spellings import normal
+
+BATCH = 2**16
+CLASS_RESULTS = ("filled", "predicted")
+
+Results = Mapping[str, np.ndarray]
+Spelling = Callable[[Sequence[Any]], list[Any]]
+
+
+@dataclass
+class Field:
+    """One column: ``items[pick(rows)]``, or `numbers`; with both, the numbers where `marks` are.
+
+    `marks` flags the cells that were filled.
+    """
+
+    items: Any = None
+    pick: Callable[[np.ndarray], np.ndarray] | None = None
+    numbers: np.ndarray | None = None
+    marks: np.ndarray | None = None
+    _spelled: np.ndarray | None = field(default=None, init=False)
+
+    def marked(self, rows: np.ndarray) -> np.ndarray:
+        return np.zeros(len(rows), bool) if self.marks is None else self.marks[rows]
+
+    def cells(
+        self, rows: np.ndarray, labels: Spelling = list, numbers: Spelling = list
+    ) -> list[Any]:
+        """The cells of some rows, with the items spelled by `labels` and the rest by `numbers`."""
+        if self.pick is None:
+            assert self.numbers is not None
+            distinct, codes = np.unique(self.numbers[rows], return_inverse=True)
+            if 2 * len(distinct) > len(rows):
+                return numbers(self.numbers[rows].tolist())
+            return np.fromiter(numbers(distinct.tolist()), object)[codes].tolist()
+        if isinstance(self.items, range):
+            return numbers((self.items.start + self.pick(rows)).tolist())
+        if self._spelled is None:
+            self._spelled = np.fromiter(labels(self.items), object)
+        cells = self._spelled[self.pick(rows)]
+        if self.numbers is not None:
+            marked = self.marked(rows)
+            cells[marked] = np.fromiter(numbers(self.numbers[rows[marked]].tolist()), object)
+        return cells.tolist()
+
+
+@dataclass
+class Page:
+    """A table of `length` rows, below one or two rows of `headers`, or none."""
+
+    headers: list[Sequence[Any]]
+    fields: list[Field]
+    length: int
+
+    def batches(self) -> Iterator[np.ndarray]:
+        step = 1 + 4 * BATCH // len(self.fields)
+        for start in range(0, self.length, step):
+            yield np.arange(start, min(start + step, self.length))
+
+
+def is_wide(tensor: TensorData) -> bool:
+    """Whether the tensor came from a wide table whose labels are still its own."""
+    form = tensor._form
+    if not isinstance(form, TableForm) or not form.roles.is_wide:
+        return False
+    return set(tensor.labels[-1]) == {column.name for column in form.roles.values} and (
+        len(form.keys) > 1
+        or tensor.data.shape[0] == (form.keys[0].levels if form.keys else len(form.sheet.lines))
+    )
+
+
+def long_page(
+    tensor: TensorData, results: Results, cells: np.ndarray | None, marks: Any = None
+) -> Page:
+    """A row per cell: its labels, the columns that those determine, and the `results`."""
+    shape, form = tensor.data.shape, tensor._form
+
+    def position(k: int, rows: np.ndarray) -> np.ndarray:
+        return rows // math.prod(shape[k + 1 :]) % shape[k] if cells is None else cells[rows, k]
+
+    header = list(tensor.modes)
+    fields = [Field(_items(tensor, k), partial(position, k)) for k in range(len(shape))]
+    for column, mode in form.roles.companions.items() if isinstance(form, TableForm) else ():
+        k = form.roles.modes.index(mode)
+        header.append(column.name)
+        fields.append(Field(_companion(tensor, column, k), partial(position, k)))
+    for name, values in results.items():
+        header.append(unused(name, header))
+        fields.append(_result(tensor, name, values.ravel()))
+        if name == "filled" and marks is not None:
+            fields[-1].marks = marks.ravel()
+    return Page([header], fields, math.prod(shape) if cells is None else len(cells))
+
+
+def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool) -> Page:
+    """The input's own rows and columns, then a row for each combination that it lacks.
+
+    For "filled" only the gaps change, and with `keep_text` the other cells stay as they were typed.
+    """
+    form: TableForm = tensor._form
+    sheet, shape = form.sheet, tensor.data.shape
+    own = [
+        np.array([*map(_places(tensor, k).get, key.texts)])[key.codes]
+        for k, key in enumerate(form.keys)
+    ]
+    given = np.ravel_multi_index(tuple(own or [np.arange(len(sheet.lines))]), shape[:-1])
+    absent = np.flatnonzero(np.bincount(given, minlength=math.prod(shape[:-1])) == 0)
+    flat = np.concatenate([given, absent])
+    positions, matrix = np.unravel_index(flat, shape[:-1]), values.reshape(-1, shape[-1])
+    variables, fields = _places(tensor, -1), []
+    measured = set(form.roles.values)
+    for column in sheet.columns:
+        codes = np.concatenate([column.codes, np.full(len(absent), column.levels)])
+        items = [*_plain(column.items), ""]
+        fields.append(Field(items, codes.__getitem__))
+        mode = form.roles.companions.get(column, column)
+        if mode in form.roles.modes:
+            k = form.roles.modes.index(mode)
+            codes[len(given) :] = len(items) + positions[k][len(given) :]
+            items += _items(tensor, k) if mode is column else _companion(tensor, column, k)
+        elif column in measured:
+            result = _result(tensor, name, matrix[flat, variables[column.name]])
+            fields[-1] = (
+                result
+                if name != "filled"
+                else _filled(tensor, column, fields[-1], result, keep_text)
+            )
+    return Page([sheet.header, *([sheet.units] if sheet.units else [])], fields, len(flat))
+
+
+def _filled(
+    tensor: TensorData, column: Column, typed: Field, result: Field, keep_text: bool
+) -> Field:
+    """A column's own values, with the `result` in its gaps and in place of its limits."""
+    assert typed.pick is not None
+    if tensor.classes:
+        place = {name: k for k, name in enumerate(tensor.classes)}
+        codes, predicted = typed.pick(slice(None)), result.pick(slice(None))  # type: ignore[arg-type, misc]
+        known = np.array([place.get(normal(text), -1) for text in [*column.texts, ""]])[codes]
+        return Field(
+            tensor.classes, np.where(known < 0, predicted, known).__getitem__, marks=known < 0
+        )
+    assert result.numbers is not None
+    numbers, sides = column.parsed(tensor._form.decimal)
+    known = np.append(np.where(sides == 0, numbers, np.nan), np.nan)[
+        typed.pick(np.arange(len(result.numbers)))
+    ]
+    marks = np.isnan(known)
+    if keep_text:
+        return Field(typed.items, typed.pick, result.numbers, marks)
+    return Field(numbers=np.where(marks, result.numbers, known), marks=marks)
+
+
+def matrix_page(tensor: TensorData, matrix: np.ndarray) -> Page:
+    """One sample of a folder, laid out as its file was."""
+    form: FolderForm = tensor._form
+    fields = [Field(numbers=column) for column in matrix.T]
+    if form.corner is None:
+        return Page([], fields, len(matrix))
+    labels = Field(tensor.labels[1], np.asarray)
+    return Page([[form.corner, *tensor.labels[2]]], [labels, *fields], len(matrix))
+
+
+def _result(tensor: TensorData, name: str, values: np.ndarray) -> Field:
+    if tensor.classes and name in CLASS_RESULTS:
+        return Field(tensor.classes, values.astype(np.intp).__getitem__)
+    return Field(numbers=values.astype(np.uint8) if values.dtype == bool else values)
+
+
+def _plain(items: Any) -> list[Any]:
+    return items.tolist() if isinstance(items, np.ndarray) else list(items)
+
+
+def _places(tensor: TensorData, k: int) -> dict[Any, int]:
+    return {label: i for i, label in enumerate(tensor.labels[k])}
+
+
+def _items(tensor: TensorData, k: int) -> Any:
+    """A mode's labels, as dates and numbers if the file held them so."""
+    form, labels = tensor._form, tensor.labels[k]
+    if not isinstance(form, TableForm) or k >= len(form.keys):
+        return labels
+    typed = dict(zip(form.keys[k].texts, _plain(form.keys[k].items)))
+    return [typed.get(label, label) for label in labels]  # type: ignore[arg-type]
+
+
+def _companion(tensor: TensorData, column: Column, k: int) -> list[Any]:
+    """What `column` holds for each entity of mode `k`."""
+    key, items = tensor._form.keys[k], _plain(column.items)
+    held = dict(zip(key.texts, (items[code] for code in evidence.lookup(key, column))))
+    return [held.get(label, "") for label in tensor.labels[k]]

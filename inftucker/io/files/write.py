@@ -1,0 +1,239 @@
+"""Writing results for the cells of a tensor, in the format that a suffix names."""
+
+import contextlib
+import errno
+import math
+import os
+import secrets
+import shutil
+import warnings
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.io
+
+from inftucker.data.tensor_data import TensorData
+from inftucker.io.atomic import atomic_write, check_writable
+from inftucker.io.extras import require
+from inftucker.io.files import excel, pages
+from inftucker.io.files.formats import FORMATS, format_of, suffix_of
+from inftucker.io.files.forms import FolderForm, TableForm
+from inftucker.io.files.netcdf import write_netcdf
+from inftucker.io.files.pages import Page, Results
+from inftucker.io.files.parquet import write_parquet
+from inftucker.io.files.progress import progress
+from inftucker.io.files.write_text import write_table, write_tns
+from inftucker.io.tables.columns import Grid
+from inftucker.io.tables.dates import spelled_times
+from inftucker.io.tables.messages import listing, naming, quoted
+from inftucker.io.tables.numerals import spelled_numbers
+
+_MAT_NUMBERS = 2**28 - 2**10  # MATLAB loads variables below 2 GiB from this format
+_LIBRARIES = {"excel": "openpyxl", "parquet": "pyarrow", "netcdf": "xarray"}
+
+
+def output_format(path: Path, from_folder: bool = False) -> str:
+    """As `format_of`; or "folder", for a name without a suffix if the input was a folder too."""
+    if from_folder and not path.suffix:
+        return "folder"
+    with naming(path):
+        kind = format_of(path)
+        if suffix_of(path) == ".xlsm":
+            raise ValueError("workbooks are written without macros: end the name in .xlsx")
+    if kind in _LIBRARIES:
+        require(_LIBRARIES[kind], kind)
+    return kind
+
+
+def output_paths(path: Path, wide: bool = False, spread: str = "std") -> list[Path]:
+    """The files that `write_results` makes: those that hold one array get a second for `spread`."""
+    kind = FORMATS.get(suffix_of(path))
+    if kind not in ("npy", "tns") and not (wide and kind in ("table", "parquet")):
+        return [path]
+    cut = -len(suffix_of(path))
+    return [path, path.with_name(f"{path.name[:cut]}.{spread}{path.name[cut:]}")]
+
+
+def check_new_folder(path: Path) -> None:
+    """Raise the OSError that writing a folder of results would meet."""
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise FileExistsError(errno.EEXIST, "this exists: give a new or an empty folder", str(path))
+    check_writable(path.resolve().with_name(secrets.token_hex(8)))
+
+
+def check_capacity(path: Path, tensor: TensorData, cells: np.ndarray | None) -> None:
+    """Refuse a format that cannot hold the results."""
+    kind, shape = FORMATS.get(suffix_of(path)), tensor.data.shape
+    count = math.prod(shape) if cells is None else cells.size
+    if kind == "mat" and count > _MAT_NUMBERS:
+        raise ValueError(f"{path}: {count:,} numbers are too many for a .mat array; write a .npz")
+    rows, columns = count if cells is None else len(cells), 0
+    if cells is None and pages.is_wide(tensor):
+        sheet, keys = tensor._form.sheet, tensor._form.keys
+        repeats = len(sheet.lines) - Grid.of(keys, len(sheet.lines)).groups if keys else 0
+        rows, columns = count // shape[-1] + repeats + 1, len(sheet.columns)
+    if kind == "excel" and (rows >= excel.MAX_ROWS or columns > excel.MAX_COLUMNS):
+        raise ValueError(
+            f"{path}: {rows:,} rows are too many, or too wide, for a sheet; write a .csv"
+        )
+
+
+def write_results(
+    path: Path,
+    tensor: TensorData,
+    results: Results,
+    cells: np.ndarray | None = None,
+    verbose: bool = False,
+) -> list[Path]:
+    """Write `results`, whole or not at all, and return the files.
+
+    Parameters
+    ----------
+    path : Path
+    tensor : TensorData
+        Gives the mode names and labels, and the form of the file that it was read from.
+    results : mapping of str to array
+        Each has the tensor's shape, or one number per row of `cells`. Formats that hold one
+        array take the first, and "std" or "probability" in a second file.
+    cells : (n, K) array of int, optional
+    verbose : bool
+    """
+    kind, suffix = output_format(path, isinstance(tensor._form, FolderForm)), suffix_of(path)
+    pair = [next(iter(results)), "std" if "std" in results else "probability"]
+    wide = cells is None and pages.is_wide(tensor)
+    paths = output_paths(path, wide, pair[1])
+    with contextlib.ExitStack() as stack:
+        bar = stack.enter_context(progress(None, "write", " rows", verbose))
+        if kind == "folder":
+            _write_folder(path, tensor, {name: results[name] for name in pair}, bar)
+            return paths
+        files = [stack.enter_context(atomic_write(name)) for name in paths]
+        if kind == "npz":
+            np.savez(files[0], **_variables(tensor, results, cells, for_matlab=False))
+        elif kind == "mat":
+            _write_mat(files[0], _variables(tensor, results, cells, for_matlab=True))
+        elif kind == "netcdf":
+            write_netcdf(files[0], tensor, results, cells)
+        elif kind in ("npy", "tns"):
+            if cells is None or kind == "tns":
+                _warn_of_lost_labels(path, tensor)
+            bar.total = 2 * results[pair[0]].size
+            for file, name in zip(files, pair):
+                if kind == "npy":
+                    np.save(file, results[name], allow_pickle=False)
+                else:
+                    write_tns(file, suffix, results[name], cells, bar)
+        else:
+            delimiter, decimal = _dialect(suffix, tensor._form)
+            if wide:
+                keep_text = kind == "table" and decimal == tensor._form.decimal
+                found = {
+                    name: pages.wide_page(tensor, name, results[name], keep_text) for name in pair
+                }
+            else:
+                found = _long_pages(tensor, results, cells, pair, kind == "excel")
+            bar.total = sum(page.length for page in found.values())
+            if kind == "excel":
+                excel.write_excel(files[0], found, bar)
+            for file, page in zip(files, found.values()):
+                if kind == "parquet":
+                    write_parquet(file, page, bar)
+                elif kind == "table":
+                    write_table(file, suffix, page, delimiter, decimal, bar)
+    return paths
+
+
+def _long_pages(
+    tensor: TensorData, results: Results, cells: np.ndarray | None, pair: list[str], split: bool
+) -> dict[str, Page]:
+    """One page of all results; or, if `split`, the first on a page and the rest on another."""
+    if not split or pair[1] not in results:
+        return {pair[0]: pages.long_page(tensor, results, cells)}
+    first, rest = {pair[0]: results[pair[0]]}, {k: v for k, v in results.items() if k != pair[0]}
+    marks = ~results["observed"] if "observed" in results else None
+    return {
+        pair[0]: pages.long_page(tensor, first, cells, marks),
+        pair[1]: pages.long_page(tensor, rest, cells),
+    }
+
+
+def _dialect(suffix: str, form: Any) -> tuple[str, str]:
+    """The input's delimiter and decimal mark, where they suit the `suffix`."""
+    own, decimal = "", "."
+    if isinstance(form, TableForm | FolderForm):
+        own = form.sheet.delimiter if isinstance(form, TableForm) else form.delimiter
+        decimal = form.decimal
+    if suffix.startswith(".csv"):
+        delimiter = own if own in (";", "|") else ";" if own == "\t" and decimal == "," else ","
+    else:
+        delimiter = own if suffix == ".txt" and own else "\t"
+    return delimiter, "." if delimiter == "," else decimal
+
+
+def _write_folder(path: Path, tensor: TensorData, results: Results, bar: Any) -> None:
+    """Write the first result in files named as the input's, and the second in a folder within."""
+    check_new_folder(path)
+    form, target = tensor._form, path.resolve()
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.tmp")
+    bar.total = 2 * math.prod(tensor.data.shape[:2])
+    try:
+        for k, (name, values) in enumerate(results.items()):
+            (folder := draft / name if k else draft).mkdir()
+            for file_name, matrix in zip(form.files, values):
+                suffix, page = suffix_of(Path(file_name)), pages.matrix_page(tensor, matrix)
+                with open(folder / file_name, "xb") as file:
+                    if FORMATS[suffix] == "npy":
+                        np.save(file, matrix, allow_pickle=False)
+                    elif FORMATS[suffix] == "excel":
+                        excel.write_excel(file, {name: page}, bar)
+                    else:
+                        decimal = "." if form.delimiter == "," else form.decimal
+                        write_table(file, suffix, page, form.delimiter, decimal, bar)
+        if target.exists():
+            target.rmdir()
+        os.rename(draft, target)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _warn_of_lost_labels(path: Path, tensor: TensorData) -> None:
+    """Show the order of one mode: one whose numbers are out of order, if there is such."""
+
+    def is_unsorted(labels: Any) -> bool:
+        places = spelled_numbers(labels)
+        places = spelled_times(labels) if places is None else places
+        return places is not None and bool((np.diff(places) < 0).any())
+
+    named = [pair for pair in zip(tensor.modes, tensor.labels) if not isinstance(pair[1], range)]
+    if named:
+        mode, labels = next((pair for pair in named if is_unsorted(pair[1])), named[0])
+        warnings.warn(
+            f"{path} holds no labels, and its entities are in the input's order: {quoted(mode)} "
+            f"runs {listing(map(quoted, labels), 8)}. Write a .npz or a table to keep the labels",
+            stacklevel=2,
+        )
+
+
+def _variables(
+    tensor: TensorData, results: Results, cells: np.ndarray | None, *, for_matlab: bool
+) -> dict[str, Any]:
+    text = object if for_matlab else str  # SciPy writes an object array as a cell array
+    variables = {**results, "modes": np.array(tensor.modes, dtype=text)}
+    if cells is not None:
+        variables["indices"] = cells + 1 if for_matlab else cells
+        variables["shape"] = np.array(tensor.data.shape)
+    for mode, labels in enumerate(tensor.labels):
+        if not isinstance(labels, range):
+            variables[f"labels_{mode}"] = np.array(labels, dtype=text)
+    if tensor.classes:
+        variables["classes"] = np.array(tensor.classes, dtype=text)
+        variables |= {k: results[k] + for_matlab for k in pages.CLASS_RESULTS if k in results}
+    return variables
+
+
+def _write_mat(file: BinaryIO, variables: dict[str, Any]) -> None:
+    # MATLAB's load would hide its own functions behind variables with their names.
+    renamed = {"mean": "predicted_mean", "std": "predicted_std"}
+    variables = {renamed.get(name, name): array for name, array in variables.items()}
+    scipy.io.savemat(file, variables, oned_as="column")

@@ -1,0 +1,1 @@
+"""Cross-validation and selection, which fit copies of the estimator."""
