@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from inftucker.data.observations import variables
 from inftucker.ensemble.fitted import Fitted
 from inftucker.likelihoods import Categorical
-from inftucker.likelihoods.scale import variables
 
 _MOST_CELLS = 20_000  # candidates, and gaps whose variance is summed; of more, a sample is taken
 _MOST_DRAWS, _LEAST_DRAWS = 400, 24
@@ -25,10 +25,10 @@ def suggest(fitted: Fitted, n: int, among: np.ndarray | None) -> np.ndarray:
         raise ValueError(
             f"n={n}, but there are only {count:,} gaps to choose from: name other cells with among="
         )
-    if fitted.plan.symmetric:
-        first, second = (candidates[:, k] for k in fitted.plan.shared)
+    if fitted.findings.symmetric:
+        first, second = (candidates[:, k] for k in fitted.findings.shared)
         ascending = candidates.copy()
-        ascending[:, fitted.plan.shared] = np.sort([first, second], axis=0).T
+        ascending[:, fitted.findings.shared] = np.sort([first, second], axis=0).T
         once = candidates[np.unique(ascending, axis=0, return_index=True)[1]]
         candidates = once if len(once) >= n else candidates
     candidates = candidates[rng.permutation(len(candidates))[: max(_MOST_CELLS, 4 * n)]]
@@ -58,21 +58,20 @@ def _deviations(
     fitted: Fitted, cells: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return rows whose dot products are the cells' covariances, and each cell's noise variance."""
-    is_listed = list(fitted.shares) == ["entries"]
-    size = len(cells) if is_listed else math.prod(fitted.shape)
+    size = len(cells) if fitted.is_listed else math.prod(fitted.shape)
     n_draws = int(np.clip(_DRAWN_CELLS / size, _LEAST_DRAWS, _MOST_DRAWS))
     predictive = fitted.predictive(cells)
     if isinstance(fitted.noise, Categorical):  # the lead of the likeliest class over the next
         pair = np.argsort(predictive.mean + fitted.noise.offsets, axis=1)[None, :, -2:]
-        latent = fitted.posterior.sample(np.ones(n_draws), cells, rng) + fitted.noise.offsets
+        latent = fitted.sample_latent(n_draws, cells, rng)[1] + fitted.noise.offsets
         draws = np.tanh(np.diff(np.take_along_axis(latent, pair, axis=2))[..., 0] / 2)
         spread = np.sqrt(1 - draws.mean(axis=0) ** 2)
     else:
         draws, spread = fitted.sample(n_draws, cells, rng, False), predictive.moments()[1]
     unit = np.full(len(cells), spread.max() or 1.0)
-    if fitted.plan.has_variables:
-        own = [_unit(values) for values in variables(fitted.own_data("suggest"), fitted.plan.scale)]
-        unit = np.array(own)[cells[:, fitted.plan.scale]]
+    if (k := fitted.units.variables) is not None:
+        own = [_unit(values) for values in variables(fitted.own_data("suggest"), k)]
+        unit = np.array(own)[cells[:, k]]
     deviations = ((draws - draws.mean(axis=0)) / (unit * math.sqrt(n_draws - 1))).T
     total = np.square(spread / unit)
     noise = np.maximum(total - np.square(deviations).sum(axis=1), _LEAST_NOISE * total)

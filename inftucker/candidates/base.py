@@ -1,18 +1,20 @@
-"""What every engine is given, and what it and its posterior give back."""
+"""What every candidate is given, and what it and its posterior give back."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from inftucker.candidates.gappy import Gappy
 from inftucker.data.observations import Observations
+from inftucker.data.options import Options
+from inftucker.detect.findings import Findings
 from inftucker.detect.order import Axis
-from inftucker.detect.timeline import Timeline
 from inftucker.inference.progress import Progress
 from inftucker.likelihoods import NoiseModel
-from inftucker.prior.covariance import Covariance
 
 Moments = tuple[np.ndarray, np.ndarray]  # a latent mean and variance
 Header = Mapping[str, Any]
@@ -20,72 +22,72 @@ Arrays = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Settings:
-    """How to learn. Lists have an item per mode; None leaves a choice to the engine."""
-
-    ranks: list[int]
-    covariances: list[Covariance]
-    basis_sizes: list[int | None]
-    inference: str
-    dtype: np.dtype
-    dof: float | None = None  # of the t process
-    l1: float | None = None
-    max_iter: int | None = None
-    tol: float | None = None
-    shared: tuple[int, ...] = ()  # modes with one set of latent vectors
-
-
-@dataclass(frozen=True)
 class Task:
     """One fit. `data` are in the model's units, and `noise` is calibrated to them.
 
-    `trials` are flat positions among the data's values, to predict without seeing them. The first
-    set is left out of learning until its last steps. Further ones are hidden only from a solve.
+    A draft may stop a little short and predict roughly. A later fit to more cells can finish it.
     """
 
     data: Observations
     noise: NoiseModel
-    settings: Settings
+    options: Options
     features: Sequence[np.ndarray]  # standardised, (n, d) for each mode
-    axes: Mapping[int, Axis]
-    timeline: Timeline | None = None
-    trials: Sequence[np.ndarray] = ()
-    rival: "Outcome | None" = None  # of an engine that has run on this task
+    findings: Findings
+    mode_names: Sequence[str]
+    fill: float  # the share of the cells that are listed
     source: Any = None  # the data, if they are on a cluster
+    is_draft: bool = False
+
+    @property
+    def axes(self) -> Mapping[int, Axis]:
+        return self.findings.axes
+
+    @cached_property
+    def gappy(self) -> Gappy:
+        """The data as the plain candidates see them."""
+        coordinates = {k: axis.coordinates for k, axis in self.axes.items()}
+        return Gappy(Gappy.latent_values(self.data, self.noise), coordinates)
 
 
-class Rehearsal(NamedTuple):
-    """Predictions for observed slices, each made as if it were one of the missing ones."""
-
-    places: np.ndarray  # flat positions in the tensor
-    gaps: np.ndarray  # the same number for cells of one gap
-    mean: np.ndarray
-    variance: np.ndarray
-    is_apart: np.ndarray  # true on gaps that could all be missing at once, and be no harder for it
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a fit found. `trials` holds the moments for the first of the task's, or for more."""
+class Fit(NamedTuple):
+    """What a candidate found. With no `noise`, the posterior's variances include the noise."""
 
     posterior: "Posterior"
-    noise: NoiseModel
-    history: np.ndarray  # of the objective, higher being better
-    converged: bool
-    trials: Sequence[Moments] = ()
-    rehearsals: Sequence[Rehearsal] = ()
+    noise: NoiseModel | None = None
+    history: np.ndarray = np.zeros(0)  # of the objective, higher being better
+    converged: bool = True
     is_solved: bool = True  # whether the last solve came close enough to the mean
+    state: Any = None  # what the candidate needs to go on from here
 
 
-class Engine(Protocol):
-    """Turns a task into a posterior; or into None, once sure that it cannot beat the `rival`."""
+class Candidate(ABC):
+    """A model that a fit can try."""
 
-    def __call__(self, task: Task, rng: np.random.Generator, progress: Progress) -> Outcome | None:
-        """Fit."""
+    @abstractmethod
+    def name(self, task: Task) -> str:
+        """Return what the summary and the weights call it."""
+
+    @abstractmethod
+    def obstacle(self, task: Task) -> str | None:
+        """Return what rules it out, as the subject of a sentence; or None if it can run."""
+
+    @abstractmethod
+    def cost(self, task: Task) -> float:
+        """Return about how many multiply-adds a fit takes."""
+
+    @abstractmethod
+    def fit(
+        self, task: Task, rng: np.random.Generator, progress: Progress, earlier: Any = None
+    ) -> Fit:
+        """Fit. `earlier` is the `state` of a draft on most of the same cells."""
+
+    def variants(self, task: Task) -> Sequence["Candidate"]:
+        """Return the candidates that are worth their cost only where this one does well."""
+        return []
 
 
 @dataclass(frozen=True)
-class Newcomers:
+class NewSlices:
     """New entities of one `mode`: their slices in the model's units, and standardised features."""
 
     mode: int
@@ -94,8 +96,8 @@ class Newcomers:
     axis: Axis | None = None  # if the mode is ordered: of the fitted entities, then the new
 
 
-class Folded(NamedTuple):
-    """The newcomers' latent vectors, and a function for their slices' latent moments."""
+class FoldInResult(NamedTuple):
+    """The new entities' latent vectors, and a function for their slices' latent moments."""
 
     factors: np.ndarray
     moments: Callable[[], Moments]
@@ -110,11 +112,6 @@ class Posterior(ABC):
     @abstractmethod
     def shape(self) -> tuple[int, ...]: ...
 
-    @property
-    @abstractmethod
-    def n_effective(self) -> float:
-        """The number of values that the data determine."""
-
     @abstractmethod
     def moments(self, cells: np.ndarray | None) -> Moments:
         """Return the mean and the variance, in float64."""
@@ -124,6 +121,28 @@ class Posterior(ABC):
         self, widths: np.ndarray, cells: np.ndarray | None, rng: np.random.Generator
     ) -> np.ndarray:
         """Return one joint draw per item of `widths`, which multiplies its error."""
+
+    @abstractmethod
+    def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
+        """Place new entities, leaving this posterior as it is."""
+
+    @abstractmethod
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], Sequence["Posterior"]]:
+        """Return plain values, arrays, and the posteriors that this one is made of."""
+
+    @classmethod
+    @abstractmethod
+    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Any]) -> "Posterior":
+        """Undo `pack`. Raise ValueError for arrays that do not fit together."""
+
+
+class EnginePosterior(Posterior):
+    """The posterior of an engine. It tells signal from noise, and describes each entity."""
+
+    @property
+    @abstractmethod
+    def n_effective(self) -> float:
+        """The number of values that the data determine."""
 
     @abstractmethod
     def factors(self, mode: int) -> np.ndarray:
@@ -137,24 +156,11 @@ class Posterior(ABC):
         """Return the log inverse length scales of a mode's features, if it uses them."""
         return None
 
-    @abstractmethod
-    def fold_in(self, new: Newcomers, noise: NoiseModel, rng: np.random.Generator) -> Folded:
-        """Place new entities, leaving this posterior as it is."""
 
-    @abstractmethod
-    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list["Posterior"]]:
-        """Return plain values, arrays, and the posteriors that this one is made of."""
-
-    @classmethod
-    @abstractmethod
-    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence["Posterior"]) -> "Posterior":
-        """Undo `pack`. Raise ValueError for arrays that do not fit together."""
-
-
-class Wrapper(Posterior):
+class Wrapper(EnginePosterior):
     """A posterior that answers as its `inner` one does, but where it says otherwise."""
 
-    inner: Posterior
+    inner: EnginePosterior
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.candidates.base import Arrays, Folded, Header, Moments, Newcomers, Posterior, Wrapper
+from inftucker.candidates.base import (
+    Arrays,
+    EnginePosterior,
+    FoldInResult,
+    Header,
+    Moments,
+    NewSlices,
+    Wrapper,
+)
 from inftucker.likelihoods import NoiseModel
 
 
@@ -16,7 +24,7 @@ class Mirrored(Wrapper):
 
     kind = "mirrored"
 
-    inner: Posterior
+    inner: EnginePosterior
     modes: tuple[int, ...]
 
     def _ascending(self, cells: np.ndarray | None) -> np.ndarray | None:
@@ -45,7 +53,7 @@ class Mirrored(Wrapper):
             self._copy_across(tensor)
         return samples
 
-    def fold_in(self, new: Newcomers, noise: NoiseModel, rng: np.random.Generator) -> Folded:
+    def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         folded = self.inner.fold_in(new, noise, rng)
 
         def moments() -> Moments:
@@ -56,11 +64,13 @@ class Mirrored(Wrapper):
 
         return folded._replace(moments=moments)
 
-    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[Posterior]]:
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
         return {"modes": self.modes}, {}, [self.inner]
 
     @classmethod
-    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+    def unpack(
+        cls, header: Header, arrays: Arrays, parts: Sequence[EnginePosterior]
+    ) -> EnginePosterior:
         (inner,), (first, second) = parts, header["modes"]
         if inner.shape[first] != inner.shape[second]:
             raise ValueError("its symmetric modes differ in length")

@@ -13,8 +13,22 @@ def predict(
     cells: np.ndarray,
     ordered: Sequence[int],
     coordinates: Mapping[int, np.ndarray],
+    variables: int | None = None,
 ) -> dict[str, np.ndarray]:
-    """Return each baseline's guesses at (n, K) `cells`. Modes without `coordinates` are even."""
+    """Return each baseline's guesses at (n, K) `cells`. Modes without `coordinates` are even.
+
+    Given the mode of the `variables`, no mean mixes their units.
+    """
+    if variables is not None:
+        values, entities = data.cells[0], data.entities(variables)
+        known = ~np.isnan(values)
+        counts = np.maximum(data.totals(variables, known), 1)
+        centres = data.totals(variables, np.where(known, values, 0) / counts[entities])
+        values = values - centres[entities]
+        units = data.totals(variables, np.where(known, np.abs(values), 0) / counts[entities])
+        scaled = data.with_values(values / np.where(units > 0, units, 1)[entities])
+        found, own = predict(scaled, cells, ordered, coordinates), cells[:, variables]
+        return {name: centres[own] + units[own] * guesses for name, guesses in found.items()}
     guesses = {"slice means": _slice_means(data, cells)}
     if ordered and not data.zero_weight and math.prod(data.shape) < 2**62:
         lines = [_Lines(data, k, coordinates.get(k, np.arange(data.shape[k]))) for k in ordered]

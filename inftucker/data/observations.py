@@ -183,6 +183,20 @@ def along(vector: np.ndarray, mode: int, order: int) -> np.ndarray:
     return vector.reshape([-1 if k == mode else 1 for k in range(order)])
 
 
+def variables(data: Observations, mode: int | None) -> list[np.ndarray]:
+    """Return the observed values of each entity of `mode`, or all of them as one."""
+    values, indices = data.cells
+    if mode is None:
+        parts = [values]
+    elif indices is None:
+        parts = list(np.moveaxis(values, mode, 0))
+    else:
+        order = np.argsort(indices[:, mode], kind="stable")
+        ends = np.cumsum(np.bincount(indices[:, mode], minlength=data.shape[mode]))
+        parts = np.split(values[order], ends[:-1])
+    return [part[~np.isnan(part)] for part in parts]
+
+
 def _like(entries: Entries, indices: Any, values: Any, shape: Sequence[int]) -> Entries:
     """Return checked entries of their own, whose unlisted cells are like those of `entries`."""
     weight = entries.unlisted_weight

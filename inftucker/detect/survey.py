@@ -64,7 +64,9 @@ class Slices(NamedTuple):
         lesser = np.minimum(np.append(spreads[1:], np.inf), np.append(np.inf, spreads[:-1]))
         return bool((spreads / _GIANT > np.maximum(lesser, np.median(spreads))).any())
 
-    def noise_growth(self, tensor: np.ndarray, mode: int, ordered: int, order: np.ndarray) -> float:
+    def noise_growth(
+        self, tensor: np.ndarray, mode: int, ordered: int, order: np.ndarray
+    ) -> float | None:
         """The power of a slice's spread with which it grows rough along an `ordered` mode."""
         bends = np.abs(np.diff(tensor.take(order, ordered), 2, ordered))
         others = tuple(k for k in range(tensor.ndim) if k != mode)
@@ -72,7 +74,7 @@ class Slices(NamedTuple):
         roughness = np.nansum(bends, axis=others) / np.maximum(counts, 1)
         usable = (counts >= _LEAST_CELLS) & (roughness > 0) & (self.spreads > 0)
         if usable.sum() < 3:
-            return 0.0
+            return None
         moments = np.cov(np.log([self.spreads[usable], roughness[usable]]))
         return float(moments[0, 1] / max(moments[0, 0], 1e-12))
 

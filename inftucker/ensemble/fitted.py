@@ -2,24 +2,30 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from inftucker.candidates.base import Moments, Posterior
+from inftucker.candidates.base import EnginePosterior
 from inftucker.data.observations import Observations
-from inftucker.ensemble.calibration import Calibration
-from inftucker.ensemble.plan import Plan
+from inftucker.detect.findings import Findings
+from inftucker.detect.units import Units
+from inftucker.ensemble import totals
+from inftucker.ensemble.census import picked
+from inftucker.ensemble.members import Ensemble
+from inftucker.ensemble.readout import Readout
+from inftucker.ensemble.totals import Tie
 from inftucker.ensemble.validation import Validation
 from inftucker.io.features import Scaling
 from inftucker.io.labels import Labels
-from inftucker.likelihoods import NoiseModel, RealNoise
+from inftucker.likelihoods import NoiseModel
 from inftucker.likelihoods.predictive import Predictive, ScaledPredictive
-from inftucker.likelihoods.scale import Scale
 from inftucker.ops import _memory
-from inftucker.prior.priors import TensorScale
 
 _RESULT_COPIES = 10  # float64 arrays that a whole-grid prediction can hold at once
+_COPIES_PER_MEMBER = 4
+_N_PILOT_DRAWS = 8
 
 
 def require_grid(shape: tuple[int, ...], remedy: str, copies: int = 0) -> None:
@@ -31,68 +37,68 @@ def require_grid(shape: tuple[int, ...], remedy: str, copies: int = 0) -> None:
 
 
 @dataclass(frozen=True)
-class Readout:
-    """What turns latent moments into the distribution of a new observation."""
-
-    noise: NoiseModel
-    scale: Scale
-    calibration: Calibration | None = None
-    repeat_variance: float = 0.0  # that each measurement of a cell has to itself, in latent units
-    dof: float | None = None  # of the t process
-    n_effective: float = 0.0
-
-    def widths(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """Return how much the t process's unknown scale widens each of `n` draws."""
-        if self.dof is None:
-            return np.ones(n)
-        return np.sqrt(TensorScale(self.dof, self.n_effective).draw_inflation(n, rng))
-
-    def predictive(self, moments: Moments, cells: np.ndarray | None) -> Predictive:
-        """Return the distribution at (n, K) `cells`, or on the whole grid."""
-        mean, variance = moments
-        if self.dof is not None:
-            variance = variance * TensorScale(self.dof, self.n_effective).inflation
-        if not isinstance(self.noise, RealNoise):
-            return Predictive(self.noise, mean, variance)
-        stretch = self.calibration.stretch(mean, cells) if self.calibration else 1.0
-        scale, own = self.scale.at(cells, mean.ndim), self.repeat_variance
-        return ScaledPredictive(self.noise, mean, variance + own, scale, stretch, own)
-
-
-@dataclass(frozen=True)
 class Fitted:
     """A fit builds this whole before the estimator takes it, so a failed fit changes nothing."""
 
-    posterior: Posterior
+    ensemble: Ensemble
     readout: Readout
-    plan: Plan
+    findings: Findings
     scalings: list[Scaling]  # of the features
     labels: Labels
     data: Observations | None  # None if they stayed on a cluster
+    inference: str
+    kernels: tuple[str, ...]
     history: np.ndarray
     converged: bool
     seed: int  # for random choices after the fit
-    shares: dict[str, float]  # of each engine in the predictions for the gaps
     validation: Validation | None = None
+    ties: Sequence[Tie] = ()
+    notes: dict[str, str] = field(default_factory=dict)  # sentences for the summary, by topic
     warnings: tuple[str, ...] = ()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    @property
+    def engine(self) -> EnginePosterior:
+        return self.ensemble.engine
+
+    @property
+    def engine_name(self) -> str:
+        """The public name of the engine whose factors are shown."""
+        name = self.ensemble.members[0].name
+        return name if name in ("entries", "stationary") else "grid"
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it can predict some cells without holding them all."""
+        return self.engine_name == "entries" and len(self.ensemble.members) == 1
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.posterior.shape
+        return self.engine.shape
 
     @property
     def noise(self) -> NoiseModel:
         return self.readout.noise
 
+    @property
+    def units(self) -> Units:
+        return self.findings.units
+
     def coordinates(self, mode: int) -> np.ndarray | None:
         """Return where a mode's entities lie along its order, if it has one."""
-        return self.plan.axes[mode].coordinates if mode in self.plan.axes else None
+        return self.findings.axes[mode].coordinates if mode in self.findings.axes else None
 
-    def predictive(self, cells: np.ndarray | None) -> Predictive:
-        """Return the distribution of new observations at (n, K) `cells`, or on the whole grid."""
+    def predictive(self, cells: np.ndarray | None, is_for_means: bool = False) -> Predictive:
+        """Return the distribution of new observations at (n, K) `cells`, or on the whole grid.
+
+        One that `is_for_means` is quicker to make, and good only for its expectation.
+        """
         if cells is None:
-            require_grid(self.shape, "pass the indices of the cells you need")
-        return self.readout.predictive(self.posterior.moments(cells), cells)
+            copies = _COPIES_PER_MEMBER * (len(self.ensemble.members) - 1)
+            require_grid(self.shape, "pass the indices of the cells you need", copies)
+        return self.readout.predictive(self.ensemble.evidence(cells), is_for_means)
 
     def sample(
         self, n: int, cells: np.ndarray | None, rng: np.random.Generator, noise: bool
@@ -104,17 +110,53 @@ class Fitted:
             _memory.require(
                 32 * n * len(cells), f"{n:,} draws of {len(cells):,} cells", "draw fewer"
             )
-        latent = self.posterior.sample(self.readout.widths(n, rng), cells, rng)
-        return self.predictive(cells).observe(latent, rng if noise else None)
+        predictive, latent = self.sample_latent(n, cells, rng)
+        if not isinstance(predictive, ScaledPredictive):
+            return predictive.observe(latent, rng if noise else None)
+        errors = predictive.errors(latent, rng if noise else None)
+        census = self.ensemble.census
+        if census is not None and census.known is not None and self._shared_errors:
+            is_gap = ~picked(census.known, cells)
+            gaps = np.argwhere(is_gap) if cells is None else cells[is_gap]
+            spreads = predictive.error_spread(noise)[is_gap] + 1e-300
+            scores = totals.tied(
+                self._shared_errors, census, gaps, errors[:, is_gap] / spreads, rng
+            )
+            errors[:, is_gap] = scores * spreads
+        return predictive.with_errors(errors, noise)
+
+    def sample_latent(
+        self, n: int, cells: np.ndarray | None, rng: np.random.Generator
+    ) -> tuple[Predictive, np.ndarray]:
+        """Return the distribution at `cells`, and `n` joint draws of their latent values."""
+        evidence, readout = self.ensemble.evidence(cells), self.readout
+        predictive = readout.predictive(evidence)
+        variance = np.maximum(predictive.variance - readout.repeat_variance, 0) / readout.inflation
+        return predictive, self.ensemble.draw_latent(
+            evidence, variance, readout.widths(n, rng), rng
+        )
+
+    @cached_property
+    def _shared_errors(self) -> list[Tie]:
+        """What the members' draws lack of the `ties`, measured on a few draws of the gaps."""
+        census, rng = self.ensemble.census, np.random.default_rng(self.seed)
+        if not self.ties or census is None or census.known is None or census.known.all():
+            return []
+        gaps = np.argwhere(~census.known)
+        predictive, latent = self.sample_latent(_N_PILOT_DRAWS, gaps, rng)
+        assert isinstance(predictive, ScaledPredictive)
+        spreads = predictive.error_spread(True) + 1e-300
+        scores = predictive.errors(latent, rng) / spreads
+        return totals.shortfalls(self.ties, census, gaps, scores, spreads, rng)
 
     def factors(self, mode: int, rows: np.ndarray | None = None) -> np.ndarray:
         """Return a mode's latent vectors, or other `rows` like them, widest dimension first."""
-        fitted = self.posterior.factors(mode)
+        fitted = self.engine.factors(mode)
         return (fitted if rows is None else rows)[:, np.argsort(-fitted.var(axis=0), kind="stable")]
 
     def similarity(self, mode: int, rows: np.ndarray) -> np.ndarray:
         """Return the prior correlations among some entities of a mode, without the nugget."""
-        return self.posterior.similarity(mode, rows)
+        return self.engine.similarity(mode, rows)
 
     def measured(self, purpose: str, rows: Sequence[np.ndarray] | None = None) -> np.ndarray:
         """Return each cell's mean measurement, or NaN: on the grid, or the block `rows` span."""

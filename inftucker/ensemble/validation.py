@@ -1,25 +1,34 @@
-"""How a fit did on cells that it set aside."""
+"""How a fit did in its rehearsals."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """A fit's check of itself, on observed cells hidden in the shapes of the real gaps.
+    """A fit's check of itself, on observed cells that it hid as copies of the real gaps.
 
     Errors are in the data's units or, if a mode holds different variables, in each variable's
-    standard deviations.
+    standard deviations. Each half of the gaps was judged by weights and error bars that were
+    learned on the other half.
 
     Attributes
     ----------
     rmse : float
     coverage : float
-        The share of the values inside their 90% intervals. Each half of the gaps was judged by
-        intervals corrected on the other half.
+        The share of the values inside their 90% intervals.
     baselines : dict
         The RMSE of ``"slice means"`` and, if a mode is ordered, of ``"interpolation"``.
+    weights : dict
+        From the name of each candidate that was tried to its mean share of the fills.
+    by_variable : dict or None
+        From each variable's label, or position, to its RMSE in its own units and its coverage.
+        One that no copy fell on gets the figures of all the variables together, in its own units.
+        None if no mode holds different variables.
+    unrehearsed : float
+        The share of the real gaps that these figures do not speak for.
     n_gaps : int
         The separate gaps that were hidden. Cells of one gap tend to be right or wrong together.
     indices : (n_cells, K) array
@@ -36,6 +45,9 @@ class Validation:
     values: np.ndarray = field(repr=False)
     predicted: np.ndarray = field(repr=False)
     ranks: np.ndarray | None = field(default=None, repr=False)
+    weights: dict[str, float] = field(default_factory=dict)
+    by_variable: dict[Any, tuple[float, float]] | None = field(default=None, repr=False)
+    unrehearsed: float = 0.0
 
     @property
     def n_cells(self) -> int:

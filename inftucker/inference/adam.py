@@ -1,11 +1,11 @@
 """Adam, and the schedule of its rate, for objectives that are noisy or that move."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inftucker.inference.progress import Progress
+from inftucker.inference.progress import Learned, Progress
 from inftucker.ops import _steps
 from inftucker.prior.parameters import Key, Layout, Parameters
 
@@ -24,7 +24,8 @@ class Pace:
     tol: float  # see Schedule
     least_variance: float = 1e-8  # of a latent dimension's learned prior
     is_density: bool = False  # whether the objective's zero depends on the data's unit
-    settling: int = 0  # steps of the cooling that are left after `before_cooling`; 0 for no call
+    settling: int = 0  # the last steps of the cooling, which a draft leaves to a later run
+    is_draft: bool = False
 
     def rate_of(self, kind: str) -> float:
         return self.log_rate if kind.startswith("log_") or kind == "noise" else self.rate
@@ -68,6 +69,11 @@ class Adam:
             (low,), (high,) = Layout({key: np.zeros(1)}).bounds()
             self._blocks[key] = span.start, size, pace.rate_of(key[0]), float(low), float(high)
 
+    def resume(self, earlier: Learned | None) -> None:
+        """Go on from where an `earlier` run with the same parameters stopped."""
+        if earlier is not None and earlier.adam is not None:
+            self.state[:], self.count = earlier.adam
+
     def step(self, gradient: np.ndarray, pace: float) -> np.ndarray:
         """Take a step at `pace` times the rates.
 
@@ -98,40 +104,36 @@ class Schedule:
 
     Progress has stalled when a window gains less than `tol` nats per observed cell. Where the
     whole objective is below one nat per cell, as for rare events, `tol` is a share of it instead.
-    `before_cooling` is called once, when `pace.settling` steps of the cooling are left.
+    A draft stops `pace.settling` steps short of the end. A run that resumes it takes only those.
     """
 
     def __init__(
-        self,
-        pace: Pace,
-        n_observed: float,
-        progress: Progress,
-        before_cooling: Callable[[], None] | None = None,
+        self, pace: Pace, n_observed: float, progress: Progress, earlier: Learned | None = None
     ) -> None:
         self.pace, self.n_observed, self.progress = pace, n_observed, progress
-        self.converged, self._before_cooling = False, before_cooling
+        self._resumes, self.converged = earlier is not None, bool(earlier and earlier.converged)
 
     def __iter__(self) -> Iterator[float]:
         pace = self.pace
         cooling = min(pace.cooling, pace.max_iter // 2)
-        self.progress.expect(pace.max_iter)
-        for step in range(1, pace.max_iter - cooling + 1):
-            yield 1.0
-            if (
-                step >= 3 * pace.window
-                and step % max(pace.window // 2, 1) == 0
-                and self._has_stalled()
-            ):
-                self.converged = True
-                break
-        self.progress.expect(cooling)
         shares = [1 - step / cooling for step in range(cooling)]
         pause = max(cooling - pace.settling, 0)
-        yield from shares[:pause]
-        if pace.settling and self._before_cooling is not None:
-            self._before_cooling()
-            self._before_cooling = None  # its closure would keep the whole fit's arrays alive
-        yield from shares[pause:]
+        if self._resumes:
+            shares = shares[pause:]
+        else:
+            yield from self._at_full_rate(pace.max_iter - cooling)
+            shares = shares[:pause] if pace.is_draft else shares
+        self.progress.expect(len(shares))
+        yield from shares
+
+    def _at_full_rate(self, limit: int) -> Iterator[float]:
+        window = self.pace.window
+        self.progress.expect(self.pace.max_iter)
+        for step in range(1, limit + 1):
+            yield 1.0
+            if step >= 3 * window and step % max(window // 2, 1) == 0 and self._has_stalled():
+                self.converged = True
+                break
 
     def _has_stalled(self) -> bool:
         before, after = np.reshape(self.progress.history[-2 * self.pace.window :], (2, -1)).mean(

@@ -1,7 +1,5 @@
 """The single most probable latent vectors, with the latent tensor integrated out."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from inftucker.inference import lbfgs
@@ -38,21 +36,14 @@ def by_adam(
     l1: float | None,
     pace: Pace,
     progress: Progress,
-    before_cooling: Callable[[Learned], None] | None = None,
+    earlier: Learned | None = None,
 ) -> Learned:
-    """For an objective that is noisy or moves. Without `l1` the prior is a unit Gaussian.
-
-    `before_cooling` gets a copy of the state when `Schedule` says, and may change the objective.
-    """
+    """For an objective that is noisy or moves. Without `l1` the prior is a unit Gaussian."""
     adam = Adam(start, pace)
+    adam.resume(earlier)
     layout, current = adam.layout, adam.parameters
     is_factor = layout.spread(kind == "factors" for kind, _ in start)
-
-    def state() -> Learned:
-        return Learned(layout.unpack(adam.position.copy()), {}, schedule.converged)
-
-    pause = None if before_cooling is None else lambda: before_cooling(state())
-    schedule: Schedule = Schedule(pace, objective.n_observed, progress, pause)
+    schedule = Schedule(pace, objective.n_observed, progress, earlier)
     for share in schedule:
         value, by_parameters = objective.evaluate(current)
         gradient, factors = layout.pack(by_parameters), adam.position[is_factor]
@@ -64,4 +55,5 @@ def by_adam(
             progress.record(value + lbfgs.penalty(current, l1 / 2))
             shrink = adam.step(gradient, share)[is_factor] * l1 / 2  # a proximal step
             adam.position[is_factor] -= np.clip(adam.position[is_factor], -shrink, shrink)
-    return state()
+    parameters = layout.unpack(adam.position.copy())
+    return Learned(parameters, {}, schedule.converged, (adam.state, adam.count))

@@ -1,8 +1,10 @@
 """The record of a running fit."""
 
+import copy
 import math
 from typing import NamedTuple
 
+import numpy as np
 from tqdm.auto import tqdm
 
 from inftucker.prior.parameters import Parameters
@@ -14,6 +16,7 @@ class Learned(NamedTuple):
     parameters: Parameters
     spreads: Parameters
     converged: bool
+    adam: tuple[np.ndarray, int] | None = None  # its state and count, for a run that resumes
 
 
 class Progress:
@@ -22,6 +25,12 @@ class Progress:
     def __init__(self, verbose: bool = False) -> None:
         self.history: list[float] = []
         self._bar = tqdm(desc="fit", unit="step") if verbose else None
+
+    def branch(self) -> "Progress":
+        """Return the record of one more fit, which moves the same bar."""
+        branch = copy.copy(self)
+        branch.history = []
+        return branch
 
     def expect(self, n_more: int, label: str = "fit") -> None:
         """Say how many steps are left."""

@@ -1,6 +1,6 @@
 """A Gaussian posterior over the latent vectors, fitted by stochastic gradients."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -21,20 +21,15 @@ def learn(
     rng: np.random.Generator,
     progress: Progress,
     prior_variance: np.ndarray | None = None,
-    before_cooling: Callable[[Learned], None] | None = None,
+    earlier: Learned | None = None,
 ) -> Learned:
     """Maximise the evidence bound over q(U) and every other parameter.
 
     Each step draws one U. The prior variance of each mode's dimensions is learned, unless given.
-    `before_cooling` gets a copy of the state when `Schedule` says, and may change the objective.
     """
     descent = Descent(start, pace, prior_variance)
-
-    def pause() -> None:
-        if before_cooling is not None:
-            before_cooling(descent.learned(schedule.converged))
-
-    schedule = Schedule(pace, objective.n_observed, progress, pause)
+    descent.adam.resume(earlier)
+    schedule = Schedule(pace, objective.n_observed, progress, earlier)
     for value in descent.steps(objective, schedule, rng):
         progress.record(value)
     return descent.learned(schedule.converged)
@@ -60,7 +55,7 @@ class Descent:
         """Return a copy of the state."""
         means = {key: array.copy() for key, array in self.adam.parameters.items()}
         spreads = {key: np.exp(means.pop(log)) for key, log in self._logs.items()}
-        return Learned(means, spreads, converged)
+        return Learned(means, spreads, converged, (self.adam.state.copy(), self.adam.count))
 
     def steps(
         self, objective: Objective, shares: Iterable[float], rng: np.random.Generator

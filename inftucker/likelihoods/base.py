@@ -174,6 +174,13 @@ class RealNoise(NoiseModel):
         """Of the noise, in latent units."""
         raise NotImplementedError
 
+    def reach(self, share: float, variance: np.ndarray) -> np.ndarray:
+        """Return how far above the latent mean a quantile lies, in latent units."""
+        raise NotImplementedError
+
+    def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        return self.centre + self.unit * (mean + self.reach(share, variance))
+
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.centre + self.unit * mean, self.unit * np.sqrt(variance + self.noise_variance)
 

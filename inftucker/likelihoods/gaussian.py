@@ -102,9 +102,8 @@ class Gaussian(RealNoise):
     def draw(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.centre + self.unit * rng.normal(latent, math.sqrt(self.noise_variance))
 
-    def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        centre, spread = self.moments(mean, variance)
-        return centre + ndtri(share) * spread
+    def reach(self, share: float, variance: np.ndarray) -> np.ndarray:
+        return ndtri(share) * np.sqrt(variance + self.noise_variance)
 
 
 def _beyond(z: np.ndarray, scale: np.ndarray) -> np.ndarray:

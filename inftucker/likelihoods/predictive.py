@@ -52,12 +52,14 @@ class ScaledPredictive(Predictive):
     """Real values. The distribution is widened by `stretch` about its centre, then `scale` undone.
 
     `variance` includes `repeat_variance`, which belongs to each new measurement and not the cell.
+    `narrowing` is the part of the stretch that a mean under a warp follows.
     """
 
     noise: RealNoise
     scale: Scale
     stretch: np.ndarray | float = 1.0
     repeat_variance: float = 0.0
+    narrowing: np.ndarray | float = 1.0
 
     def _normal(self) -> tuple[np.ndarray, np.ndarray]:
         return self.noise.moments(self.mean, self.variance)
@@ -84,7 +86,7 @@ class ScaledPredictive(Predictive):
         centre, spread = self._normal()
         if not self.scale.is_warped:
             return self.scale.bounded(self.scale.backward(centre))
-        return self._mean(centre, spread)
+        return self._mean(centre, spread * self.narrowing)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         expected, (centre, spread), scale = self.expectation(), self._normal(), self.scale
@@ -101,8 +103,13 @@ class ScaledPredictive(Predictive):
         return expected, plain * np.sqrt(np.maximum(second - first**2, 1e-12))
 
     def quantile(self, share: float) -> np.ndarray:
-        centre, reached = self._normal()[0], super().quantile(share)
-        return self.scale.bounded(self.scale.backward(centre + self.stretch * (reached - centre)))
+        centre, reach = self.centre_and_reach(share)
+        return self.scale.bounded(self.scale.backward(centre + reach))
+
+    def centre_and_reach(self, share: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the centre in the model's units, and how far above it a quantile lies."""
+        centre = self.noise.centre + self.noise.unit * self.mean
+        return centre, self.stretch * self.noise.unit * self.noise.reach(share, self.variance)
 
     def covers(self, values: np.ndarray, level: float) -> np.ndarray:
         return (self.quantile((1 - level) / 2) <= values) & (
@@ -147,11 +154,23 @@ class ScaledPredictive(Predictive):
         )
 
     def observe(self, latent: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
-        scale, centre = self.scale, self._normal()[0]
+        return self.with_errors(self.errors(latent, rng), rng is not None)
+
+    def errors(self, latent: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+        """Return draws less the centre, in the model's units. Given `rng`, they have noise."""
         if rng is not None:
             latent = rng.normal(latent, np.sqrt(self.repeat_variance))
-        drawn = centre + self.stretch * (super().observe(latent, rng) - centre)
-        if rng is not None or not scale.is_warped:
+        return self.stretch * (super().observe(latent, rng) - self._normal()[0])
+
+    def error_spread(self, has_noise: bool) -> np.ndarray:
+        """Return the standard deviation of those `errors`."""
+        more = self.noise.noise_variance if has_noise else -self.repeat_variance
+        return self.stretch * self.noise.unit * np.sqrt(np.maximum(self.variance + more, 0))
+
+    def with_errors(self, errors: np.ndarray, has_noise: bool) -> np.ndarray:
+        """Return the observations, or E[y | latent], that lie so far from the centre."""
+        scale, drawn = self.scale, self._normal()[0] + errors
+        if has_noise or not scale.is_warped:
             return scale.bounded(scale.backward(drawn))
         noise = self.noise.unit * np.sqrt(self.noise.noise_variance + self.repeat_variance)
-        return self._mean(drawn, noise)
+        return self._mean(drawn, noise * self.narrowing)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inftucker.data.observations import Observations, along
+from inftucker.data.observations import Observations, along, variables
 from inftucker.detect.survey import Slices
+from inftucker.likelihoods.censored_moments import censored_moments
 
 POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
 ROWS = ("power", "knee", "centre", "unit", "low", "high", "least", "most")
@@ -76,14 +77,30 @@ class Scale:
         assert self.mode is not None
         count = data.shape[self.mode]
         if are_alike:
-            rows = (np.full(count, getattr(self, name)[0]) for name in ROWS)
-            return Scale(self.mode, *rows)._centred(data, True, self)
-        groups, plain = variables(data, self.mode), Scale.identity()
-        new = Scale(self.mode, *(np.repeat(getattr(plain, name), count) for name in ROWS))
+            return self.repeated(self.mode, count)._centred(data, True, self)
+        groups, new = variables(data, self.mode), Scale.identity().repeated(self.mode, count)
         knee = [_knee(v, None) if len(v) else np.median(self.knee) for v in groups]
         is_signed = [len(v) and v.min() < 0 for v in groups] | np.array(self.low.min() < 0)
         new = replace(new, knee=np.array(knee), low=np.where(is_signed, -np.inf, 0.0))
         return new._centred(data, False, self)
+
+    def without_peeking(self, data: Observations, are_alike: bool, is_robust: bool) -> "Scale":
+        """Return the further shift and stretch that a fit to `data` alone would have made.
+
+        `data` are in the model's units, and lack some of the cells that this scale was fitted to.
+        """
+        if self.mode is None:
+            return Scale.identity()
+        plain = Scale.identity().repeated(self.mode, len(self.unit))
+        own = replace(plain, centre=self.centre, unit=self.unit)
+        warped = data.with_values(own.at(data.cells[1], len(data.shape)).backward(data.cells[0]))
+        found = plain._centred(warped, are_alike, None, is_robust)
+        centre, unit = (found.centre - self.centre) / self.unit, found.unit / self.unit
+        return replace(plain, centre=centre, unit=unit)
+
+    def repeated(self, mode: int, count: int) -> "Scale":
+        """Return `count` entities of `mode`, each with the scale of this one's first."""
+        return Scale(mode, *(np.full(count, getattr(self, name)[0], float) for name in ROWS))
 
     def _centred(
         self, data: Observations, are_alike: bool, peers: "Scale | None", is_robust: bool = False
@@ -92,6 +109,12 @@ class Scale:
         assert self.mode is not None
         warped = self._picked(data.entities(self.mode)).warp(data.cells[0])
         counts, centre, spread = Slices.of(data, warped, self.mode, is_robust)
+        if data.censored is not None:  # the limits by themselves hardly vary
+            known = ~np.isnan(warped)
+            groups = np.broadcast_to(data.entities(self.mode), warped.shape)[known]
+            centre, spread = censored_moments(
+                warped[known], data.censored[known], groups, (centre, spread)
+            )
         varies = spread > 0
         centres = centre[counts > 0] if peers is None else peers.centre
         units = spread[varies] if peers is None else peers.unit
@@ -185,20 +208,6 @@ class Scale:
             if (self.power == power).any():
                 plain = np.where(self.power == power, formula(), plain)
         return plain
-
-
-def variables(data: Observations, mode: int | None) -> list[np.ndarray]:
-    """Return the observed values of each entity of `mode`, or all of them as one."""
-    values, indices = data.cells
-    if mode is None:
-        parts = [values]
-    elif indices is None:
-        parts = list(np.moveaxis(values, mode, 0))
-    else:
-        order = np.argsort(indices[:, mode], kind="stable")
-        ends = np.cumsum(np.bincount(indices[:, mode], minlength=data.shape[mode]))
-        parts = np.split(values[order], ends[:-1])
-    return [part[~np.isnan(part)] for part in parts]
 
 
 def _safe_unit(data: Observations) -> float:

@@ -52,15 +52,14 @@ class StudentT(RealNoise):
         noise = math.exp(self.parameters[0]) * rng.standard_t(DOF, latent.shape)
         return self.centre + self.unit * (latent + noise)
 
-    def quantile(self, share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def reach(self, share: float, variance: np.ndarray) -> np.ndarray:
         # In units of √(variance + σ²), a quantile depends only on the noise's part of that.
         noise = math.exp(2 * self.parameters[0])
         parts = np.linspace(0, 1, 129)
         tail = min(share, 1 - share)
         table = _upper_quantiles(tail, parts**2) * (1 if share > 0.5 else -1)
         spread = np.sqrt(variance + noise)
-        reach = np.interp(math.sqrt(noise) / spread, parts, table)
-        return self.centre + self.unit * (mean + reach * spread)
+        return spread * np.interp(math.sqrt(noise) / spread, parts, table)
 
 
 def _upper_quantiles(tail: float, noise_parts: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from inftucker.data import classes
+from inftucker.data.options import Bounds
 from inftucker.ensemble.fitted import Fitted
-from inftucker.ensemble.plan import Bounds
 from inftucker.ensemble.validation import Validation
 from inftucker.likelihoods import Categorical, Ordinal, StudentT
 from inftucker.model.fitted import NotFittedError
@@ -67,7 +67,7 @@ class Attributes:
     @property
     def length_scales_(self) -> list[np.ndarray]:
         fitted = self._state
-        logs = (fitted.posterior.log_scales(k) for k in range(len(fitted.shape)))
+        logs = (fitted.engine.log_scales(k) for k in range(len(fitted.shape)))
         return [
             s.unit * (np.inf if x is None else np.exp(-x)) for s, x in zip(fitted.scalings, logs)
         ]
@@ -82,34 +82,33 @@ class Attributes:
 
     @property
     def engine_(self) -> str:
-        name = next(iter(self._state.shares))
-        return name if name in ("entries", "stationary") else "grid"
+        return self._state.engine_name
 
     @property
     def inference_(self) -> str:
-        return self._state.plan.inference
+        return self._state.inference
 
     @property
     def kernel_(self) -> tuple[str, ...]:
-        return self._state.plan.kernels
+        return self._state.kernels
 
     @property
     def scale_(self) -> int | None:
-        return self._state.plan.scale
+        return self._state.units.mode
 
     @property
     def warp_(self) -> str | list[str | None] | None:
-        warps = self._state.plan.warps
+        warps = self._state.units.warps
         return warps[0] if len(set(warps)) == 1 else list(warps)
 
     @property
     def bounds_(self) -> Bounds | list[Bounds | None] | None:
-        bounds = [None if pair == (None, None) else pair for pair in self._state.plan.bounds]
+        bounds = [None if pair == (None, None) else pair for pair in self._state.units.bounds]
         return bounds[0] if len(set(bounds)) == 1 else bounds
 
     @property
     def ordered_(self) -> list[int]:
-        return sorted(self._state.plan.axes)
+        return sorted(self._state.findings.axes)
 
     @property
     def validation_(self) -> Validation | None:

@@ -5,78 +5,98 @@ from collections.abc import Sequence
 import numpy as np
 
 from inftucker.data import checks
-from inftucker.data.observations import Observations
+from inftucker.data.observations import Observations, variables
+from inftucker.data.options import AUTO
 from inftucker.detect import codes
-from inftucker.ensemble.plan import Plan
-from inftucker.ensemble.validation import Validation
+from inftucker.detect.findings import Findings
+from inftucker.ensemble.fitting import Outcome
 from inftucker.io.labels import Labels
-from inftucker.likelihoods import NoiseModel, Poisson, RealNoise
-from inftucker.likelihoods.scale import variables
-from inftucker.model import limits
+from inftucker.likelihoods import Poisson, RealNoise
+from inftucker.model.intake import Inputs
 
+TOO_FEW = "{:,} observed cells are too few to set some aside and tell how good the fit is"
+MAX_UNREHEARSED = 0.25  # of the gaps
+MIN_COVERAGE = 0.7  # of the 90% intervals, on the rehearsed cells
+_MIN_CELLS_FOR_COVERAGE = 50
 _MOST_NAMED = 5
 
 
-def about_data(
-    data: Observations,
-    labels: Labels,
-    plan: Plan,
-    features: Sequence[np.ndarray],
-    noise: NoiseModel,
-) -> list[str]:
-    """Return what is doubtful before the fit. Values outside the bounds are an error."""
+def about_data(inputs: Inputs, findings: Findings, wild: np.ndarray, is_listed: bool) -> list[str]:
+    """Return what is doubtful before the fit. Values outside the given bounds are an error.
+
+    `wild` are the flat positions of values that the fit leaves out.
+    """
+    options, noise, data, labels, features = inputs
     if data.is_remote:
         return []
-    if len(set(plan.bounds)) == 1:
-        _require_within(data, *plan.bounds[0])
-    doubts = []
+    if options.bounds != AUTO:
+        _require_within(data, *options.bounds)
     found: dict[float, int] = {}
     is_measured = isinstance(noise, RealNoise | Poisson)
     exact = data if data.censored is None else data.without(np.flatnonzero(data.censored))
-    for values in (
-        variables(exact, plan.scale if plan.has_variables else None) if is_measured else ()
-    ):
+    for values in variables(exact, findings.units.variables) if is_measured else ():
         for code, _ in codes.suspects(values):
             found[code] = int(np.count_nonzero(data.cells[0] == code))
-    for code, count in list(found.items())[:_MOST_NAMED]:
-        doubts.append(
-            f"the value {code:.10g} occurs {count:,} time{'s' * (count > 1)}, far from all others, "
-            "and looks like a code for a gap. If it is one, replace it with NaN, or read the file "
-            f"with na={code:.10g} (--na {code:.10g})"
-        )
+    doubts = [
+        f"the value {code:.10g} occurs {count:,} time{'s' * (count > 1)}, far from all others, "
+        "and looks like a code for a gap. If it is one, replace it with NaN, or read the file "
+        f"with na={code:.10g} (--na {code:.10g})"
+        for code, count in list(found.items())[:_MOST_NAMED]
+    ]
+    if len(wild := wild[~np.isin(data.cells[0].flat[wild], list(found))]):
+        doubts.append(_about_wild_values(data, wild))
     known = ~np.isnan(data.cells[0])
     for k in range(len(data.shape)) if not data.zero_weight else ():
-        is_guessed = k not in plan.axes and not features[k].size and k not in plan.shared
+        is_guessed = k not in findings.axes and not features[k].size and k not in findings.shared
         # In a sparse list, entities without data are to be expected.
-        if (k == plan.scale and plan.has_variables) or (
-            is_guessed and plan.engines != ("entries",)
-        ):
+        if k == findings.units.variables or (is_guessed and not is_listed):
             empty = np.flatnonzero(data.totals(k, known) == 0)
             if len(empty):
                 doubts.append(
-                    f"{mode_name(labels, k)} has no value at all for "
+                    f"{labels.mode_phrases[k]} has no value at all for "
                     f"{entity_names(labels, k, empty)}: the fills there are only what is typical "
                     "of the others"
                 )
-    if plan.reasons.get("engine", "").startswith(limits.WEAKER[:20]):
-        doubts.append(plan.reasons["engine"])
     return doubts
 
 
-def about_fit(
-    plan: Plan, validation: Validation | None, winner: str | None, is_solved: bool
-) -> list[str]:
-    """Return what is doubtful after it. `winner` is a baseline that beat it."""
-    doubts = []
-    if plan.reasons.get("validation", "").endswith(limits.TOO_FEW[4:]):
-        doubts.append(plan.reasons["validation"] + ", so the error bars are unchecked")
-    if validation is not None and winner is not None:
+def _about_wild_values(data: Observations, wild: np.ndarray) -> str:
+    cells, values = data.indices_of(wild), data.cells[0].flat[wild]
+    named = ", ".join(
+        f"{values[i]:.10g} at cell {checks.cell_name(np.arange(len(wild)) == i, cells)}"
+        for i in range(min(len(wild), _MOST_NAMED))
+    )
+    rest = f" and {len(wild) - _MOST_NAMED:,} more" * (len(wild) > _MOST_NAMED)
+    return (
+        f"the fit learns nothing from values that lie far from all others: {named}{rest}. They "
+        "stay in the data. Correct any that is a mistake; to learn from them, use scale=None"
+    )
+
+
+def about_fit(outcome: Outcome, unchecked: str) -> list[str]:
+    """Return what is doubtful after it. `unchecked` is why it did not rehearse, if so."""
+    doubts, check, winner = [], outcome.validation, outcome.winner
+    if unchecked.endswith(TOO_FEW[4:]):
+        doubts.append(unchecked + ", so the error bars are unchecked")
+    if check is not None and winner is not None:
         doubts.append(
             f"the plain baseline, {winner}, beat the model on the cells set aside: an RMSE of "
-            f"{validation.baselines[winner]:.3g} against {validation.rmse:.3g}. See summary(), and "
+            f"{check.baselines[winner]:.3g} against {check.rmse:.3g}. See summary(), and "
             "check the data for outliers and codes"
         )
-    if not is_solved:
+    is_array = outcome.task.data.entries is None  # of a sparse list, few gaps are ever wanted
+    if check and outcome.notes and is_array and check.unrehearsed > MAX_UNREHEARSED:
+        doubts.append(
+            f"the fit cannot vouch for all its fills: {outcome.notes['unrehearsed']}. Treat "
+            "those fills and their error bars as guesses"
+        )
+    if check and check.n_cells >= _MIN_CELLS_FOR_COVERAGE and check.coverage < MIN_COVERAGE:
+        doubts.append(
+            "the fit cannot vouch for its error bars: learned on half of the rehearsed gaps, the "
+            f"90% intervals held only {check.coverage:.0%} of the rest. The errors differ much "
+            "from gap to gap"
+        )
+    if not all(fit.is_solved for fit in outcome.fits):
         doubts.append(UNSOLVED)
     return doubts
 
@@ -85,12 +105,6 @@ UNSOLVED = (
     "the final solve did not converge, so the fills may be off by more than their error bars say: "
     "check the data for outliers and mixed units, or try dtype='float64'"
 )
-
-
-def mode_name(labels: Labels, mode: int) -> str:
-    """Return a mode as a sentence would name it."""
-    name = labels.mode_names[mode]
-    return name if name == f"mode {mode}" else f"mode {name!r}"
 
 
 def entity_names(labels: Labels, mode: int, entities: Sequence[int] | np.ndarray) -> str:

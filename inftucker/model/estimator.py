@@ -227,7 +227,7 @@ class InfTucker(Attributes):
         censored : array or a table's column, optional
             −1 where the truth is at most the value, 1 where it is at least the value, else 0.
         """
-        given = intake.prepared(
+        inputs = intake.prepared(
             self.get_params(), tensor, mask, features, mode_names, value, (sigma, censored), client
         )
         rng, said = options.generator(self.random_state), []
@@ -238,10 +238,10 @@ class InfTucker(Attributes):
 
         with (
             _threads.running_on(self.n_threads),
-            labelling.naming_cells(given.labels),
+            labelling.naming_cells(inputs.labels),
             closing(Progress(self.verbose)) as progress,
         ):
-            self._fitted = train(given, client, rng, progress, warn)
+            self._fitted = train(inputs, client, rng, progress, warn)
         vars(self).pop("selection_", None)
         if not self.converged_:
             warnings.warn(
@@ -261,7 +261,7 @@ class InfTucker(Attributes):
         With `return_std`, also return the standard deviation of a new observation.
         """
         query = Query(self._state, indices)
-        predictive = self._predictive(query.cells)
+        predictive = self._predictive(query.cells, is_for_means=not return_std)
         if not return_std:
             return query.answer(self._named(predictive.expectation()))
         mean, std = predictive.moments()
@@ -403,6 +403,6 @@ class InfTucker(Attributes):
     def _named(self, values: np.ndarray) -> np.ndarray:
         return classes.named(values, self._state.labels.classes)
 
-    def _predictive(self, cells: np.ndarray | None) -> Predictive:
+    def _predictive(self, cells: np.ndarray | None, is_for_means: bool = False) -> Predictive:
         with _threads.running_on(self.n_threads):
-            return self._state.predictive(cells)
+            return self._state.predictive(cells, is_for_means)

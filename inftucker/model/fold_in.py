@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.candidates.base import Newcomers
-from inftucker.data import checks, classes, gaps, symmetry
+from inftucker.candidates import limits
+from inftucker.candidates.base import NewSlices
+from inftucker.data import checks, classes, symmetry
 from inftucker.data.entries import Entries, is_sparse
 from inftucker.data.observations import Observations, observe
 from inftucker.data.tensor_data import TensorData
@@ -18,7 +19,7 @@ from inftucker.io import labels as labelling
 from inftucker.io.coordinates import coordinates
 from inftucker.io.features import checked_features
 from inftucker.likelihoods import RealNoise
-from inftucker.model import intake, limits
+from inftucker.model import intake
 from inftucker.model.training import in_model_units
 from inftucker.ops import _threads
 
@@ -66,7 +67,7 @@ def fold_in(
     n_threads: int | None,
 ) -> FoldIn:
     """Place new slices of `mode`. `extras` are their `sigma` and `censored` arguments."""
-    k, plan, readout = fitted.labels.mode_number(mode), fitted.plan, fitted.readout
+    k, findings, readout = fitted.labels.mode_number(mode), fitted.findings, fitted.readout
     data, labels = _checked_slices(fitted, slices, mask, k, extras)
     known = checked_features("features", labels.in_order(k, features), data.shape[k])
     if known.shape[1] != len(fitted.scalings[k].centre):
@@ -74,36 +75,35 @@ def fold_in(
             f"mode {k} was fitted with {len(fitted.scalings[k].centre)} feature(s) per entity, and "
             f"features gives {known.shape[1]} for the new ones"
         )
-    if plan.symmetric and k not in plan.shared:
-        data = symmetry.mirrored(data, plan.shared, isinstance(fitted.noise, RealNoise))
+    if findings.symmetric and k not in findings.shared:
+        data = symmetry.mirrored(data, findings.shared, isinstance(fitted.noise, RealNoise))
     if isinstance(fitted.noise, RealNoise):
-        if k == plan.scale:
-            readout = replace(readout, scale=readout.scale.for_new(data, not plan.has_variables))
+        if k == fitted.units.mode:
+            readout = replace(
+                readout, scale=readout.scale.for_new(data, fitted.units.variables is None)
+            )
         if data.zero_weight and readout.scale.mode is not None:  # a centre moves the zeros too
             data = data.densified()
         data, _ = in_model_units(data, readout.scale, fitted.noise)
-    axis = _axis(fitted, labels, known, k) if k in plan.axes else None
-    new = Newcomers(k, data, fitted.scalings[k].apply(known), axis)
+    axis = _axis(fitted, labels, known, k) if k in findings.axes else None
+    new = NewSlices(k, data, fitted.scalings[k].apply(known), axis)
     with _threads.running_on(n_threads):
-        folded = fitted.posterior.fold_in(new, fitted.noise, np.random.default_rng(fitted.seed))
+        rng = np.random.default_rng(fitted.seed)
+        factors, evidence = fitted.ensemble.fold_in(new, fitted.noise, rng)
 
     def predict() -> tuple[Any, Any]:
         require_grid(data.shape, "fold in fewer slices at a time, or use only their factors")
-        own = readout
-        if own.calibration is not None:
-            axes = {j: axis for j, axis in plan.axes.items() if j != k}
-            kinds = gaps.Pattern(np.isnan(data.on_grid()), axes).kinds
-            own = replace(own, calibration=own.calibration.for_new(k, kinds))
+        own = replace(readout, error_bars=readout.error_bars and readout.error_bars.for_new(k))
         with _threads.running_on(n_threads):
-            expected, std = own.predictive(folded.moments(), None).moments()
+            expected, std = own.predictive(evidence()).moments()
         return labels.wrap(classes.named(expected, fitted.labels.classes)), labels.wrap(std)
 
-    return FoldIn(fitted.factors(k, folded.factors), predict)
+    return FoldIn(fitted.factors(k, factors), predict)
 
 
 def _axis(fitted: Fitted, labels: labelling.Labels, features: np.ndarray, k: int) -> Axis:
     """Where the fitted and the new entities lie. New ones that do not say follow the last."""
-    old, spelled = fitted.plan.axes[k], coordinates(labels, k)
+    old, spelled = fitted.findings.axes[k], coordinates(labels, k)
     places = old.coordinates.max() + old.step * np.arange(1, len(features) + 1)
     if old.source == "features":
         places = features[:, 0]
@@ -142,8 +142,8 @@ def _checked_slices(
         )
     if data.is_remote:
         raise ValueError("slices is a Dask dataframe: compute it, and pass its arrays to Entries")
-    obstacle = limits.grid_obstacle("map", fitted.noise, data, False)
-    if obstacle and list(fitted.shares) != ["entries"]:
+    obstacle = limits.obstacle_to_cells("map", fitted.noise, data, False)
+    if obstacle and not fitted.is_listed:
         raise ValueError(
             f"{obstacle} is more than this model's grid engine can fold in: "
             "refit with engine='entries'"

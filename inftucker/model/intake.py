@@ -17,7 +17,7 @@ from inftucker.likelihoods import Categorical, Gaussian, NoiseModel, RealNoise
 from inftucker.model.options import Options, noise_model, resolve
 
 
-class Brought(NamedTuple):
+class Inputs(NamedTuple):
     """What `fit` was given, checked."""
 
     options: Options
@@ -36,7 +36,7 @@ def prepared(
     value: Any,
     extras: tuple[Any, Any],
     client: Any,
-) -> Brought:
+) -> Inputs:
     """Check the estimator's `arguments` and those of `fit`; `extras` are sigma and censored."""
     noise, names = noise_model(arguments["likelihood"]), None
     if are_classes := isinstance(noise, Categorical):
@@ -56,13 +56,14 @@ def prepared(
         if data.is_remote and client is None:
             raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
         options = resolve(arguments, noise, data.shape, labels)
+        options = replace(options, has_sigma=data.variances is not None)
         if (data.extras and client is not None) or (options.symmetric and data.is_remote):
             raise ValueError(
                 "sigma, censored and symmetric need the data here: fit without client="
             )
         if options.symmetric:
             data = symmetry.mirrored(data, options.shared, isinstance(noise, RealNoise))
-    return Brought(options, noise, data, labels, features_of(features, labels, data.shape, options))
+    return Inputs(options, noise, data, labels, features_of(features, labels, data.shape, options))
 
 
 def without_text(

@@ -1,16 +1,16 @@
-"""The estimator's arguments, checked and given one per mode. `plan.py` decides what is "auto"."""
+"""The estimator's arguments, checked and given one per mode."""
 
 import math
 import numbers
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from inftucker.data import checks
-from inftucker.ensemble.plan import Bounds
+from inftucker.data.options import AUTO, Auto, Bounds, Options
 from inftucker.io.labels import Labels
 from inftucker.likelihoods import (
     BUILT_IN,
@@ -24,32 +24,6 @@ from inftucker.likelihoods import (
 from inftucker.prior.covariance import Covariance
 
 Item = TypeVar("Item")
-Auto = Literal["auto"]
-AUTO: Auto = "auto"
-
-
-@dataclass(frozen=True)
-class Options:
-    """Everything that a fit is told, with modes as numbers."""
-
-    ranks: list[int]
-    kernels: list[str]
-    gammas: list[float | None]
-    basis_sizes: list[int | None]
-    dof: float | None  # of the t process; None for the Gaussian process
-    l1: float | None
-    engine: str
-    inference: str
-    max_iter: int | None
-    tol: float | None
-    dtype: np.dtype | None
-    scale: int | Auto | None
-    warp: str | None
-    bounds: Bounds | Auto
-    validation: float | Auto
-    ordered: tuple[int, ...] | Auto
-    shared: tuple[int, ...]
-    symmetric: bool
 
 
 def noise_model(likelihood: Any) -> NoiseModel:
@@ -117,7 +91,7 @@ def resolve(
     ordered = AUTO if _is_auto(given["ordered"]) else _modes("ordered", given["ordered"], labels)
     if ordered != AUTO and set(ordered) & set(shared):  # the same entities have the same order
         ordered = tuple(sorted({*ordered, *shared}))
-    return Options(
+    options = Options(
         ranks=ranks,
         kernels=kernels,
         gammas=gammas,
@@ -137,6 +111,12 @@ def resolve(
         shared=shared,
         symmetric=bool(given["symmetric"]),
     )
+    if inference != "em":
+        return options
+    # "em" is the paper's model, unless told otherwise.
+    off: dict[str, Any] = {"scale": None, "warp": None, "bounds": (None, None), "ordered": ()}
+    off |= {"validation": 0.0}
+    return replace(options, **{k: v for k, v in off.items() if getattr(options, k) == AUTO})
 
 
 def _is_auto(value: Any) -> bool:

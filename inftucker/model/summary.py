@@ -1,49 +1,47 @@
-"""A fit, in a dozen plain lines."""
+"""A fit, in plain sentences."""
 
 import math
 
 import numpy as np
 
 from inftucker.ensemble.fitted import Fitted
-from inftucker.model.cautions import entity_names, mode_name
+from inftucker.ensemble.validation import Validation
+from inftucker.model.cautions import entity_names
 
 _ENGINES = {
-    "grid": "the grid engine",
-    "folded": "the grid engine, with the long mode folded into cycle and phase",
-    "classes": "the grid engine, with a mode over the classes",
-    "entries": "the entries engine",
+    "grid": "the tensor process on the grid",
+    "folded": "the tensor process with the long mode folded into cycle and phase",
+    "classes": "the tensor process with a mode over the classes",
+    "entries": "the tensor process on the entries",
     "stationary": "the stationary engine",
 }
 _SOURCES = {"positions": "position", "labels": "its labels", "features": "its feature"}
 _WARPS = {"sqrt": "a square root", "log": "a logarithm"}
+MAX_VARIABLES_SHOWN = 30
+MIN_GAPS_TO_TRUST = 10
+_INDENT = 12
 
 
 def summary(fitted: Fitted) -> str:
     """Return what was fitted, what was chosen and why, and how well it did."""
-    reasons = fitted.plan.reasons
-    steps = f"{len(fitted.history)} steps, {'converged' if fitted.converged else 'not converged'}"
+    state = "converged" if fitted.converged else "not converged"
+    model = f"The {fitted.noise.name} likelihood, with {fitted.inference} inference"
     lines = [
-        ("Data", _data(fitted), ""),
-        ("Units", _units(fitted), reasons.get("scale")),
-        ("Warp", _warps(fitted), reasons.get("warp")),
-        ("Bounds", _bounds(fitted), reasons.get("bounds")),
-        ("Order", _order(fitted), reasons.get("ordered")),
-        ("Engine", _engines(fitted), reasons.get("engine")),
-        (
-            "Model",
-            f"{fitted.noise.name} likelihood, {fitted.plan.inference} inference; {steps}",
-            "",
-        ),
-        *_check(fitted),
-        *(("Warning", warning, "") for warning in fitted.warnings),
+        ("Data", _data(fitted)),
+        ("Units", _units(fitted)),
+        ("Warp", _warps(fitted)),
+        ("Bounds", _bounds(fitted)),
+        ("Order", _order(fitted)),
+        ("Model", f"{model}: {len(fitted.history)} steps, {state}."),
+        ("Fills", _winners(fitted)),
+        *_rehearsal(fitted),
+        *(("Warning", warning) for warning in fitted.warnings),
     ]
-    return "\n".join(
-        f"{name + ':':<12}{text}{f', as {why}' if why else ''}" for name, text, why in lines
-    )
+    return "\n".join(f"{name and name + ':':<{_INDENT}}{text}" for name, text in lines)
 
 
 def _data(fitted: Fitted) -> str:
-    labels, plan, data = fitted.labels, fitted.plan, fitted.data
+    labels, findings, data = fitted.labels, fitted.findings, fitted.data
     names = [n if n.isprintable() else repr(n) for n in labels.mode_names]
     text = " x ".join(
         f"{n:,}" if name == f"mode {k}" else f"{name} ({n:,})"
@@ -58,89 +56,100 @@ def _data(fitted: Fitted) -> str:
         if data.censored is not None:
             text += f"; {np.count_nonzero(data.censored):,} censored"
         text += "; errors known" if data.variances is not None else ""
-    if plan.shared:
-        modes = " and ".join(mode_name(labels, k) for k in plan.shared)
-        text += f"; {modes} are the same entities{', symmetric' if plan.symmetric else ''}"
+    if findings.shared:
+        modes = " and ".join(labels.mode_phrases[k] for k in findings.shared)
+        text += f"; {modes} are the same entities{', symmetric' if findings.symmetric else ''}"
     return text
 
 
 def _units(fitted: Fitted) -> str:
-    plan = fitted.plan
-    if plan.scale is None:
-        return "one for the whole tensor"
-    each = "variable" if plan.has_variables else "entity"
-    return f"a centre and unit for each {each} of {mode_name(fitted.labels, plan.scale)}"
+    units = fitted.units
+    if units.mode is None:
+        return "The whole tensor has one unit."
+    each = "entity" if units.variables is None else "variable"
+    text = (
+        f"There is a centre and a unit for each {each} of {fitted.labels.mode_phrases[units.mode]}"
+    )
+    return f"{text}, as {units.reason}." if units.reason else f"{text}."
 
 
 def _for_whom(fitted: Fitted, flags: list[bool]) -> str:
-    if all(flags) or fitted.plan.scale is None:
+    if all(flags) or fitted.units.mode is None:
         return ""
-    return " for " + entity_names(fitted.labels, fitted.plan.scale, np.flatnonzero(flags))
+    return " for " + entity_names(fitted.labels, fitted.units.mode, np.flatnonzero(flags))
 
 
 def _warps(fitted: Fitted) -> str:
-    warps = fitted.plan.warps
+    warps = fitted.units.warps
     parts = [
         text + _for_whom(fitted, [w == name for w in warps])
         for name, text in _WARPS.items()
         if name in warps
     ]
-    return "; ".join(parts) or "none"
+    return f"To even out skewed values, the fit takes {'; '.join(parts)}." if parts else "None."
 
 
 def _bounds(fitted: Fitted) -> str:
-    parts = []
-    for pair in dict.fromkeys(fitted.plan.bounds):
+    parts, bounds = [], fitted.units.bounds
+    for pair in dict.fromkeys(bounds):
         ends = [
             f"at {side} {end:g}" for side, end in zip(("least", "most"), pair) if end is not None
         ]
         if ends:
-            parts.append(
-                " and ".join(ends) + _for_whom(fitted, [b == pair for b in fitted.plan.bounds])
-            )
-    return "; ".join(parts) or "none"
+            parts.append(" and ".join(ends) + _for_whom(fitted, [b == pair for b in bounds]))
+    return f"Fills are {'; '.join(parts)}." if parts else "None."
 
 
 def _order(fitted: Fitted) -> str:
-    axes = fitted.plan.axes
-    parts = [f"{mode_name(fitted.labels, k)} by {_SOURCES[axes[k].source]}" for k in sorted(axes)]
-    return ", ".join(parts) or "no mode has one"
+    axes, names = fitted.findings.axes, fitted.labels.mode_phrases
+    parts = [f"{names[k]} by {_SOURCES[axes[k].source]}" for k in sorted(axes)]
+    return f"The fit orders {', '.join(parts)}." if parts else "No mode is treated as ordered."
 
 
-def _engines(fitted: Fitted) -> str:
-    shares, plan = fitted.shares, fitted.plan
-    along = " x ".join(mode_name(fitted.labels, k) for k in plan.long_modes)
-    names = {
-        name: _ENGINES.get(name, name) + (f" along {along}" if name == "stationary" else "")
-        for name in (*plan.engines, *shares)
-    }
-    if len(shares) > 1:
-        return "a blend of " + " and ".join(
-            f"{share:.0%} {names[name]}" for name, share in shares.items()
-        )
-    losers = [names[name] for name in plan.engines if name not in shares]
-    return names[next(iter(shares))] + "".join(f", which beat {name}" for name in losers)
-
-
-def _check(fitted: Fitted) -> list[tuple[str, str, str | None]]:
+def _winners(fitted: Fitted) -> str:
     check = fitted.validation
+    weights = check.weights if check else {fitted.ensemble.members[0].name: 1.0}
+    won = {_ENGINES.get(name, name): share for name, share in weights.items() if share >= 0.005}
+    parts = [f"{share:.0%} from {name}" for name, share in won.items()]
+    text = f"They come from {next(iter(won))}" if len(won) == 1 else f"They come {', '.join(parts)}"
+    n_lost = len(weights) - len(won)
+    lost = f" {n_lost} other candidate{'s' * (n_lost > 1)} earned no weight." if n_lost else ""
+    return f"{text}.{lost}"
+
+
+def _rehearsal(fitted: Fitted) -> list[tuple[str, str]]:
+    check, notes = fitted.validation, fitted.notes
     if check is None:
-        return [("Self-check", "none", fitted.plan.reasons.get("validation"))]
-    unit = " standard deviations of a variable" if fitted.plan.has_variables else ""
-    beside = ", ".join(f"{name} {rmse:.3g}" for name, rmse in check.baselines.items())
-    hidden = (
-        f"{check.n_cells:,} cells in {check.n_gaps:,} gaps, hidden in the shapes of the real ones"
-    )
+        return [("Self-check", f"None, as {notes.get('unchecked', 'it is turned off')}.")]
+    hidden = f"{check.n_cells:,} values in {check.n_gaps:,} gap{'s' * (check.n_gaps > 1)}"
+    lines = [("Self-check", f"The fit hid {hidden} and predicted them: {notes['rehearsed']}.")]
     if not fitted.noise.has_baselines:
-        return [
-            ("Self-check", hidden, ""),
-            ("Error", f"{check.rmse**2:.1%} got the wrong class", ""),
-        ]
-    lines: list[tuple[str, str, str | None]] = [
-        ("Self-check", hidden, ""),
-        ("Error", f"RMSE {check.rmse:.3g}{unit}; plain baselines: {beside}", ""),
+        lines.append(("Error", f"{check.rmse**2:.1%} of them got the wrong class."))
+    else:
+        unit = "" if fitted.units.variables is None else " standard deviations of a variable"
+        beside = ", and ".join(f"{name} {rmse:.3g}" for name, rmse in check.baselines.items())
+        lines.append(
+            ("Error", f"They had an RMSE {check.rmse:.3g}{unit}. Plain baselines: {beside}.")
+        )
+    if fitted.noise.has_baselines and not fitted.noise.is_binary:
+        text = f"On those values, the 90% intervals held {check.coverage:.0%}."
+        few = " So few gaps give only a rough guide." * (check.n_gaps < MIN_GAPS_TO_TRUST)
+        lines.append(("Intervals", text + few))
+    lines += _variables(check)
+    if notes.get("unrehearsed"):
+        lines.append(
+            ("Unchecked", f"The check does not speak for all gaps: {notes['unrehearsed']}.")
+        )
+    return lines
+
+
+def _variables(check: Validation) -> list[tuple[str, str]]:
+    """A line for each variable, with its error in its own units."""
+    lines = [
+        f"{f'entity {name}' if isinstance(name, int) else repr(str(name))}: "
+        f"RMSE {rmse:.3g}, and the intervals held {coverage:.0%}"
+        for name, (rmse, coverage) in (check.by_variable or {}).items()
     ]
-    if fitted.noise.is_binary:
-        return lines
-    corrected = ", corrected by level, entity and kind of gap" if fitted.readout.calibration else ""
-    return [*lines, ("Intervals", f"90% intervals covered {check.coverage:.0%}{corrected}", "")]
+    if (rest := len(lines) - MAX_VARIABLES_SHOWN) > 0:
+        lines[MAX_VARIABLES_SHOWN:] = [f"and {rest:,} more, in validation_.by_variable"]
+    return [("" if i else "Variables", line) for i, line in enumerate(lines)]

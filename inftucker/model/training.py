@@ -1,119 +1,142 @@
 """One fit, from checked arguments to a `Fitted`."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from inftucker.candidates.base import Outcome, Task
-from inftucker.candidates.blend import Blend, blended
+from inftucker.candidates import choice, limits
+from inftucker.candidates.base import Task
 from inftucker.candidates.mirrored import Mirrored
+from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.process.entries import adapter as cluster
-from inftucker.candidates.table import ENGINES
 from inftucker.data import replicates
 from inftucker.data.observations import Observations
-from inftucker.ensemble.fitted import Fitted, Readout
+from inftucker.data.options import AUTO
+from inftucker.detect import outliers
+from inftucker.detect.findings import Findings, find
+from inftucker.detect.units import Units
+from inftucker.ensemble import fitting
+from inftucker.ensemble.fitted import Fitted
+from inftucker.ensemble.fitting import Outcome, Setup
+from inftucker.ensemble.readout import Readout
 from inftucker.inference.progress import Progress
 from inftucker.io.features import Scaling
-from inftucker.likelihoods import Categorical, Gaussian, NoiseModel, RealNoise, StudentT
-from inftucker.likelihoods.categorical import MAX_CLASSES
+from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise, StudentT
 from inftucker.likelihoods.scale import Scale
-from inftucker.model import cautions, limits
-from inftucker.model.check import Check
-from inftucker.model.intake import Brought
-from inftucker.model.plan import Given, fits_a_grid, make_plan, settings
+from inftucker.model import cautions
+from inftucker.model.intake import Inputs
 
-_LEAST_SHARE = 0.03  # of a blend, below which an engine is dropped
+MIN_CELLS_TO_REHEARSE = 50
 
 
 def train(
-    brought: Brought,
+    inputs: Inputs,
     client: Any,
     rng: np.random.Generator,
     progress: Progress,
     warn: Callable[[str], None],
 ) -> Fitted:
-    """Fit the model, calibrating its noise model. `warn` hears of doubtful data before the work."""
-    options, noise, data, labels, features = brought
+    """Fit the model. `warn` hears of doubtful data before the work."""
+    options, noise, given, labels, features = inputs
     # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
     # return each step's temporaries to the system and fault them in again.
     np.empty(30 * 2**20, np.uint8)
-    source = cluster.on_cluster(client, data) if data.is_remote else None
-    values, weights, n_listed = _checked_values(noise, data, source)
-    given = Given(*brought, n_listed / data.size, client is not None)
-    plan = make_plan(given)
-    n_classes = [min(len(np.unique(values)), MAX_CLASSES)] if isinstance(noise, Categorical) else []
-    for engine in plan.engines:
-        limits.require_memory(engine, (*data.shape, *n_classes), settings(plan, given, engine))
-    doubts = cautions.about_data(data, labels, plan, features, noise)
+    source = cluster.on_cluster(client, given) if given.is_remote else None
+    weighted, n_listed = _checked_values(noise, given, source)
+    limits.require_factors(given.shape, options.ranks)
+    data, wild, findings = surveyed(inputs, n_listed / given.size)
+    scalings = [Scaling.of(array) for array in features]
+    standardised = [scaling.apply(array) for scaling, array in zip(scalings, features)]
+    about = standardised, findings, labels.mode_phrases, n_listed / data.size, source or client
+    raw = Task(data, noise, options, *about)
+    choice.only_engine(raw)  # before repeats are merged, as some options rule them out
+    setup = _in_units(raw, findings.units, weighted if source else None)
+    del weighted
+
+    entrants = choice.entrants(setup.task)
+    for engine in entrants.engines:
+        engine.require_memory(setup.task)
+    is_listed = entrants.engines[0].name(setup.task) == "entries"
+    is_array = not is_listed or not (data.zero_weight or limits.obstacle_to_array(setup.task))
+    doubts = cautions.about_data(inputs, findings, wild, is_listed)
+    doubts += [entrants.warning] if entrants.warning else []
+    unchecked = _reason_not_to_rehearse(setup.task, is_listed)
     for doubt in doubts:
         warn(doubt)
 
-    scale, inner, repeat_variance = Scale.identity(), data, 0.0
+    def laid_out(setup: Setup) -> Setup:
+        task = setup.task
+        if is_array and task.data.entries is not None:
+            task = replace(task, data=task.data.densified())
+        if client is not None and source is None:
+            task = replace(task, source=cluster.on_cluster(client, task.data))
+        return setup._replace(task=task)
+
+    setup = laid_out(setup)
+    if unchecked:
+        outcome = fitting.alone(setup, entrants.engines[0], rng, progress)
+    else:
+        outcome = fitting.weighed(
+            setup,
+            entrants,
+            _in_user_units(setup, data),
+            lambda units: laid_out(_in_units(raw, units)),
+            labels.of_mode(findings.units.variables, data.shape),
+            rng,
+            progress,
+        )
+    unchecked = "" if outcome.validation else unchecked or cautions.TOO_FEW.format(n_listed)
+    doubts += cautions.about_fit(outcome, unchecked)
+    fitted = _as_fitted(outcome, inputs, scalings, int(rng.integers(2**63)))
+    notes = fitted.notes | ({"unchecked": unchecked} if unchecked else {})
+    return replace(fitted, notes=notes, warnings=tuple(doubts))
+
+
+def surveyed(inputs: Inputs, fill: float) -> tuple[Observations, np.ndarray, Findings]:
+    """Return the data without their wild values, those values' flat positions, and the findings.
+
+    `fill` is the share of the cells that are listed.
+    """
+    options, noise, data, labels, features = inputs
+
+    def findings_in(data: Observations) -> Findings:
+        is_array = limits.suits_an_array(data.shape, fill, options)
+        return find(data, labels, features, options, isinstance(noise, RealNoise), is_array)
+
+    is_plain = not (data.is_remote or data.zero_weight or data.extras)
+    if not (isinstance(noise, Gaussian) and options.scale == AUTO and is_plain):
+        return data, np.zeros(0, int), findings_in(data)
+    wild = outliers.wild_places(data, None)
+    rest = data.without(wild) if len(wild) else data
+    findings = findings_in(rest)
+    if (k := findings.units.variables) is not None:
+        within = outliers.wild_places(data, k)
+        if not np.array_equal(np.sort(within), wild):
+            wild, rest = within, data.without(within)
+            findings = findings_in(rest)
+    return rest, wild, findings
+
+
+def _in_units(
+    raw: Task, units: Units, weighted: tuple[np.ndarray, np.ndarray] | None = None
+) -> Setup:
+    """Put a task's data in the model's units, and calibrate a copy of its noise model to them.
+
+    `weighted` values stand for data that are on a cluster.
+    """
+    data, noise, scale, repeat_variance = raw.data, copy.copy(raw.noise), Scale.identity(), 0.0
     if isinstance(noise, RealNoise):
-        scale = Scale.of(data, plan.scale, plan.warps, plan.bounds, isinstance(noise, StudentT))
+        scale = Scale.of(data, units.mode, units.warps, units.bounds, isinstance(noise, StudentT))
         if not data.is_remote:
-            inner, repeat_variance = in_model_units(data, scale, noise, client is None)
-            values, weights = inner.weighted_values()
-    noise.calibrate(values, weights)
-    del values, weights
-    if plan.engines != ("entries",) or (
-        client is None and not data.zero_weight and fits_a_grid(given)
-    ):
-        inner = inner.densified()
-    check = Check(inner, plan, isinstance(noise, RealNoise), rng) if plan.validation else None
-    check = check if check and check.hidden else None
-
-    scalings = [Scaling.of(array) for array in features]
-    task = Task(
-        inner,
-        noise,
-        settings(plan, given, plan.engines[0]),
-        [scaling.apply(array) for scaling, array in zip(scalings, features)],
-        plan.axes,
-        plan.timeline(data.shape),
-        check.trials if check else (),
-        source=source or (None if client is None else cluster.on_cluster(client, inner)),
-    )
-    outcomes: dict[str, Outcome] = {}
-    reserves = [plan.reserve] if plan.reserve else []
-    for engine in (*plan.engines, *reserves) if check else plan.engines[:1]:
-        if engine in reserves and check and not check.is_close(*outcomes.values()):
-            continue
-        task = replace(task, settings=settings(plan, given, engine))
-        if (found := ENGINES[engine](task, rng, progress)) is not None:
-            outcomes[engine] = found
-            task = replace(task, rival=found) if check else task
-    outcome, shares = _joined(outcomes, check)
-
+            data, repeat_variance = in_model_units(data, scale, noise, raw.source is None)
+    noise.calibrate(*(weighted or data.weighted_values()))
     if repeat_variance and isinstance(noise, RealNoise):
         repeat_variance /= noise.unit**2
-    posterior = Mirrored(outcome.posterior, plan.shared) if plan.symmetric else outcome.posterior
-    readout = Readout(
-        outcome.noise, scale, None, repeat_variance, options.dof, posterior.n_effective
-    )
-    validation = winner = None
-    if check:
-        original = data if inner is data else _in_user_units(inner, data, scale)
-        readout, validation, winner = check.judge(
-            outcome.trials, outcome.rehearsals, readout, original
-        )
-    doubts += cautions.about_fit(plan, validation, winner, outcome.is_solved)
-    return Fitted(
-        posterior=posterior,
-        readout=readout,
-        plan=plan,
-        scalings=scalings,
-        labels=labels,
-        data=None if data.is_remote else data,
-        history=outcome.history,
-        converged=outcome.converged,
-        seed=int(rng.integers(2**63)),
-        shares=shares,
-        validation=validation,
-        warnings=tuple(doubts),
-    )
+    task = replace(raw, data=data, noise=noise, findings=replace(raw.findings, units=units))
+    return Setup(task, Readout(noise, scale, None, repeat_variance, raw.options.dof))
 
 
 def in_model_units(
@@ -143,18 +166,19 @@ def in_model_units(
     return replace(merged, variances=None), between - float(merged.variances[known].mean())
 
 
-def _in_user_units(inner: Observations, data: Observations, scale: Scale) -> Observations:
-    """The cells of `inner`, with the values that the user gave: exactly, if each came once."""
+def _in_user_units(setup: Setup, data: Observations) -> Observations:
+    """The task's cells, with the values that the user gave: exactly, if each came once."""
+    inner = setup.task.data
     if not data.repeated_cell():
         return data if inner.entries is not None else data.densified()
     values, indices = inner.cells
-    return inner.with_values(scale.at(indices, len(data.shape)).backward(values))
+    return inner.with_values(setup.readout.scale.at(indices, len(data.shape)).backward(values))
 
 
 def _checked_values(
     noise: NoiseModel, data: Observations, source: Any
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return the weighted values, and how many measurements are listed."""
+) -> tuple[tuple[np.ndarray, np.ndarray], int]:
+    """Return the values with their weights, and how many measurements are listed."""
     if source is not None:
         values, weights, n_zeros = cluster.remote_values(source, data, noise)
     else:
@@ -166,33 +190,49 @@ def _checked_values(
             "every cell of the tensor is missing: a fit needs at least one "
             "(mask is True where observed)"
         )
-    return values, weights, round(weights[: -1 if n_zeros else None].sum())
+    return (values, weights), round(weights[: -1 if n_zeros else None].sum())
 
 
-def _joined(outcomes: dict[str, Outcome], check: Check | None) -> tuple[Outcome, dict[str, float]]:
-    """Return the one outcome or the blend of two, and each engine's share in it."""
-    names, members = list(outcomes), list(outcomes.values())
-    if len(members) == 1:
-        return members[0], {names[0]: 1.0}
-    assert check is not None and check.kinds is not None
-    weights = check.weights(members)
-    shares = check.shares(weights)
-    if shares.min() < _LEAST_SHARE:
-        return members[shares.argmax()], {names[shares.argmax()]: 1.0}
-    noises = np.exp([2 * member.noise.parameters[0] for member in members])
-    excess = noises - noises.min()
-    trials = [
-        blended(each, weights, excess, hidden.kinds)
-        for hidden, *each in zip(check.hidden, *(member.trials for member in members))
-    ]
-    rehearsals = [r._replace(variance=r.variance + excess[0]) for r in members[0].rehearsals]
-    joined = replace(
-        members[0],
-        posterior=Blend([member.posterior for member in members], weights, excess, check.kinds),
-        noise=members[noises.argmin()].noise,
-        converged=all(member.converged for member in members),
-        trials=trials,
-        rehearsals=rehearsals,
-        is_solved=all(member.is_solved for member in members),
+def _reason_not_to_rehearse(task: Task, is_listed: bool) -> str:
+    share, data = task.options.validation, task.data
+    if not share:
+        return "it is turned off"
+    if task.source is not None or (data.zero_weight and is_listed):
+        kind = (
+            "unlisted zeros on the entries engine" if task.source is None else "a fit on a cluster"
+        )
+        if share != AUTO:
+            raise ValueError(
+                f"cells cannot be set aside with {kind}: use validation=0, and cross_validate"
+            )
+        return f"cells cannot be set aside with {kind}"
+    count = data.size if data.zero_weight else data.n_listed
+    is_too_few = count < MIN_CELLS_TO_REHEARSE or (share != AUTO and share * count < 2)
+    return cautions.TOO_FEW.format(count) if is_too_few else ""
+
+
+def _as_fitted(outcome: Outcome, inputs: Inputs, scalings: list[Scaling], seed: int) -> Fitted:
+    task, ensemble = outcome.task, outcome.ensemble
+    if task.findings.symmetric:
+        mirrored = ensemble.members[0]._replace(
+            posterior=Mirrored(ensemble.engine, task.findings.shared)
+        )
+        ensemble = replace(ensemble, members=[mirrored])
+    # The stationary engine has neither kernels nor inference: these are what the grid would use.
+    process = outcome.engine if isinstance(outcome.engine, Process) else Process.of("grid", task)
+    return Fitted(
+        ensemble=ensemble,
+        readout=outcome.readout,
+        findings=replace(task.findings, other_units=()),
+        scalings=scalings,
+        labels=inputs.labels,
+        data=None if inputs.data.is_remote else inputs.data,
+        inference=process.options.inference,
+        kernels=tuple(process.options.kernels),
+        history=outcome.fits[0].history,
+        converged=all(fit.converged for fit in outcome.fits),
+        seed=seed,
+        validation=outcome.validation,
+        ties=outcome.ties,
+        notes=outcome.notes or {},
     )
-    return joined, dict(zip(names, shares.tolist()))

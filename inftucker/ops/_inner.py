@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from inftucker._core import (
+    census,
     eigen,
     gaps,
     gram,
@@ -19,6 +20,7 @@ from inftucker._core import (
 )
 from inftucker.ops._threads import current
 
+NO_NEIGHBOUR = census.NO_NEIGHBOUR
 Chain = kronecker.Chain
 Gaps = gaps.Gaps
 FibreBlocks = gaps.FibreBlocks
@@ -246,3 +248,16 @@ def fill_rows(
     Return the sum of the gaps' covariance matrices. Neighbours with the same gaps share the work.
     """
     return rows.fill(precision, missing, values, variances, current())
+
+
+def neighbour_distances(known: np.ndarray, mode: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cell's steps along `mode` to the nearer and the farther side's known cell.
+
+    The cell itself does not count. A side with no known cell gives `NO_NEIGHBOUR`.
+    """
+    before, after = np.empty((2, *known.shape), np.uint16)
+    slabs = np.ascontiguousarray(known).reshape(
+        math.prod(known.shape[:mode]), known.shape[mode], -1
+    )
+    census.distances(slabs, before, after, current())
+    return np.minimum(before, after), np.maximum(before, after)

@@ -32,7 +32,7 @@ def headline(model: InfTucker) -> list[tuple[str, str]]:
 
 
 def _measure(model: InfTucker) -> str:
-    return "RMSE, in each variable's sd," if model._state.plan.has_variables else "RMSE"
+    return "RMSE" if model._state.units.variables is None else "RMSE, in each variable's sd,"
 
 
 def section(model: InfTucker, census: Census | None) -> Markup:

@@ -1,5 +1,6 @@
 """Bringing the header and arrays of an older format up to the current one."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -51,4 +52,35 @@ def _from_version_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Co
     return header, arrays | {f"scale.{name}": np.array([value]) for name, value in identity.items()}
 
 
-_STEPS = [_from_version_1]
+def _from_version_2(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Contents:
+    """Version 2 had one posterior, which may blend two engines, and error bars by kind of gap."""
+    header = dict(header)
+    plan, shares = header.pop("plan"), header.pop("shares")
+    reasons, check = plan["reasons"], header["validation"]
+    units = {
+        "mode": plan.get("scale"),
+        "warps": plan.get("warps", [None]),
+        "bounds": plan["bounds"],
+    }
+    kept = ("axes", "long_modes", "period", "shared", "symmetric")
+    header |= {
+        "version": 3,
+        "members": [header.pop("posterior") | {"name": next(iter(shares))}],
+        "error_bars": "binned" if "calibration.knots" in arrays else None,
+        "census": None,
+        "findings": {name: plan[name] for name in kept if name in plan}
+        | {"units": units | {"reason": reasons.get("scale", "")}},
+        "inference": plan["inference"],
+        "kernels": plan["kernels"],
+        "ties": [],
+        "validation": check and check | {"weights": shares},
+        "notes": {"rehearsed": "gaps in the shapes of the real ones"}
+        if check
+        else {"unchecked": reasons.get("validation", "it is turned off")},
+    }
+    names = {"posterior": "member/0", "calibration": "error_bars"}
+    pattern = re.compile("^(posterior|calibration)")
+    return header, {pattern.sub(lambda old: names[old[0]], k): v for k, v in arrays.items()}
+
+
+_STEPS = [_from_version_1, _from_version_2]

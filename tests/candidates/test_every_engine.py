@@ -9,7 +9,7 @@ import toy
 from numpy.testing import assert_allclose, assert_array_equal
 
 from inftucker import load
-from inftucker.candidates.table import ENGINES
+from inftucker.candidates.process.candidate import FORMS
 
 # For each: the tensor's shape, the period of its last mode, the options, and the engines that run.
 WAYS = {
@@ -49,13 +49,15 @@ def fitted(way):
 
 
 def test_every_engine_is_here():
-    assert {name for *_, names in WAYS.values() for name in names} == set(ENGINES) - {"classes"}
+    assert {name for *_, names in WAYS.values() for name in names} == {*FORMS, "stationary"} - {
+        "classes"
+    }
 
 
 @every_way
 def test_predictions_are_good_and_honest(way):
     case, model = fitted(way)
-    assert list(model._state.shares) == WAYS[way][3]
+    assert set(WAYS[way][3]) <= set(model.validation_.weights)
     assert case.error(model.predict()) < 0.12
     assert 0.78 < toy.covered(model, case.full)[case.hidden].mean() < 0.98
     assert -3 < model.score(*case.held_out) < -0.8

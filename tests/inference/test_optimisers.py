@@ -46,22 +46,27 @@ def test_variational_inference_finds_a_gaussian_posterior():
 
 @pytest.mark.parametrize("method", ["variational", "map"])
 @pytest.mark.parametrize(
-    ("max_iter", "settling", "calls"), [(20, 3, [17]), (20, 50, [10]), (1, 3, [1]), (20, 0, [])]
+    ("max_iter", "settling", "drafted"), [(20, 3, 17), (20, 50, 10), (1, 3, 1), (20, 0, 20)]
 )
-def test_the_state_is_shown_once_before_the_last_steps(method, max_iter, settling, calls):
-    pace, progress, seen = replace(PACE, max_iter=max_iter, settling=settling), Progress(), []
+def test_a_draft_and_its_finish_take_the_steps_of_one_run(method, max_iter, settling, drafted):
+    pace = replace(PACE, max_iter=max_iter, settling=settling)
 
-    def look(state):
-        seen.append(len(progress.history))
-        state.parameters[KEY][:] = np.nan  # a copy, so the fit goes on
+    def run(pace, earlier=None):
+        progress, start = Progress(), earlier.parameters if earlier else START
+        if method == "map":
+            learned = map.by_adam(Quadratic(), start, None, pace, progress, earlier)
+        else:
+            rng = np.random.default_rng(0)
+            learned = variational.learn(Quadratic(), start, pace, rng, progress, None, earlier)
+        return learned, len(progress.history)
 
-    if method == "map":
-        learned = map.by_adam(Quadratic(), START, None, pace, progress, look)
-    else:
-        rng = np.random.default_rng(0)
-        learned = variational.learn(Quadratic(), START, pace, rng, progress, None, look)
-    assert seen == calls and len(progress.history) == max_iter
-    assert np.isfinite(learned.parameters[KEY]).all()
+    draft, first = run(replace(pace, is_draft=True))
+    finished, rest = run(pace, draft)
+    assert (first, rest) == (drafted, max_iter - drafted)
+    tolerance = 1e-12 if method == "map" else 0.1  # the other's draws differ
+    np.testing.assert_allclose(
+        finished.parameters[KEY], run(pace)[0].parameters[KEY], atol=tolerance
+    )
 
 
 class Flat(Objective):
@@ -73,12 +78,13 @@ class Flat(Objective):
 
 def test_each_variational_step_records_the_divergence_from_the_learned_prior():
     start = {KEY: CENTRE, ("factors", 1): np.zeros((4, 0)), ("factors", 2): PRECISION.T / 50}
-    progress, seen = Progress(), []
+    progress, rng = Progress(), np.random.default_rng(0)
     pace = replace(PACE, max_iter=6, settling=1)
-    variational.learn(Flat(), start, pace, np.random.default_rng(0), progress, None, seen.append)
+    draft = variational.learn(Flat(), start, replace(pace, is_draft=True), rng, progress)
+    variational.learn(Flat(), draft.parameters, pace, rng, progress, None, draft)
     expected = 7.0
     for key in (KEY, ("factors", 2)):
-        mean, variance = seen[0].parameters[key], seen[0].spreads[key] ** 2
+        mean, variance = draft.parameters[key], draft.spreads[key] ** 2
         prior = np.tile(np.mean(mean**2 + variance, axis=0), len(mean))
         expected += dense.divergence(mean.ravel(), np.diag(variance.ravel()), np.diag(prior))
     assert progress.history[-1] == pytest.approx(expected)

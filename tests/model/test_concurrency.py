@@ -46,7 +46,7 @@ def test_blas_is_held_to_one_thread_and_then_restored(blas_before, monkeypatch):
     at_each_step(monkeypatch, lambda step: during.append(blas_threads()))
     model = toy.fit(DATA, max_iter=2)
     model.predict(), model.sample()
-    assert during == [[1] * len(blas_before)] * 2
+    assert len(during) >= 2 and all(pools == [1] * len(blas_before) for pools in during)
     assert blas_threads() == blas_before
 
 

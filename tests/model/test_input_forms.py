@@ -123,7 +123,7 @@ def test_entries_in_any_order_equal_the_array_on_the_grid():
     data = Entries(
         listed.indices[shuffled], listed.values[shuffled], WHOLE.shape, unlisted="missing"
     )
-    assert_allclose(quick(data, engine="grid"), with_gaps(), rtol=1e-3)
+    assert_allclose(quick(data), with_gaps(), rtol=1e-3)
 
 
 def test_an_array_equals_its_entries_on_the_entries_engine():

@@ -92,7 +92,8 @@ def test_the_model_says_what_auto_chose():
     model = toy.fit(CASE.data)
     assert model.engine_ == "grid"
     told = toy.fit(CASE.data, kernel=model.kernel_, inference=model.inference_, engine="grid")
-    assert_array_equal(told.predict(), model.predict())
+    assert_array_equal(told.predict(), toy.fit(CASE.data, engine="grid").predict())
+    assert_array_equal(told.factors_[0], model.factors_[0])
     assert (model.kernel, model.inference, model.engine) == ("auto",) * 3
 
 
@@ -103,9 +104,10 @@ def test_auto_takes_the_entries_engine_for_an_almost_empty_tensor():
     assert toy.fit(toy.entries(CASE.data), max_iter=1).engine_ == "grid"
 
 
-@pytest.mark.parametrize(("validation", "engine"), [(0, "entries"), ("auto", "stationary")])
-def test_auto_leaves_the_grid_for_one_long_mode(validation, engine):
-    model = toy.fit(toy.case(shape=(20000, 2, 2)).data, max_iter=1, validation=validation)
+@pytest.mark.parametrize(("ordered", "engine"), [(None, "entries"), ([0], "stationary")])
+def test_auto_leaves_the_grid_for_one_long_mode(ordered, engine):
+    series = toy.drifting(4, 20000, np.random.default_rng(0)).T.reshape(-1, 2, 2)
+    model = toy.fit(series, max_iter=1, ordered=ordered)
     assert model.engine_ == engine
     assert np.isfinite(model.predict((19999, 1, 1)))
 

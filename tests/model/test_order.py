@@ -120,8 +120,10 @@ def test_only_independent_slices_are_laid_end_to_end():
     rng = np.random.default_rng(0)
     years = np.stack([drifting(4, 200, rng, memory=0.7) for _ in range(5)], axis=1)
     years /= years.std(axis=2, keepdims=True)
-    assert toy.fit(years)._state.plan.long_modes == (1, 2)
-    assert toy.fit(seasonal(np.arange(200.0), 70, (4, 5), rng, 0.3))._state.plan.long_modes == (2,)
+    assert toy.fit(years)._state.findings.long_modes == (1, 2)
+    assert toy.fit(seasonal(np.arange(200.0), 70, (4, 5), rng, 0.3))._state.findings.long_modes == (
+        2,
+    )
 
 
 def test_a_long_forecast_grows_as_uncertain_as_the_series_varies():
@@ -144,7 +146,7 @@ def test_long_seasonal_counts_are_folded_onto_the_grid():
 def test_a_long_mode_that_gets_the_weaker_engine_says_so():
     counts = np.random.default_rng(0).poisson(3, (2, 2500))
     with pytest.warns(UserWarning, match="poisson likelihood rules out the stationary.*weaker"):
-        assert toy.fit(counts, likelihood="poisson").engine_ == "entries"
+        assert toy.fit(counts, likelihood="poisson", ordered=[1]).engine_ == "entries"
 
 
 @pytest.mark.parametrize("length", [40, 2200])

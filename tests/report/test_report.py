@@ -95,7 +95,7 @@ def test_the_map_has_each_pixels_share_of_the_data():
 
 
 def test_a_wrong_value_in_a_small_variable_heads_the_surprises():
-    data = toy.case().full * [1e-3, 1, 1, 1, 1, 1e4]
+    data = toy.case(shape=(24, 20, 6)).full * [1e-3, 1, 1, 1, 1, 1e4]
     data[3, 4, 0] += 0.015
     model = toy.learn(data, scale=2)
     first = Page(surprises.section(model, Census(model, ""))).rows[1]

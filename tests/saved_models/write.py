@@ -45,7 +45,13 @@ def models():
     half = np.where(np.tri(5)[..., None], data["probit"][:5], np.nan)
     yield "mirrored", toy.learn(half, likelihood="null_category", shared=(0, 1), symmetric=True)
     rng = np.random.default_rng(0)
-    for name, length, options in (("blend", 120, {}), ("folded", 720, {"likelihood": "student_t"})):
+    field = toy.drifting(12, 14, rng, 0.9).cumsum(axis=0)[..., None] * [1, 100] + [0, 1000]
+    field[3:6, 4:8] = field[rng.random(field.shape) < 0.1] = np.nan
+    yield "weighed", toy.learn(field, "auto", max_iter=6, ordered=[0, 1], scale=2)
+    for name, length, options in (
+        ("two_engines", 120, {}),
+        ("folded", 720, {"likelihood": "student_t"}),
+    ):
         series = (
             np.sin(np.arange(length) * np.pi / 12) * [[1], [2]] + toy.drifting(2, length, rng) / 9
         )

@@ -118,7 +118,7 @@ def test_the_file_is_a_plain_npz_under_the_name_given(tmp_path):
     toy.model().save(str(tmp_path / "model.v1"))
     assert os.listdir(tmp_path) == ["model.v1"]
     with np.load(tmp_path / "model.v1", allow_pickle=False) as arrays:
-        assert json.loads(arrays["header"].item())["version"] == 2
+        assert json.loads(arrays["header"].item())["version"] == 3
         assert_array_equal(dict(arrays)["data.values"], toy.case().data)
 
 
@@ -202,8 +202,8 @@ def test_a_version_that_no_release_wrote(version, path):
 
 
 def test_a_newer_file(path):
-    rewrite(path, {"version": 3, "arrays": "laid out differently"})
-    with pytest.raises(ValueError, match=r"format version 3.*up to 2: upgrade inftucker"):
+    rewrite(path, {"version": 4, "arrays": "laid out differently"})
+    with pytest.raises(ValueError, match=r"format version 4.*up to 3: upgrade inftucker"):
         load(path)
 
 
@@ -211,9 +211,9 @@ def test_a_newer_file(path):
     ("header", "arrays", "cause"),
     [
         ({}, {"data.values": None}, "lacks 'data.values'"),
-        ({}, {"posterior.grid.mean": np.zeros((2, 2, 2))}, "differ in shape"),
-        ({}, {"posterior.mean.factors.1": np.zeros((3, 2))}, "differ in shape"),
-        ({}, {"posterior.grid.variance": np.full(toy.SHAPE, np.nan)}, "not finite"),
+        ({}, {"member/0.grid.mean": np.zeros((2, 2, 2))}, "differ in shape"),
+        ({}, {"member/0.mean.factors.1": np.zeros((3, 2))}, "differ in shape"),
+        ({}, {"member/0.grid.variance": np.full(toy.SHAPE, np.nan)}, "not finite"),
         ({}, {"noise.unit": np.nan}, "not numbers"),
         ({"mode_names": ["one"]}, {}, "differ in shape"),
         ({"likelihood": "unheard of"}, {}, "unheard of"),
@@ -260,7 +260,7 @@ def test_the_newest_files_hold_every_kind_of_posterior():
     found = set()
     for file in (p for p in FILES if p.parent.name == f"version_{VERSION}"):
         with np.load(file) as arrays:
-            found |= kinds(json.loads(arrays["header"].item())["posterior"])
+            found.update(*map(kinds, json.loads(arrays["header"].item())["members"]))
     assert found == set(POSTERIORS)
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from inftucker.candidates.base import (
     Arrays,
-    Folded,
+    EnginePosterior,
+    Fit,
+    FoldInResult,
     Header,
     Moments,
-    Newcomers,
-    Outcome,
-    Posterior,
+    NewSlices,
     Task,
     Wrapper,
 )
@@ -23,26 +23,21 @@ from inftucker.inference.progress import Progress
 from inftucker.likelihoods import Categorical, NoiseModel
 
 
-def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
+def fit(task: Task, rng: np.random.Generator, progress: Progress, earlier: Any = None) -> Fit:
     """Fit the grid to the tensor of each cell's votes."""
-    votes, settings = _votes(task.data, task.noise), task.settings
-    count = votes.shape[-1]
-    settings = replace(
-        settings,
-        ranks=[*settings.ranks, max(*settings.ranks, 1)],
-        covariances=[*settings.covariances, settings.covariances[-1]],
-        basis_sizes=[*settings.basis_sizes, None],
+    votes, options = _votes(task.data, task.noise), task.options
+    options = replace(
+        options,
+        ranks=[*options.ranks, max(*options.ranks, 1)],
+        kernels=[*options.kernels, options.kernels[-1]],
+        gammas=[*options.gammas, options.gammas[-1]],
+        basis_sizes=[*options.basis_sizes, None],
     )
-    inner = replace(
-        task,
-        data=votes,
-        settings=settings,
-        features=[*task.features, np.zeros((count, 0))],
-        trials=[(count * places[:, None] + np.arange(count)).ravel() for places in task.trials],
-    )
-    outcome = grid.fit(inner, rng, progress)
-    trials = [(m.reshape(-1, count), v.reshape(-1, count)) for m, v in outcome.trials]
-    return replace(outcome, posterior=ByClass(outcome.posterior), trials=trials, rehearsals=())
+    features = [*task.features, np.zeros((votes.shape[-1], 0))]
+    inner = replace(task, data=votes, options=options, features=features)
+    found = grid.fit(inner, rng, progress, earlier)
+    assert isinstance(found.posterior, EnginePosterior)
+    return found._replace(posterior=ByClass(found.posterior))
 
 
 def _votes(data: Observations, noise: NoiseModel) -> Observations:
@@ -57,7 +52,7 @@ class ByClass(Wrapper):
 
     kind = "classes"
 
-    inner: Posterior
+    inner: EnginePosterior
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,12 +77,14 @@ class ByClass(Wrapper):
         inner, shape = self._each_class(cells)
         return self.inner.sample(widths, inner, rng).reshape(len(widths), *shape)
 
-    def fold_in(self, new: Newcomers, noise: NoiseModel, rng: np.random.Generator) -> Folded:
+    def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         return self.inner.fold_in(replace(new, data=_votes(new.data, noise)), noise, rng)
 
-    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[Posterior]]:
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
         return {}, {}, [self.inner]
 
     @classmethod
-    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+    def unpack(
+        cls, header: Header, arrays: Arrays, parts: Sequence[EnginePosterior]
+    ) -> EnginePosterior:
         return cls(*parts)

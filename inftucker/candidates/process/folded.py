@@ -9,12 +9,12 @@ import numpy as np
 
 from inftucker.candidates.base import (
     Arrays,
-    Folded,
+    EnginePosterior,
+    Fit,
+    FoldInResult,
     Header,
     Moments,
-    Newcomers,
-    Outcome,
-    Posterior,
+    NewSlices,
     Task,
 )
 from inftucker.candidates.principal_axes import Components
@@ -27,37 +27,43 @@ from inftucker.likelihoods import NoiseModel
 Item = TypeVar("Item")
 
 
-def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
+def fit(task: Task, rng: np.random.Generator, progress: Progress, earlier: Any = None) -> Fit:
     """Fit the grid to the folded tensor."""
-    timeline, settings = task.timeline, task.settings
+    timeline, options = task.findings.timeline(task.data.shape), task.options
     assert timeline is not None
     ending, others = _ending(timeline), timeline.others
 
     def folded(items: Sequence[Item]) -> list[Item]:
         return [items[k] for k in (*others, *timeline.modes * 2)]
 
-    data = task.data.densified()
-    laid = data.rearranged(lambda array, fill: timeline.lay(array, fill, ending))
     axes = {i: task.axes[k] for i, k in enumerate(others) if k in task.axes}
     axes |= {len(others) + i: Axis(np.arange(float(n)), "positions") for i, n in enumerate(ending)}
-    cells = [timeline.cells(data.indices_of(places), ending) for places in task.trials]
-    ranks = folded(settings.ranks)
     inner = replace(
         task,
-        data=laid,
-        settings=replace(
-            settings,
-            ranks=ranks,
-            covariances=folded(settings.covariances),
-            basis_sizes=folded(settings.basis_sizes),
-            shared=tuple(others.index(k) for k in settings.shared),
+        data=task.data.densified().rearranged(
+            lambda cells, fill: timeline.lay(cells, fill, ending)
+        ),
+        options=replace(
+            options,
+            ranks=folded(options.ranks),
+            kernels=folded(options.kernels),
+            gammas=folded(options.gammas),
+            basis_sizes=folded(options.basis_sizes),
+            shared=tuple(others.index(k) for k in options.shared),
         ),
         features=[*(task.features[k] for k in others), *(np.zeros((n, 0)) for n in ending)],
-        axes=axes,
-        trials=[np.ravel_multi_index(tuple(own.T), laid.shape) for own in cells],
+        findings=replace(task.findings, axes=axes),
     )
-    outcome = grid.fit(inner, rng, progress)
-    return replace(outcome, posterior=FoldedPosterior(outcome.posterior, timeline), rehearsals=())
+    found = grid.fit(inner, rng, progress, earlier)
+    assert isinstance(found.posterior, EnginePosterior)
+    return found._replace(posterior=FoldedPosterior(found.posterior, timeline))
+
+
+def shape_of(task: Task) -> tuple[int, ...]:
+    """Return the shape of the folded tensor."""
+    timeline = task.findings.timeline(task.data.shape)
+    assert timeline is not None
+    return (*(timeline.shape[k] for k in timeline.others), *_ending(timeline))
 
 
 def _ending(timeline: Timeline) -> tuple[int, int]:
@@ -66,12 +72,12 @@ def _ending(timeline: Timeline) -> tuple[int, int]:
 
 
 @dataclass
-class FoldedPosterior(Posterior):
+class FoldedPosterior(EnginePosterior):
     """The `inner` posterior's last two modes are the cycle and the phase of the `timeline`."""
 
     kind = "folded"
 
-    inner: Posterior
+    inner: EnginePosterior
     timeline: Timeline
 
     @property
@@ -118,7 +124,7 @@ class FoldedPosterior(Posterior):
         others = self.timeline.others
         return self.inner.log_scales(others.index(mode)) if mode in others else None
 
-    def fold_in(self, new: Newcomers, noise: NoiseModel, rng: np.random.Generator) -> Folded:
+    def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         """New steps of the long mode are folded into new cycles."""
         k, data = new.mode, new.data.densified()
         timeline, ending = replace(self.timeline, shape=data.shape), self.inner.shape[-2:]
@@ -131,20 +137,22 @@ class FoldedPosterior(Posterior):
             ending = len(cycles), ending[1]
             # A cycle that the fit saw in part is a new entity, close beside the old one.
             places = np.concatenate([np.arange(self.inner.shape[-2]), cycles + 0.01])
-            inner = Newcomers(
+            inner = NewSlices(
                 len(timeline.others), data, np.zeros((len(cycles), 0)), Axis(places, "positions")
             )
         laid = data.rearranged(lambda array, fill: timeline.lay(array, fill, ending))
         folded = self.inner.fold_in(replace(inner, data=laid), noise, rng)
         mean, variance = map(timeline.lift, folded.moments())
         factors = folded.factors if k in timeline.others else self._components().project(mean)
-        return Folded(factors, lambda: (mean, variance))
+        return FoldInResult(factors, lambda: (mean, variance))
 
-    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[Posterior]]:
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
         return self.timeline.header(), {"steps": self.timeline.steps}, [self.inner]
 
     @classmethod
-    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+    def unpack(
+        cls, header: Header, arrays: Arrays, parts: Sequence[EnginePosterior]
+    ) -> EnginePosterior:
         (inner,), timeline = parts, Timeline.of(header, arrays["steps"])
         if inner.shape != (*(timeline.shape[k] for k in timeline.others), *_ending(timeline)):
             raise ValueError("its arrays differ in shape")

@@ -3,11 +3,19 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from inftucker.candidates.base import Arrays, Folded, Header, Moments, Newcomers, Posterior, Task
+from inftucker.candidates.base import (
+    Arrays,
+    EnginePosterior,
+    FoldInResult,
+    Header,
+    Moments,
+    NewSlices,
+    Task,
+)
 from inftucker.inference import adam, tying, variational
 from inftucker.inference.progress import Learned, Progress
 from inftucker.io.features import Scaling
@@ -23,15 +31,31 @@ _N_FOLDED_PAIRS = 16
 _DRAW_PARTS = ("mean", "spreads", "deviates")
 
 
+class Stop(NamedTuple):
+    """What a draft has learned from `n_observed` cells, and the objective at each of its steps."""
+
+    learned: Learned
+    history: Sequence[float]
+    n_observed: float
+
+    def begin(self, progress: Progress, n_observed: float) -> None:
+        """Start a fit's record with this one, scaled to the fit's cells so that it has no jump."""
+        progress.history = [value * n_observed / self.n_observed for value in self.history]
+
+
 def modes_of(task: Task) -> list[Mode]:
     """Return the task's modes. An ordered one gets its coordinates as a first feature."""
     modes = []
-    for k, (covariance, features) in enumerate(zip(task.settings.covariances, task.features)):
+    options = task.options
+    for k, (kernel, gamma, features) in enumerate(
+        zip(options.kernels, options.gammas, task.features)
+    ):
+        assert gamma is not None
         has_place = k in task.axes and task.axes[k].source != "features"
         if has_place:
             column = task.axes[k].coordinates[:, None]
             features = np.hstack([Scaling.of(column).apply(column), features])
-        modes.append(Mode(k, covariance, features, has_place))
+        modes.append(Mode(k, Covariance(kernel, gamma), features, has_place))
     return modes
 
 
@@ -60,7 +84,7 @@ def draws_of(
 
 
 @dataclass
-class LatentPosterior(Posterior):
+class LatentPosterior(EnginePosterior):
     """Its `modes`, and `draws` of all the parameters."""
 
     modes: Sequence[Mode]
@@ -85,14 +109,14 @@ class LatentPosterior(Posterior):
 
     @abstractmethod
     def _new_slices(
-        self, mode: Mode, new: Newcomers, noise: NoiseModel, rng: np.random.Generator
+        self, mode: Mode, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
     ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
         """Return objectives of the new vectors to average over, each with its start and pace.
 
         Each also says which slices are empty, and gives their moments for draws of the vectors.
         """
 
-    def fold_in(self, new: Newcomers, noise: NoiseModel, rng: np.random.Generator) -> Folded:
+    def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         """Fit q(u) of each new slice, under the prior that the fitted entities imply."""
         k, key = new.mode, ("factors", new.mode)
         own = self._with_free_place(k)
@@ -115,7 +139,7 @@ class LatentPosterior(Posterior):
             return np.mean(centres, axis=0), np.mean(variances, axis=0) + np.var(centres, axis=0)
 
         factors = np.mean([draws.mean[key] for _, draws in members], axis=0)
-        return Folded(factors[:, : self.factors(k).shape[1]], moments)
+        return FoldInResult(factors[:, : self.factors(k).shape[1]], moments)
 
     def _with_free_place(self, k: int) -> Self:
         """Return the same model, with the place along mode k as one more latent dimension.
@@ -138,7 +162,7 @@ class LatentPosterior(Posterior):
         modes = [freed if other is mode else other for other in self.modes]
         return replace(self, modes=modes, draws=Draws(mean, spreads, deviates))
 
-    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[Posterior]]:
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
         header = {
             "covariances": [[m.covariance.name, m.covariance.gamma] for m in self.modes],
             "places": [mode.has_place for mode in self.modes],

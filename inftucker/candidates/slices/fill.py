@@ -1,15 +1,14 @@
-"""The mean and variance of one mode's empty slices, and a rehearsal on some that are not."""
+"""The mean and variance of one mode's empty slices."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from inftucker.candidates.base import Rehearsal
 from inftucker.candidates.slices.kriging import Line, Trials
 from inftucker.candidates.slices.volatility import Volatility
 
 _PRIOR_SLICES = 3.0  # that the other cells of a slice lend to one cell's variance
-_N_REHEARSED = 32  # slices
+_N_PATTERNS = 32
 _N_UNORDERED = 128  # slices that show how far one may lie from the mean of the others
 
 
@@ -28,7 +27,7 @@ def fill_slices(
     mode: int,
     known: np.ndarray,
     coordinates: np.ndarray | None,
-) -> tuple[Fill, list[Rehearsal]]:
+) -> Fill:
     """Predict the slices that are not `known` from the latent moments of those that are."""
     order = np.arange(len(known)) if coordinates is None else np.argsort(coordinates, kind="stable")
     rows, n_empty = order[known[order]], np.count_nonzero(~known)
@@ -63,39 +62,12 @@ def fill_slices(
     )
     lent = _PRIOR_SLICES * np.sqrt(sizes.mean() * np.median(sizes))
     pooled = (count * sizes + lent) / (count + _PRIOR_SLICES)
-    patterns = scores[_spaced(len(scores), _N_REHEARSED)]
+    patterns = scores[_spaced(len(scores), _N_PATTERNS)]
     patterns /= np.maximum(np.sqrt(np.mean(patterns**2, axis=0)), 1e-30)
     parts = centre + guesses, np.outer(unexplained, pooled) + unseen, patterns
     rest = mean.shape[:mode] + mean.shape[mode + 1 :]
     centres, variances, patterns = (part.reshape(-1, *rest).astype(np.float32) for part in parts)
-    fill = Fill(centres, variances, patterns, mixing)
-
-    places, rehearsals = np.moveaxis(np.arange(mean.size).reshape(mean.shape), mode, 0), []
-    for trial in trials:
-        picks = _spaced(len(trial.rows), max(_N_REHEARSED // trial.rows.shape[1], 4))
-        tried, errors, claimed = (
-            trial.rows[picks],
-            trial.errors[picks],
-            trial.variances[picks, :, None],
-        )
-        # A rehearsed slice must not have helped to size its own errors.
-        others = np.maximum(count * sizes - errors**2 / claimed, 0) + lent
-        is_apart = np.zeros(len(tried), bool)
-        if trial.side:
-            is_apart[-1] = True
-        else:
-            stride = int(np.ceil(4 * tried.size / len(rows)))
-            is_apart[stride // 2 :: stride] = True
-        rehearsals.append(
-            Rehearsal(
-                places[rows[tried]].ravel(),
-                np.repeat(np.arange(len(tried)), errors[0].size),
-                (centre + slices[tried] - errors).ravel(),
-                (claimed * others / (count - 1 + _PRIOR_SLICES) + unseen).ravel(),
-                np.repeat(is_apart, errors[0].size),
-            )
-        )
-    return fill, rehearsals
+    return Fill(centres, variances, patterns, mixing)
 
 
 def _spaced(length: int, most: int) -> np.ndarray:

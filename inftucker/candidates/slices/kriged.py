@@ -9,19 +9,17 @@ import numpy as np
 
 from inftucker.candidates.base import (
     Arrays,
-    Folded,
+    EnginePosterior,
+    FoldInResult,
     Header,
     Moments,
-    Newcomers,
-    Posterior,
-    Rehearsal,
+    NewSlices,
     Task,
     Wrapper,
     at,
     require_shape,
 )
 from inftucker.candidates.slices.fill import Fill, fill_slices
-from inftucker.data.gaps import LONGEST_KRIGED
 from inftucker.likelihoods import NoiseModel
 
 _LEAST_SLICES = 3
@@ -37,32 +35,34 @@ class Kriged(Wrapper):
 
     kind = "kriged"
 
-    inner: Posterior
+    inner: EnginePosterior
     known: dict[int, np.ndarray]
     coordinates: dict[int, np.ndarray]
     fills: dict[int, Fill]
 
     @classmethod
     def of(
-        cls, inner: Posterior, degrees: Sequence[np.ndarray], task: Task, skip: Sequence[int] = ()
-    ) -> tuple[Posterior, list[Rehearsal]]:
+        cls,
+        inner: EnginePosterior,
+        degrees: Sequence[np.ndarray],
+        task: Task,
+        skip: Sequence[int] = (),
+    ) -> EnginePosterior:
         """Wrap `inner` if there is anything to add, but for the modes to `skip`."""
-        known, coordinates, fills, rehearsals = {}, {}, {}, []
+        known, coordinates, fills = {}, {}, {}
         for k, counts in enumerate(degrees):
-            if k in skip or k in task.settings.shared or np.count_nonzero(counts) < _LEAST_SLICES:
+            if k in skip or k in task.options.shared or np.count_nonzero(counts) < _LEAST_SLICES:
                 continue
             if k in task.axes and len(counts) <= _LONGEST_LINE:
                 known[k], coordinates[k] = counts > 0, task.axes[k].coordinates
-            elif task.trials and not task.features[k].size and not counts.all():
+            elif task.options.inference != "em" and not task.features[k].size and not counts.all():
                 known[k] = counts > 0
         if not all(flags.all() for flags in known.values()):
             mean, variance = inner.moments(None)
             for k in (k for k in known if not known[k].all()):
-                fills[k], found = fill_slices(mean, variance, k, known[k], coordinates.get(k))
+                fills[k] = fill_slices(mean, variance, k, known[k], coordinates.get(k))
                 _put(mean, variance, k, known[k], fills[k])
-                if len(known[k]) <= LONGEST_KRIGED or k not in coordinates:
-                    rehearsals += found
-        return (cls(inner, known, coordinates, fills) if known else inner), rehearsals
+        return cls(inner, known, coordinates, fills) if known else inner
 
     def moments(self, cells: np.ndarray | None) -> Moments:
         mean, variance = self.inner.moments(cells)
@@ -97,7 +97,7 @@ class Kriged(Wrapper):
                     drawn[inside] = at(slices, own)
         return samples
 
-    def fold_in(self, new: Newcomers, noise: NoiseModel, rng: np.random.Generator) -> Folded:
+    def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         folded, k = self.inner.fold_in(new, noise, rng), new.mode
         has_data = (new.data.totals(k, ~np.isnan(new.data.cells[0])) > 0) | bool(
             new.data.zero_weight
@@ -107,12 +107,12 @@ class Kriged(Wrapper):
             own = folded.moments()
             # Cells of the slices that the fit never saw are kriged within the newcomers.
             for j in (j for j in self.fills if j != k):
-                fill, _ = fill_slices(*own, j, self.known[j], self.coordinates.get(j))
+                fill = fill_slices(*own, j, self.known[j], self.coordinates.get(j))
                 _put(*own, j, self.known[j], fill)
             if k in self.coordinates and new.axis is not None and not has_data.all():
                 mean, variance = (np.concatenate(pair, k) for pair in zip(self.moments(None), own))
                 known = np.concatenate([self.known[k], has_data])
-                fill, _ = fill_slices(mean, variance, k, known, new.axis.coordinates)
+                fill = fill_slices(mean, variance, k, known, new.axis.coordinates)
                 count = np.count_nonzero(~has_data)
                 _put(
                     *own,
@@ -124,7 +124,7 @@ class Kriged(Wrapper):
 
         return folded._replace(moments=moments)
 
-    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[Posterior]]:
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
         arrays = {f"known.{k}": flags for k, flags in self.known.items()}
         arrays |= {f"coordinates.{k}": values for k, values in self.coordinates.items()}
         for k, fill in self.fills.items():
@@ -132,7 +132,9 @@ class Kriged(Wrapper):
         return {}, arrays, [self.inner]
 
     @classmethod
-    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+    def unpack(
+        cls, header: Header, arrays: Arrays, parts: Sequence[EnginePosterior]
+    ) -> EnginePosterior:
         (inner,) = parts
         known, coordinates = (
             {k: arrays[f"{name}.{k}"] for k in range(len(inner.shape)) if f"{name}.{k}" in arrays}
@@ -147,14 +149,6 @@ class Kriged(Wrapper):
                 require_shape((int(np.sum(~flags)), *rest), fill.mean, fill.variance)
                 require_shape((len(fill.patterns), *rest), fill.patterns)
         return cls(inner, known, coordinates, fills)
-
-
-def moments_at(
-    inner: Posterior, degrees: Sequence[np.ndarray], task: Task, cells: np.ndarray
-) -> Moments:
-    """Return the moments at `cells`, kriging only the modes in whose empty slices some lie."""
-    skip = [k for k, counts in enumerate(degrees) if counts[cells[:, k]].all()]
-    return Kriged.of(inner, degrees, task, skip)[0].moments(cells)
 
 
 def _put(mean: np.ndarray, variance: np.ndarray, k: int, known: np.ndarray, fill: Fill) -> None:

@@ -6,9 +6,12 @@ from scipy.special import log_ndtr, ndtri_exp
 from inftucker.candidates.base import Moments
 from inftucker.candidates.stationary.precision import Precision
 from inftucker.candidates.stationary.series import Series
+from inftucker.candidates.stationary.start import first_completion
 from inftucker.detect.timeline import Timeline
 from inftucker.ops import truncated_normal_moments
 from inftucker.ops._threads import current
+
+_LARGEST_SCORE = 4.0  # of a draw; its variance is only an estimate, and may be far too small
 
 
 class Censored:
@@ -23,8 +26,9 @@ class Censored:
     ) -> None:
         self.places = np.flatnonzero((sides != 0) & ~np.isnan(values))
         self._sides, self._limits = sides.flat[self.places], (values - level).flat[self.places]
-        self._open = Series(np.where(sides != 0, np.nan, values), timeline, level, True)
-        self._open.start()
+        exact = np.where(sides != 0, np.nan, values)
+        self._open = Series(exact, timeline, level)
+        self._open.start(first_completion(exact, timeline.is_ordered, None) - level)
 
     def _uncut(self, precision: Precision, rng: np.random.Generator) -> Moments:
         """Return their means, and their standard deviations signed by the side."""
@@ -37,7 +41,8 @@ class Censored:
         self._open.step(rng, precision)
         mean, step = self._uncut(precision, rng)
         log_share = log_ndtr((mean - self._limits) / step)
-        log_share += log_ndtr((mean - self._open.filled.flat[self.places]) / step)
+        scores = (mean - self._open.filled.flat[self.places]) / step
+        log_share += log_ndtr(np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE))
         return mean - step * ndtri_exp(log_share)
 
     def moments(self, precision: Precision, rng: np.random.Generator) -> Moments:

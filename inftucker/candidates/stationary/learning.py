@@ -6,6 +6,7 @@ from inftucker.candidates.base import Moments
 from inftucker.candidates.stationary.censoring import Censored
 from inftucker.candidates.stationary.precision import Precision
 from inftucker.candidates.stationary.series import Series, padded_length
+from inftucker.candidates.stationary.start import first_completion
 from inftucker.detect.timeline import Timeline
 from inftucker.inference.progress import Progress
 
@@ -14,26 +15,25 @@ _FRESH_ROUNDS = 2  # in which the precision changes too much for an old precondi
 
 
 class Learner:
-    """Learns from `values`, with NaN for gaps, but for those at the `hidden` flat positions."""
+    """Learns from `values`, with NaN for gaps."""
 
-    ROUNDS = 18  # beyond these, the spectrum only learns its own draws
+    ROUNDS = 8  # beyond these, the spectrum only learns its own draws
+    MOST_ROUNDS = 100  # with a tolerance to meet
 
     def __init__(
         self,
         timeline: Timeline,
         values: np.ndarray,
         censored: np.ndarray | None = None,
-        hidden: np.ndarray | None = None,
-        guess: np.ndarray | None = None,
     ) -> None:
         self.timeline, self.values = timeline, values
         self.ending = (padded_length(timeline, np.isnan(values)),)
         self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
-        self._training = values if hidden is None else _without(values, hidden)
-        self.series = Series(self._laid(self._training), timeline, None, guess is not None)
-        start = None if guess is None else self._laid(guess) - self.series.level
-        self.series.start(start, timeline.period)
-        self._censored = self._censored_in(self._training)
+        laid = self._laid(values)
+        first = first_completion(laid, timeline.is_ordered, timeline.period)
+        self.series = Series(laid, timeline, first.mean(axis=-1, keepdims=True, dtype=float))
+        self.series.start(first - self.series.level)
+        self._censored = self._censored_in(values)
         self._objectives: list[float] = []
 
     def _laid(self, values: np.ndarray) -> np.ndarray:
@@ -44,21 +44,14 @@ class Learner:
             return None
         return Censored(self._laid(values), self._sides, self.timeline, self.series.level)
 
-    def _resumed(self, values: np.ndarray) -> Series:
+    def observe(self, values: np.ndarray) -> None:
+        """Go on with more of the cells."""
         laid, old = self._laid(values), self.series
         if self._sides is not None:  # censored cells keep their latest draws
             np.copyto(laid, old.filled + old.level, where=(self._sides != 0) & ~np.isnan(laid))
-        series = Series(laid, self.timeline, old.level, old.is_rough, old.solver.cuts)
-        series.start(old.filled)
-        return series
-
-    def hiding(self, places: np.ndarray) -> Series:
-        """Return the series with more gaps."""
-        return self._resumed(_without(self._training, places))
-
-    def put_back(self) -> None:
-        """Go on with the hidden values too."""
-        self.series, self._censored = self._resumed(self.values), self._censored_in(self.values)
+        self.series = Series(laid, self.timeline, old.level, old.solver.cuts)
+        self.series.start(old.filled)
+        self.values, self._censored = values, self._censored_in(values)
 
     def learn(
         self, limit: int, tol: float | None, rng: np.random.Generator, progress: Progress
@@ -79,18 +72,14 @@ class Learner:
                     return True
         return False
 
-    def moments(self, precision: Precision, rng: np.random.Generator) -> tuple[Moments, bool]:
+    def moments(
+        self, precision: Precision, rng: np.random.Generator, is_draft: bool
+    ) -> tuple[Moments, bool]:
         """Return the latent moments, and whether the solve came close to the mean."""
-        series, variance = self.series, self.series.variance(precision, rng)
+        series, variance = self.series, self.series.variance(precision, rng, is_draft)
         if self._censored is not None:
             places = self._censored.places
             series.filled.flat[places], doubts = self._censored.moments(precision, rng)
             variance.flat[places] = np.maximum(variance.flat[places], doubts)
-        mean, is_solved = series.mean(precision)
+        mean, is_solved = series.mean(precision, is_draft)
         return (mean, variance), is_solved
-
-
-def _without(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    values = values.copy()
-    values.flat[places] = np.nan
-    return values

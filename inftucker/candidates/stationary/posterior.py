@@ -8,11 +8,11 @@ import numpy as np
 
 from inftucker.candidates.base import (
     Arrays,
-    Folded,
+    EnginePosterior,
+    FoldInResult,
     Header,
     Moments,
-    Newcomers,
-    Posterior,
+    NewSlices,
     at,
     require_shape,
 )
@@ -28,7 +28,7 @@ _CELL_ARRAYS = ("values", "mean", "variance")
 
 
 @dataclass
-class StationaryPosterior(Posterior):
+class StationaryPosterior(EnginePosterior):
     """The data's `values` and the latent moments, in the tensor's own layout.
 
     It has no latent vectors. The principal components of the mean stand in for them.
@@ -46,12 +46,16 @@ class StationaryPosterior(Posterior):
 
     @classmethod
     def of(
-        cls, learner: Learner, ranks: Sequence[int], rng: np.random.Generator
+        cls,
+        learner: Learner,
+        ranks: Sequence[int],
+        rng: np.random.Generator,
+        is_draft: bool = False,
     ) -> tuple["StationaryPosterior", bool]:
         """Solve with what was learned; also say whether the solve ended."""
         series, timeline = learner.series, learner.timeline
         precision = series.estimate()
-        (mean, variance), is_solved = learner.moments(precision, rng)
+        (mean, variance), is_solved = learner.moments(precision, rng, is_draft)
         moments = timeline.lift(mean), timeline.lift(variance)
         return cls(timeline, precision, series.level, ranks, learner.values, *moments), is_solved
 
@@ -88,7 +92,7 @@ class StationaryPosterior(Posterior):
     def similarity(self, mode: int, rows: np.ndarray) -> np.ndarray:
         return Components(self.mean, mode, max(self.ranks[mode], 1)).similarity(rows)
 
-    def fold_in(self, new: Newcomers, noise: NoiseModel, rng: np.random.Generator) -> Folded:
+    def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         """New rows of a mode with no order are solved for. Others are learned with the old data."""
         k, data = new.mode, new.data.densified()
         values = noise.encode(data.cells[0]).astype(np.float32)
@@ -114,9 +118,9 @@ class StationaryPosterior(Posterior):
             mean, variance = whole.mean.take(own, k), whole.variance.take(own, k)
             variance += whole.precision.noise_variance - self.precision.noise_variance
         factors = Components(self.mean, k, self.ranks[k]).project(mean)
-        return Folded(factors, lambda: (at(mean, None), np.maximum(at(variance, None), 0)))
+        return FoldInResult(factors, lambda: (at(mean, None), np.maximum(at(variance, None), 0)))
 
-    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[Posterior]]:
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
         precision = self.precision
         header = {
             "timeline": self.timeline.header(),
@@ -133,7 +137,9 @@ class StationaryPosterior(Posterior):
         return header, arrays, []
 
     @classmethod
-    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+    def unpack(
+        cls, header: Header, arrays: Arrays, parts: Sequence[EnginePosterior]
+    ) -> EnginePosterior:
         timeline, length = Timeline.of(header["timeline"], arrays["steps"]), header["length"]
         bases = [arrays[f"basis.{k}"] for k in range(len(timeline.others))]
         bands = [Band(a, b, arrays[f"band.{i}"]) for i, (a, b) in enumerate(header["bands"])]

@@ -13,12 +13,12 @@ from inftucker.candidates.stationary.precision import Precision
 from inftucker.detect.timeline import Timeline
 
 # Squared errors of a solve, in posterior variances per gap, and limits on its iterations.
-_DRAW, _ERROR, _TOLERABLE = (2e-2, 8), (4e-3, 80), (0.1, 0)
-_ROUGH_DRAW, _ROUGH_ERROR = (5e-2, 5), (2e-2, 20)
-_MEAN, _TRIAL_MEAN = (5e-4, 200), (3e-3, 30)
+_DRAW, _TOLERABLE = (5e-2, 5), (0.1, 0)
+_ERROR, _ROUGH_ERROR = (4e-3, 80), (2e-2, 20)
+_MEAN, _DRAFT_MEAN = (2e-4, 200), (3e-3, 30)
 _MANY_CYCLES = 30
 _LEAST_PADDING = 32
-_N_ERRORS, _N_TRIAL_ERRORS = 3, 2
+_N_ERRORS, _N_DRAFT_ERRORS = 2, 1
 _BLACKOUT_ERRORS = 4  # times as many, as its gaps are all right or wrong together
 _ENOUGH_ERRORS = 400_000  # over all the gaps
 _PRIOR_ERRORS = 30.0  # independent ones, that gaps of like length lend to one gap's variance
@@ -51,11 +51,9 @@ class Series:
         values: np.ndarray,
         timeline: Timeline,
         level: np.ndarray | None = None,
-        is_rough: bool = False,
         cuts: Cuts | None = None,
     ) -> None:
         self.missing, self.is_ordered = np.isnan(values), timeline.is_ordered
-        self.is_rough = is_rough  # if it is one part of a blend, and starts from the other
         self._blackouts = Blackouts(self.missing, timeline.length * timeline.is_ordered)
         aids = [self._blackouts] if self._blackouts else []
         self.solver = GapSolver(self.missing, np.dtype(np.float32), cuts, aids)
@@ -67,33 +65,16 @@ class Series:
         np.subtract(self.filled, self.level, out=self.filled, where=~self.missing)
         self._draws: list[np.ndarray] = []
 
-    def start(self, guess: np.ndarray | None = None, period: int | None = None) -> None:
-        """Fill the gaps from `guess`, less the level too, and where that is NaN by interpolation.
-
-        Given a `period`, what is interpolated is the departure from the mean cycle.
-        """
-        unknown, length = self.missing, self.filled.shape[-1]
-        if guess is not None:
-            unknown = self.missing & np.isnan(guess)
-            np.copyto(self.filled, guess, where=self.missing & ~unknown)
-        for fibre, gaps in zip(self.filled.reshape(-1, length), unknown.reshape(-1, length)):
-            if self.is_ordered and gaps.any() and not gaps.all():
-                known, places, cycle = np.flatnonzero(~gaps), np.flatnonzero(gaps), np.zeros(1)
-                if period:
-                    counts = np.bincount(known % period, minlength=period)
-                    cycle = np.bincount(known % period, fibre[known], period) / (counts + 0.1)
-                ends = np.concatenate([known[-1:] - length, known, known[:1] + length])
-                departures = fibre[ends % length] - cycle[ends % len(cycle)]
-                fibre[places] = np.interp(places, ends, departures) + cycle[places % len(cycle)]
+    def start(self, guess: np.ndarray) -> None:
+        """Fill the gaps from `guess`, which is less the level too."""
+        np.copyto(self.filled, guess, where=self.missing)
 
     def step(self, rng: np.random.Generator, precision: Precision | None = None) -> Precision:
         """One round of stochastic EM: estimate the precision, unless given, and draw the gaps."""
         precision = precision or self.estimate(1)
         if not self._draws:  # without the blocks, twin fibres would pass for solved at once
             self.solver.variances(precision)
-        self.solver.fill(
-            precision, self.filled, *self._accuracy(_ROUGH_DRAW if self.is_rough else _DRAW), rng
-        )
+        self.solver.fill(precision, self.filled, *self._accuracy(_DRAW), rng)
         self._draws = [*self._draws[-2:], self.solver.gather(self.filled)]
         return precision
 
@@ -107,13 +88,13 @@ class Series:
     def _accuracy(self, accuracy: tuple[float, int]) -> tuple[float, int]:
         return accuracy[0] * self.solver.gaps.count, accuracy[1]
 
-    def mean(self, precision: Precision, is_trial: bool = False) -> tuple[np.ndarray, bool]:
+    def mean(self, precision: Precision, is_draft: bool = False) -> tuple[np.ndarray, bool]:
         """Return the latent tensor's posterior mean, and whether the solve came close to it."""
         filled = self.filled.copy()
         if len(self._draws) > 1:
             self.solver.scatter(np.mean(self._draws, axis=0), filled)
         is_solved = self.solver.fill(
-            precision, filled, *self._accuracy(_TRIAL_MEAN if is_trial else _MEAN)
+            precision, filled, *self._accuracy(_DRAFT_MEAN if is_draft else _MEAN)
         )
         is_solved = is_solved or self.solver.fill(precision, filled, *self._accuracy(_TOLERABLE))
         return precision.denoised(filled) + self.level, is_solved
@@ -129,7 +110,7 @@ class Series:
         return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(accuracy))
 
     def variance(
-        self, precision: Precision, rng: np.random.Generator, n_errors: int = _N_ERRORS
+        self, precision: Precision, rng: np.random.Generator, is_draft: bool = False
     ) -> np.ndarray:
         """Return the latent variances.
 
@@ -140,11 +121,11 @@ class Series:
         if not self.missing.any():
             return variance
         floor = self.solver.variances(precision).copy()
-        accuracy, n_errors = (_ROUGH_ERROR, 1) if self.is_rough else (_ERROR, n_errors)
+        n_errors = _N_DRAFT_ERRORS if is_draft else _N_ERRORS
         n_errors = min(n_errors, math.ceil(_ENOUGH_ERRORS / len(floor)))
         if np.mean(self._blackouts.depths > 0) > 0.1 * self.missing.mean():
             n_errors *= _BLACKOUT_ERRORS
-        ratios = sum(self._gap_errors(precision, rng, accuracy) ** 2 for _ in range(n_errors))
+        ratios = sum(self._gap_errors(precision, rng, _ROUGH_ERROR) ** 2 for _ in range(n_errors))
         ratios /= n_errors * floor
         if self.is_ordered:
             starts = self.missing.copy()
@@ -172,8 +153,7 @@ class Series:
         return self.solver.scatter(np.maximum(latent, self.solver.gather(variance)), variance)
 
     def moments(
-        self, precision: Precision, rng: np.random.Generator, is_trial: bool = False
+        self, precision: Precision, rng: np.random.Generator, is_draft: bool = False
     ) -> Moments:
-        """Return the mean and the variance; for a trial, less exactly."""
-        n_errors = _N_TRIAL_ERRORS if is_trial else _N_ERRORS
-        return self.mean(precision, is_trial)[0], self.variance(precision, rng, n_errors)
+        """Return the mean and the variance; for a draft, less exactly."""
+        return self.mean(precision, is_draft)[0], self.variance(precision, rng, is_draft)

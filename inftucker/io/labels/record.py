@@ -98,6 +98,20 @@ class Labels:
             metadata=self.metadata and self.metadata.beside(fitted.metadata, mode),
         )
 
+    @property
+    def mode_phrases(self) -> list[str]:
+        """Each mode as a sentence would name it."""
+        return [n if n == f"mode {k}" else f"mode {n!r}" for k, n in enumerate(self.mode_names)]
+
+    def of_mode(self, mode: int | None, shape: Sequence[int]) -> list[Any]:
+        """Return the labels of a mode's entities, or their positions. No mode has none."""
+        if mode is None:
+            return []
+        own = self.entities[mode]
+        if own is not None and own.dtype.kind in "mM":
+            return list(own)
+        return list(range(shape[mode])) if own is None else own.tolist()
+
     def mode_number(self, mode: Any, name: str = "mode") -> int:
         """Return the number of a mode given by number or by name."""
         order = len(self.mode_names)

@@ -92,7 +92,7 @@ def _baseline_errors(problem: Problem, fold: Fold, likelihood: Any) -> dict[str,
         return {}
     training, ordered = observe(fold.training), problem.ordered
     training = training.with_values(comparable(likelihood, training.cells[0]))
-    guesses = baselines.predict(training, fold.indices, list(ordered), ordered)
+    guesses = baselines.predict(training, fold.indices, list(ordered), ordered, problem.variables)
     return {name: guess - comparable(likelihood, fold.values) for name, guess in guesses.items()}
 
 

@@ -13,12 +13,12 @@ from inftucker.data import checks
 from inftucker.data.entries import Entries
 from inftucker.data.observations import observe
 from inftucker.data.tensor_data import TensorData
-from inftucker.ensemble.plan import Plan
+from inftucker.detect.findings import Findings
 from inftucker.io import labels as labelling
 from inftucker.io.coordinates import coordinates
 from inftucker.io.features import by_mode_number
 from inftucker.model import InfTucker, intake, options
-from inftucker.model.plan import Given, make_plan
+from inftucker.model.training import surveyed
 
 
 class Folds(NamedTuple):
@@ -61,7 +61,7 @@ class Problem:
         self._censored = labelling.per_cell(data, censored, "censored")
 
     @cached_property
-    def _choices(self) -> Plan | None:
+    def _choices(self) -> Findings | None:
         """What a fit to all the data would decide, which holds for every fold's scores."""
         data = self.observed
         if self.is_remote or not (data.n_listed or data.zero_weight):
@@ -70,8 +70,8 @@ class Problem:
         noise.check("data", *data.cells)
         chosen = options.resolve(self._params, noise, self.shape, self.labels)
         features = intake.features_of(self.features, self.labels, self.shape, chosen)
-        fill = data.n_listed / data.size
-        return make_plan(Given(chosen, noise, data, self.labels, features, fill, False))
+        inputs = intake.Inputs(chosen, noise, data, self.labels, features)
+        return surveyed(inputs, data.n_listed / data.size)[2]
 
     @property
     def ordered(self) -> dict[int, np.ndarray]:
@@ -82,8 +82,7 @@ class Problem:
     @property
     def variables(self) -> int | None:
         """The mode whose entities measure different things, if any."""
-        choices = self._choices
-        return choices.scale if choices is not None and choices.has_variables else None
+        return None if self._choices is None else self._choices.units.variables
 
     def split(
         self, hide: str, n_folds: int, mode: Any, block_shape: Sequence[int] | None, seed: Any

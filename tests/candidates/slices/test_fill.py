@@ -17,7 +17,7 @@ def walks(sizes, seed=0):
 
 
 def filled(series, known):
-    return fill_slices(series.copy(), np.zeros_like(series), 0, known, PLACES)[0]
+    return fill_slices(series.copy(), np.zeros_like(series), 0, known, PLACES)
 
 
 @pytest.mark.parametrize("empty", [[0, 1], [50, 51, 52], [118, 119]])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.candidates.base import Moments, Outcome, Task
+from inftucker.candidates.base import Fit, Task
 from inftucker.candidates.process import latent
 from inftucker.candidates.process.entries import fitting
 from inftucker.candidates.process.entries.cluster import ClusterSource
@@ -14,52 +14,47 @@ from inftucker.candidates.process.entries.partition import Partition, Source
 from inftucker.candidates.process.entries.posterior import EntriesPosterior
 from inftucker.data.observations import Observations
 from inftucker.inference import tying
-from inftucker.inference.progress import Learned, Progress
+from inftucker.inference.progress import Progress
 from inftucker.likelihoods import NoiseModel
 from inftucker.prior.parameters import NOISE
 
-_TRIAL_PAIRS = 4
+_DRAFT_PAIRS = 4
 
 
-def fit(task: Task, rng: np.random.Generator, progress: Progress) -> Outcome:
+def fit(
+    task: Task, rng: np.random.Generator, progress: Progress, earlier: latent.Stop | None = None
+) -> Fit:
     """Learn the latent vectors and the core."""
-    data, settings, modes = task.data, task.settings, latent.modes_of(task)
-    trials: list[Moments] = []
-    first, checking = len(progress.history), None
-
-    def posterior(learned: Learned, degrees: list[np.ndarray], n_pairs: int) -> EntriesPosterior:
-        draws = latent.draws_of(learned, modes, degrees, settings.shared, n_pairs, rng)
-        return EntriesPosterior(modes, draws)
-
-    if task.trials:
-        training = data.without(task.trials[0])
-        known = ~np.isnan(training.cells[0])
-        seen = [training.totals(k, known) + data.zero_weight for k in range(len(modes))]
-        cells = data.indices_of(task.trials[0])
-
-        def check(learned: Learned) -> None:
-            trials.append(posterior(learned, seen, _TRIAL_PAIRS).moments(cells))
-
-        checking = local_source(training), check
+    data, options, modes = task.data, task.options, latent.modes_of(task)
+    n_observed = max(task.fill * data.size, 1) if data.is_remote else max(data.n_listed, 1)
+    if earlier:
+        earlier.begin(progress, n_observed)
     learned, degrees = fitting.fit(
         task.source or local_source(data),
         data.zero_weight,
         task.noise,
         modes,
-        settings.ranks,
-        settings.basis_sizes,
+        options.ranks,
+        options.basis_sizes,
         rng,
         progress,
-        inference=settings.inference,
-        max_iter=settings.max_iter,
-        tol=settings.tol,
-        l1=settings.l1,
-        wrap=partial(tying.tie, shared=settings.shared) if settings.shared else None,
-        checking=checking,
+        inference=options.inference,
+        max_iter=options.max_iter,
+        tol=options.tol,
+        l1=options.l1,
+        wrap=partial(tying.tie, shared=options.shared) if options.shared else None,
+        is_draft=task.is_draft,
+        earlier=earlier and earlier.learned,
     )
-    noise, history = task.noise.at(learned.parameters[NOISE]), -np.array(progress.history[first:])
-    whole = posterior(learned, degrees, latent.N_PAIRS)
-    return Outcome(whole, noise, history, learned.converged, trials)
+    n_pairs = _DRAFT_PAIRS if task.is_draft else latent.N_PAIRS
+    draws = latent.draws_of(learned, modes, degrees, options.shared, n_pairs, rng)
+    return Fit(
+        EntriesPosterior(modes, draws),
+        task.noise.at(learned.parameters[NOISE]),
+        -np.array(progress.history),
+        learned.converged,
+        state=latent.Stop(learned, progress.history, n_observed) if task.is_draft else None,
+    )
 
 
 def on_cluster(client: Any, data: Observations) -> Source:

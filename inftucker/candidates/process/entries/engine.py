@@ -46,12 +46,7 @@ class EntriesEngine(Objective):
         modes: Sequence[Mode],
         rng: np.random.Generator,
     ) -> None:
-        self.noise, self.modes, self._rng, self._zero_weight = noise, modes, rng, zero_weight
-        self.use(source)
-
-    def use(self, source: Source) -> None:
-        """Draw batches from `source` from now on."""
-        self.source, zero_weight = source, self._zero_weight
+        self.source, self.noise, self.modes, self._rng = source, noise, modes, rng
         shape = [len(mode.features) for mode in self.modes]
         counted = source.map(Partition.degrees, shape)
         self.degrees = [sum(parts[1:], parts[0]) for parts in zip(*counted)]

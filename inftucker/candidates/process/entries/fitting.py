@@ -1,6 +1,6 @@
 """One fit by the entries engine, from its start to the learned parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,35 +31,28 @@ def fit(
     tol: float | None = None,
     l1: float | None = None,
     wrap: rounds.Wrap | None = None,
-    checking: tuple[Source, Callable[[Learned], None]] | None = None,
+    is_draft: bool = False,
+    earlier: Learned | None = None,
     settling: int = 150,
 ) -> tuple[Learned, list[np.ndarray]]:
     """Return what was learned, and each mode's degrees, to which `zero_weight` is added.
 
-    `wrap` turns the objective and its start into those to learn with. `checking` is a smaller
-    local source and a function: the fit learns from that source until `settling` steps are left,
-    shows the function its state, and ends on `source`.
+    `wrap` turns the objective and its start into those to learn with. A draft stops `settling`
+    steps short of the end, and a fit that is given it as `earlier` takes only those.
     """
-    engine = EntriesEngine(
-        source if checking is None else checking[0], zero_weight, noise, modes, rng
-    )
-    start, wrap = engine.start(ranks, basis_sizes, rng), wrap or _as_given
+    engine, wrap = EntriesEngine(source, zero_weight, noise, modes, rng), wrap or _as_given
+    start = earlier.parameters if earlier else engine.start(ranks, basis_sizes, rng)
     pace = replace(
         adam.ON_BATCHES,
         max_iter=max_iter or adam.ON_BATCHES.max_iter,
         tol=adam.ON_BATCHES.tol if tol is None else tol,
-        settling=max(settling, 1),
+        settling=settling,
+        is_draft=is_draft,
     )
-
-    def before_cooling(state: Learned) -> None:
-        if checking is not None:
-            checking[1](state)
-            engine.use(source)
-
     if inference == "map":
-        learned = map.by_adam(*wrap(engine, start), l1, pace, progress, before_cooling)
+        learned = map.by_adam(*wrap(engine, start), l1, pace, progress, earlier)
     elif isinstance(engine.source, LocalSource):
-        learned = variational.learn(*wrap(engine, start), pace, rng, progress, None, before_cooling)
+        learned = variational.learn(*wrap(engine, start), pace, rng, progress, None, earlier)
     else:
         learned = rounds.learn(engine, start, wrap, pace, rng, progress)
     return learned, [degrees + zero_weight for degrees in engine.degrees]

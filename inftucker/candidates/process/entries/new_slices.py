@@ -21,7 +21,7 @@ def local_source(data: Observations) -> LocalSource:
     return LocalSource(*data.listed(), data.zero_weight > 0, extras=extras)
 
 
-class NewSlices(Objective):
+class NewSliceObjective(Objective):
     """The evidence bound of the new slices, as a function of their latent vectors alone."""
 
     def __init__(

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from inftucker.candidates.base import Arrays, Header, Newcomers, Posterior
+from inftucker.candidates.base import Arrays, EnginePosterior, Header, NewSlices
 from inftucker.candidates.process.entries.cells import Cells
-from inftucker.candidates.process.entries.new_slices import NewSlices
+from inftucker.candidates.process.entries.new_slices import NewSliceObjective
 from inftucker.candidates.process.entries.projection import Projection, core_root
 from inftucker.candidates.process.latent import LatentPosterior
 from inftucker.inference import adam
@@ -92,11 +92,15 @@ class EntriesPosterior(LatentPosterior):
         return samples.reshape(-1, *self.shape) if cell_of is None else samples[:, cell_of.ravel()]
 
     def _new_slices(
-        self, mode: Mode, new: Newcomers, noise: NoiseModel, rng: np.random.Generator
+        self, mode: Mode, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
     ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
         start = np.zeros((len(mode.features), self.factors(mode.number).shape[1]))
-        return [(NewSlices(self, noise, mode, new.data, rng), start, adam.FOLDING_ON_BATCHES)]
+        return [
+            (NewSliceObjective(self, noise, mode, new.data, rng), start, adam.FOLDING_ON_BATCHES)
+        ]
 
     @classmethod
-    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+    def unpack(
+        cls, header: Header, arrays: Arrays, parts: Sequence[EnginePosterior]
+    ) -> EnginePosterior:
         return cls(*cls._unpack_latent(header, arrays))

@@ -66,12 +66,6 @@ class Grid:
         ]
         self._fixed_balances = self._balances() if is_even else None
 
-    def without(self, places: np.ndarray, start: np.ndarray) -> "Grid":
-        """Return a grid that lacks the sites at some flat positions."""
-        precision, natural_mean = self.precision.copy(), self.natural_mean.copy()
-        precision.flat[places] = natural_mean.flat[places] = 0
-        return Grid(self.modes, self.basis_sizes, precision, natural_mean, self.is_even, start)
-
     def margins(self) -> list[np.ndarray]:
         """Return, for each mode, W summed over the others."""
         return self._ones.margins(1.0, self.precision)

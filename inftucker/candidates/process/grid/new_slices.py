@@ -19,7 +19,7 @@ _FINAL_ACCURACY = (1e-3, 300)
 _MIN_ERROR_DRAWS = 16
 
 
-class NewSlices(Objective):
+class NewSliceObjective(Objective):
     """The objective of the new entities' latent vectors, with all else as in one `fitted` draw.
 
     A new entity has features φ = Ψᵀ κ(U, u) in its mode's basis. In the other modes' bases, its

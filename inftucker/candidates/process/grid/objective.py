@@ -51,14 +51,12 @@ class GridObjective(Objective):
         arrays = sites.precision, sites.natural_mean
         self.grid = Grid(self.modes, self._basis_sizes, *arrays, sites.is_even, start)
 
-    def observe(self, observations: Observations) -> None:
-        """Go on with more of the cells."""
-        sites = sites_for(observations, self.sites.noise, self.sites.precision.dtype)
-        sites.resume(self.sites)
-        start = None if self.solution is None else self.solution.mean
-        self.solution = None  # so that the old grid's arrays go before the new one's come
-        del self.grid
-        self._use(sites, start)
+    def resume(self, precision: np.ndarray, natural_mean: np.ndarray, mean: np.ndarray) -> None:
+        """Start from the sites and the posterior `mean` of a fit to some of these cells."""
+        self.sites.resume(precision, natural_mean)
+        self._is_cold = False
+        del self.grid  # so that its arrays go before the new one's come
+        self._use(self.sites, mean)
 
     def gather(self, wait: int) -> None:
         """Let `average` gather the solutions, from `wait` evaluations on."""
@@ -90,10 +88,7 @@ class GridObjective(Objective):
 
     def evaluate_each(self, draws: Sequence[Parameters]) -> Iterator[tuple[float, Parameters]]:
         """Like `evaluate` on each in turn, with their eigendecompositions done together."""
-        count, priors = self.n_observed, self.grid.priors(draws)
-        for parameters, prior in zip(draws, priors):
-            if count != self.n_observed:  # `observe` came between the two
-                (prior,) = self.grid.priors([parameters])
+        for parameters, prior in zip(draws, self.grid.priors(draws)):
             self.sites.refresh(parameters[NOISE])
             yield self._evaluate(prior)
 

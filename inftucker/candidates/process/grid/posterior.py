@@ -8,15 +8,15 @@ import numpy as np
 
 from inftucker.candidates.base import (
     Arrays,
+    EnginePosterior,
     Header,
     Moments,
-    Newcomers,
-    Posterior,
+    NewSlices,
     at,
     require_shape,
 )
 from inftucker.candidates.process.grid.grid import Grid
-from inftucker.candidates.process.grid.new_slices import NewSlices
+from inftucker.candidates.process.grid.new_slices import NewSliceObjective
 from inftucker.candidates.process.grid.prediction import ERROR_ACCURACY, MEAN_ACCURACY, Average
 from inftucker.candidates.process.latent import LatentPosterior
 from inftucker.inference import adam
@@ -78,7 +78,7 @@ class GridPosterior(LatentPosterior):
         return samples
 
     def _new_slices(
-        self, mode: Mode, new: Newcomers, noise: NoiseModel, rng: np.random.Generator
+        self, mode: Mode, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
     ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
         _memory.require(
             272 * new.data.size,
@@ -90,11 +90,11 @@ class GridPosterior(LatentPosterior):
         for number in range(min(len(self.draws), 2)):
             fitted = self.draws[number]
             solution = grid.solver.solve(grid.system(fitted), MEAN_ACCURACY)
-            slices = NewSlices(solution, fitted, old, noise, mode, new.data, rng)
+            slices = NewSliceObjective(solution, fitted, old, noise, mode, new.data, rng)
             members.append((slices, slices.nearest(self.mean), adam.FOLDING_ON_GRID))
         return members
 
-    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[Posterior]]:
+    def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
         header, arrays, _ = super().pack()
         header |= {
             "basis_sizes": list(self.basis_sizes),
@@ -104,7 +104,9 @@ class GridPosterior(LatentPosterior):
         return header, arrays | {f"grid.{name}": getattr(self, name) for name in _CELL_ARRAYS}, []
 
     @classmethod
-    def unpack(cls, header: Header, arrays: Arrays, parts: Sequence[Posterior]) -> Posterior:
+    def unpack(
+        cls, header: Header, arrays: Arrays, parts: Sequence[EnginePosterior]
+    ) -> EnginePosterior:
         about = header["basis_sizes"], header["is_even"], header["n_effective"]
         cells = [arrays[f"grid.{name}"] for name in _CELL_ARRAYS]
         posterior = cls(*cls._unpack_latent(header, arrays), *about, *cells)

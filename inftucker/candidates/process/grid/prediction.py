@@ -11,7 +11,7 @@ from inftucker.prior.parameters import Draws
 
 MEAN_ACCURACY = Accuracy(1e-5, 300)
 ERROR_ACCURACY = Accuracy(3e-3, 300)
-_CHECKED_ERROR = Accuracy(2e-2, 60)  # the self-check makes up for what this leaves
+_QUICK_ERROR = Accuracy(2e-2, 60)
 _TOLERABLE = Accuracy(0.1, 300)  # a solve that cannot come this close is reported
 
 
@@ -56,7 +56,7 @@ class Average:
         n_errors: int,
         rng: np.random.Generator,
         needs_errors: bool | None = None,
-        is_checked: bool = False,
+        is_quick: bool = False,
     ) -> tuple[np.ndarray, bool]:
         """Return the variance given the factors, and whether it `needs_errors`.
 
@@ -72,14 +72,12 @@ class Average:
 
         def squares(system: System) -> np.ndarray:
             return np.square(
-                solver.draw_error(system, rng, _CHECKED_ERROR if is_checked else ERROR_ACCURACY)[
-                    gaps
-                ]
+                solver.draw_error(system, rng, _QUICK_ERROR if is_quick else ERROR_ACCURACY)[gaps]
             )
 
         drawn = [squares(self.system) for _ in range(2)]
-        # With no self-check to make up for what two errors miss, any sign of blocks will do.
-        claimed = (variance if is_checked else formula)[gaps]
+        # Two errors miss much, so a careful answer takes any sign of blocks.
+        claimed = (variance if is_quick else formula)[gaps]
         if needs_errors is None and not _exceed(np.ravel(drawn / claimed)):
             return variance, False
         total = sum((squares(self.system) for _ in range(n_errors - 2)), drawn[0] + drawn[1])

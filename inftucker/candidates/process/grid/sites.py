@@ -27,11 +27,10 @@ class Sites:
         self.precision[observed] = noise.start_precision(values, **extras)
         self.natural_mean[observed] = self.precision[observed] * noise.pilot(values)
 
-    def resume(self, earlier: "Sites") -> None:
-        """Take over the sites that `earlier` fitted to some of these cells."""
-        fitted = earlier.precision > 0
-        np.copyto(self.precision, earlier.precision, where=fitted)
-        np.copyto(self.natural_mean, earlier.natural_mean, where=fitted)
+    def resume(self, precision: np.ndarray, natural_mean: np.ndarray) -> None:
+        """Take over the sites that were fitted to some of these cells."""
+        np.copyto(self.precision, precision, where=precision > 0)
+        np.copyto(self.natural_mean, natural_mean, where=precision > 0)
 
     def refresh(self, parameters: np.ndarray) -> None:
         """Take new parameters of the likelihood, before a solve."""
@@ -59,7 +58,7 @@ class GaussianSites(Sites):
         self.precision = self._observed * (1 / noise.noise_variance)
         self.natural_mean = self.precision * self._values
 
-    def resume(self, earlier: Sites) -> None:
+    def resume(self, precision: np.ndarray, natural_mean: np.ndarray) -> None:
         """They are exact already."""
 
     def refresh(self, parameters: np.ndarray) -> None:

@@ -36,12 +36,12 @@ def watched():
 
 
 @pytest.mark.parametrize("inference", ["variational", "map"])
-def test_a_checked_fit_ends_on_all_entries(inference):
+def test_a_draft_is_finished_on_all_entries(inference):
     noise, smaller = watched(), LocalSource(INDICES[:100], VALUES[:100], False)
-    checking = smaller, lambda state: noise.seen.append(((), {}))
-    options = {"inference": inference, "max_iter": 10, "checking": checking, "settling": 3}
-    _, degrees = fit(LocalSource(INDICES, VALUES, False), noise, **options)
-    assert [len(y) for y, _ in noise.seen] == [100] * 7 + [0] + [len(VALUES)] * 3
+    options = {"inference": inference, "max_iter": 10, "settling": 3}
+    draft, _ = fit(smaller, noise, is_draft=True, **options)
+    _, degrees = fit(LocalSource(INDICES, VALUES, False), noise, earlier=draft, **options)
+    assert [len(y) for y, _ in noise.seen] == [100] * 7 + [len(VALUES)] * 3
     assert degrees[0].sum() == len(VALUES)
 
 

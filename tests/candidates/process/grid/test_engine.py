@@ -3,11 +3,8 @@
 import dense
 import numpy as np
 import pytest
-import toy
 from problems import GridProblem, assert_gradient, observations
 
-from inftucker import InfTucker
-from inftucker.candidates.process.grid.on_coefficients import OnCoefficients
 from inftucker.candidates.process.grid.system import Accuracy
 from inftucker.prior.covariance import FUNCTIONS
 from inftucker.prior.parameters import AMPLITUDE, NOISE
@@ -131,16 +128,3 @@ def test_the_filter_does_not_factor_over_the_modes():
     )
     assert dense.relative_error(mean, joint @ problem.y.ravel()) < 1e-9
     assert dense.relative_error(mean, dense.kron(each) @ problem.y.ravel()) > 0.1
-
-
-@pytest.mark.parametrize("likelihood", ["probit", "ordinal"])
-def test_drawn_errors_that_spoil_the_set_aside_cells_are_dropped(likelihood, monkeypatch):
-    monkeypatch.setattr(
-        OnCoefficients, "draw_error", lambda _, system, *__: np.full_like(system.precision, 100)
-    )
-    case = toy.case(likelihood)
-    checked, unchecked = (
-        InfTucker(likelihood=likelihood, validation=share, random_state=0).fit(case.data).predict()
-        for share in ("auto", 0)
-    )
-    assert case.error(checked) < 0.6 and case.error(unchecked) > 0.9

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from problems import GridProblem, observations
 
-from inftucker.candidates.process.grid.new_slices import NewSlices
+from inftucker.candidates.process.grid.new_slices import NewSliceObjective
 from inftucker.data.observations import observe
 from inftucker.prior.parameters import NOISE, Draws
 
@@ -25,7 +25,7 @@ class Folding:
         problem.evaluate()
         mode = replace(problem.modes[k], features=rng.normal(size=(1, int(k == 0))))
         noise = problem.noise.at(problem.parameters[NOISE])
-        self.objective = NewSlices(
+        self.objective = NewSliceObjective(
             problem.engine.solution,
             problem.parameters,
             problem.modes[k],

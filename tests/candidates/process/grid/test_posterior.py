@@ -100,7 +100,7 @@ def test_features_with_rank_0_give_the_multi_task_gaussian_process():
     tensor[6] = np.nan
     options = {"kernel": "rbf", "gamma": 0.5, "inference": "map", "dtype": "float64"} | toy.PLAIN
     model = InfTucker(0, random_state=0, **options).fit(tensor, features={0: times, 1: tasks})
-    learned = model._state.posterior.draws.mean
+    learned = model._state.engine.draws.mean
     points = [f / scales for f, scales in zip((times[:, None], tasks), model.length_scales_)]
     matrices = [
         dense.kernel("rbf", 0.5, p, p) + np.exp(learned["log_nugget", k]) * np.eye(len(p))

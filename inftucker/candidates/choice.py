@@ -1,0 +1,104 @@
+"""Which candidates a fit tries. The rehearsals then say what each is worth."""
+
+from typing import NamedTuple
+
+from inftucker.candidates import limits
+from inftucker.candidates.base import Task
+from inftucker.candidates.plain import Plain
+from inftucker.candidates.process.candidate import Process
+from inftucker.candidates.rows.normal import Rows
+from inftucker.candidates.smooth.interpolation import Interpolation
+from inftucker.candidates.smooth.means import Means
+from inftucker.candidates.stationary.candidate import Stationary
+from inftucker.data.options import AUTO
+from inftucker.likelihoods import Categorical, NullCategory
+
+# Where the stationary engine suits the data, the process runs beside it within these limits.
+MAX_COST_RATIO, MAX_COST_BESIDE = 25, 1.5e11
+MIN_SEASON_BESIDE = 0.5  # the correlation of cycles, for a folded one
+
+Engine = Process | Stationary
+
+
+class Entrants(NamedTuple):
+    """The `engines` tell signal from noise, and the first is the likeliest to win.
+
+    The `reserves` are tried only if interpolation along the long axis does about as well as they.
+    """
+
+    engines: list[Engine]
+    reserves: list[Engine]
+    plain: list[Plain]
+    warning: str = ""
+
+
+def entrants(task: Task) -> Entrants:
+    """Return the candidates for a task. Raise ValueError if the options rule out every one."""
+    if (named := only_engine(task)) is not None:
+        ignored = isinstance(named, Stationary) and limits.kernel_option(task.options)
+        warning = (
+            f"{ignored} has no effect with engine='stationary', which learns its covariances from "
+            "the data: leave it out, or use engine='grid'"
+        )
+        return Entrants([named], [], [], warning if ignored else "")
+    forms = [Process.of(form, task) for form in ("folded", "grid", "entries")]
+    process, stationary = next(p for p in forms if not p.obstacle(task)), Stationary()
+    order, plain = len(task.data.shape), list[Plain]()
+    plain += [Means(), *(Interpolation(k) for k in range(order) if k in task.axes or order > 2)]
+    plain += [Rows(columns) for columns in Rows.layouts(task.data.shape)]
+    plain = [candidate for candidate in plain if not candidate.obstacle(task)]
+
+    timeline = task.findings.timeline(task.data.shape)
+    if timeline is None or not timeline.is_ordered:
+        return Entrants([process], [], plain)
+    if obstacle := stationary.obstacle(task) or limits.kernel_option(task.options):
+        is_weak = process.form == "entries" and not limits.obstacle_to_array(task)
+        warning = (
+            f"one mode is too long for the grid, and {obstacle} rules out the stationary engine, "
+            "so the fit uses the entries engine, which is weaker on long modes"
+        )
+        return Entrants([process], [], plain, warning if is_weak else "")
+    is_long = process.form != "grid"
+    if task.findings.is_only_a_trend or not stationary.suits(task, is_long):
+        return Entrants([process], [] if is_long else [stationary], plain)
+    is_dear = process.cost(task) > min(MAX_COST_RATIO * stationary.cost(task), MAX_COST_BESIDE)
+    is_faint = process.form == "folded" and task.findings.season_strength < MIN_SEASON_BESIDE
+    if process.form == "entries" or is_dear or is_faint:
+        return Entrants([stationary], [], plain)
+    return Entrants([process, stationary], [], plain)
+
+
+def only_engine(task: Task) -> Engine | None:
+    """Return the one engine that the options and the data leave, if there is no choice.
+
+    Raise ValueError if they leave none.
+    """
+    options, noise, data = task.options, task.noise, task.data
+    engine, inference = options.engine, options.inference
+    obstacle = limits.obstacle_to_cells(inference, noise, data, task.source is not None)
+    obstacle = "engine='entries'" if engine == "entries" else obstacle
+    if inference == "em" and (obstacle or options.has_sigma or data.censored is not None):
+        obstacle = obstacle or ("sigma" if data.censored is None else "censored")
+        raise ValueError(f"{obstacle} rules out inference='em': use 'variational' or 'map'")
+    if isinstance(noise, Categorical | NullCategory):
+        has_classes = isinstance(noise, Categorical)
+        need = "all classes of a cell at once" if has_classes else "every unlabelled cell"
+        if obstacle or engine == "stationary":
+            raise ValueError(
+                f"{obstacle or 'the stationary engine'} rules out the {noise.name} likelihood, "
+                f"which needs {need} on a grid"
+            )
+        return Process.of("classes" if has_classes else "grid", task)
+    if engine == "stationary":
+        obstacle = obstacle or Stationary.unmet_need(task)
+    if obstacle and engine in ("grid", "stationary"):
+        raise ValueError(
+            f"{obstacle} rules out engine={engine!r}"
+            + (f" with the {noise.name} likelihood" if engine == "grid" else "")
+            + f": use {'entries' if engine == 'grid' else 'grid'!r} or 'auto'"
+        )
+    if engine == "stationary":
+        return Stationary()
+    if obstacle or engine != AUTO or inference == "em":
+        return Process.of("entries" if obstacle else "grid", task)
+    return None

@@ -1,0 +1,1 @@
+"""A multivariate normal distribution over the rows of an unfolded tensor."""

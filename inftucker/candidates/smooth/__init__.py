@@ -1,0 +1,1 @@
+"""Fills from a cell's neighbours: means, interpolation and splines."""

@@ -1,0 +1,99 @@
+"""The stationary engine as a candidate."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inftucker.candidates import limits
+from inftucker.candidates.base import Candidate, Fit, Task
+from inftucker.candidates.slices.kriged import Kriged
+from inftucker.candidates.stationary.learning import Learner
+from inftucker.candidates.stationary.posterior import StationaryPosterior
+from inftucker.detect.axes import MIN_STEPS_FOR_SPECTRUM
+from inftucker.inference.progress import Progress
+from inftucker.likelihoods import Gaussian
+
+MIN_LEAD = 8  # times the length of every other mode, for their covariances to be estimated
+MIN_LEAD_WITHOUT_GRID = 2
+MIN_FILL_BESIDE_GRID = 0.25
+MAX_KRIGED_LENGTH = 700  # of a mode; a longer one's empty slices are filled from its spectrum
+_SETTLING = 0.2  # of the rounds, which a draft leaves undone
+_COST_PER_CELL = 3e4
+
+
+@dataclass(frozen=True)
+class Stationary(Candidate):
+    """A covariance that is the same all along the longest axis, with a learned spectrum."""
+
+    def name(self, task: Task) -> str:
+        return "stationary"
+
+    @staticmethod
+    def unmet_need(task: Task) -> str | None:
+        """Return a likelihood or an option with which it cannot run at all."""
+        if not isinstance(task.noise, Gaussian):
+            return f"the {task.noise.name} likelihood"
+        return limits.process_option(task)
+
+    def obstacle(self, task: Task) -> str | None:
+        timeline = task.findings.timeline(task.data.shape)
+        others = [task.data.shape[k] for k in timeline.others] if timeline else []
+        return self.unmet_need(task) or limits.obstacle_to_grid(task, others or [1])
+
+    def suits(self, task: Task, is_grid_too_long: bool) -> bool:
+        """Whether the long axis has enough steps to learn the other modes' covariances from."""
+        timeline = task.findings.timeline(task.data.shape)
+        assert timeline is not None
+        others, length = [task.data.shape[k] for k in timeline.others], timeline.steps.size
+        lead = length / max(others, default=1)
+        if is_grid_too_long:
+            return lead >= MIN_LEAD_WITHOUT_GRID
+        least = max(MIN_STEPS_FOR_SPECTRUM * MIN_LEAD / lead, math.prod(others))
+        return lead >= MIN_LEAD and length >= least and task.fill >= MIN_FILL_BESIDE_GRID
+
+    def cost(self, task: Task) -> float:
+        return _COST_PER_CELL * task.data.size
+
+    def require_memory(self, task: Task) -> None:
+        """Refuse a fit that cannot fit in memory."""
+        limits.require_series(task.data.shape)
+
+    def fit(
+        self, task: Task, rng: np.random.Generator, progress: Progress, earlier: Any = None
+    ) -> Fit:
+        data, options = task.data.densified(), task.options
+        timeline = task.findings.timeline(data.shape)
+        assert timeline is not None
+        values = task.noise.encode(data.cells[0]).astype(np.float32)
+        # Given a tol, it runs until that is met. Otherwise it takes the rounds that it needs.
+        usual = Learner.ROUNDS if options.tol is None else Learner.MOST_ROUNDS
+        limit = min(options.max_iter or usual, usual if options.tol is None else math.inf)
+        settling = round(_SETTLING * min(limit, Learner.ROUNDS))
+        if earlier is None:
+            learner = Learner(timeline, values, data.censored)
+            rounds = int(limit) - settling * task.is_draft
+            progress.expect(rounds, "spectrum")
+            converged = learner.learn(rounds, options.tol, rng, progress)
+            converged = converged or (options.tol is None and limit == usual)
+        else:
+            learner, progress.history, converged = earlier
+            learner.observe(values)
+            progress.expect(settling, "spectrum")
+            learner.learn(settling, None, rng, progress)
+        posterior, is_solved = StationaryPosterior.of(learner, options.ranks, rng, task.is_draft)
+        degrees = [data.totals(k, ~np.isnan(values)) for k in range(values.ndim)]
+        return Fit(
+            Kriged.of(
+                posterior,
+                degrees,
+                task,
+                skip=[k for k in timeline.modes if data.shape[k] > MAX_KRIGED_LENGTH],
+            ),
+            task.noise.at(np.array([0.5 * math.log(posterior.precision.noise_variance)])),
+            -np.array(progress.history),
+            converged,
+            is_solved,
+            (learner, progress.history, converged) if task.is_draft else None,
+        )

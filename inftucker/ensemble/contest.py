@@ -1,0 +1,162 @@
+"""Candidates fitted without the rehearsed cells, and their guesses of those cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inftucker.candidates.base import Candidate, Fit, Moments, Task
+from inftucker.candidates.choice import Entrants
+from inftucker.candidates.plain import Plain
+from inftucker.candidates.smooth.interpolation import Interpolation
+from inftucker.ensemble import weights
+from inftucker.ensemble.evidence import Evidence
+from inftucker.ensemble.members import for_discrete_data, with_noise
+from inftucker.ensemble.readout import Readout
+from inftucker.ensemble.rehearsals import LONE, Rehearsals
+from inftucker.ensemble.truth import Truth
+from inftucker.ensemble.weights import Misses
+from inftucker.inference.progress import Progress
+from inftucker.likelihoods import NoiseModel, RealNoise, StudentT
+from inftucker.likelihoods.scale import Scale
+
+MIN_WEIGHT = 0.03
+MAX_VARIED = 2  # candidates whose variants are tried
+MAX_PROMISING_RMSE_RATIO = 1.1  # to the best candidate's, for a candidate's variants to be tried
+TIE_RMSE_RATIO = 1.05  # of interpolation to the best engine, for the reserves to be tried
+_CAPPED_SHARE, _CAPPED_SHARE_WITH_OUTLIERS = 0.002, 0.05  # of the cells, whose errors count less
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One candidate's guesses of every rehearsed cell, and its draft for the first rehearsal."""
+
+    candidate: Candidate
+    moments: Moments  # in the units of the final fit, noise included
+    expected: np.ndarray  # in the user's units
+    noise: NoiseModel | None
+    state: Any
+    converged: bool
+    real_variance: np.ndarray  # that the draft gave to some real gaps
+
+    @property
+    def is_engine(self) -> bool:
+        return not isinstance(self.candidate, Plain)
+
+
+class Contest:
+    """The trials of one `task`, whose data the `readout`'s scale has put in the model's units."""
+
+    def __init__(
+        self,
+        task: Task,
+        readout: Readout,
+        rehearsals: Rehearsals,
+        truth: Truth,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> None:
+        self.task, self.readout, self.rehearsals, self.truth = task, readout, rehearsals, truth
+        self.trials: list[Trial] = []
+        self._rng, self._progress = rng, progress
+
+    @cached_property
+    def _drafts(self) -> list[tuple[Task, Scale]]:
+        """For each rehearsal, its task, and the further scale that its data are in.
+
+        A centre or unit that was taken from the hidden cells would give them away.
+        """
+        task, drafts = self.task, []
+        are_alike, is_robust = (
+            task.findings.units.variables is None,
+            isinstance(task.noise, StudentT),
+        )
+        for rehearsal in self.rehearsals.each:
+            data = task.data.without(rehearsal.hidden)
+            further = self.readout.scale.without_peeking(data, are_alike, is_robust)
+            drafts.append((replace(task, data=further.apply(data), is_draft=True), further))
+        return drafts
+
+    def run(self, entrants: Entrants) -> None:
+        """Try the entrants, then the variants and the reserves that their results call for."""
+        self.enter([*entrants.engines, *entrants.plain])
+        errors, shares = self.errors(), weights.overall(self.misses())
+        plain = [i for i in np.argsort(errors) if not self.trials[i].is_engine]
+        promising = [
+            self.trials[i].candidate
+            for i in plain
+            if shares[i] >= MIN_WEIGHT or errors[i] <= MAX_PROMISING_RMSE_RATIO * errors.min()
+        ]
+        variants = [own for candidate in promising if (own := candidate.variants(self.task))]
+        self.enter([v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(self.task)])
+        line = [Interpolation(k) for k in self.task.findings.long_modes[-1:]]
+        along = min((errors[i] for i in plain if self.trials[i].candidate in line), default=np.inf)
+        if along < TIE_RMSE_RATIO * errors[: len(entrants.engines)].min():
+            self.enter(entrants.reserves)
+
+    def with_task(self, task: Task, readout: Readout) -> "Contest":
+        """Return a contest on the same rehearsals, in other units."""
+        return Contest(task, readout, self.rehearsals, self.truth, self._rng, self._progress)
+
+    def forget_all_but(self, kept: Sequence[Trial]) -> None:
+        """Free the drafts that are no longer needed."""
+        vars(self).pop("_drafts", None)
+        self.trials = [
+            t if any(t is own for own in kept) else replace(t, state=None) for t in self.trials
+        ]
+
+    def enter(self, candidates: Sequence[Candidate]) -> None:
+        """Fit each candidate that has no trial yet to each rehearsal."""
+        for candidate in candidates:
+            if all(candidate != trial.candidate for trial in self.trials):
+                self.trials.append(self._trial(candidate, self._rng.spawn(1)[0]))
+
+    def _trial(self, candidate: Candidate, rng: np.random.Generator) -> Trial:
+        parts, first, real_variance = [], None, np.zeros(0)
+        for (task, further), rehearsal in zip(self._drafts, self.rehearsals.each):
+            fit = candidate.fit(task, rng, self._progress.branch())
+            parts.append(self._guesses(fit, further, task.data.indices_of(rehearsal.scored)))
+            if first is None:
+                first = fit.noise, fit.state, fit.converged
+                if isinstance(fit.noise, RealNoise):
+                    real_variance = self._guesses(fit, further, self.rehearsals.real_gaps)[1]
+        assert first is not None
+        mean, variance = map(np.concatenate, zip(*parts))
+        noise = first[0] or self.trials[0].noise
+        assert noise is not None
+        moments = mean, variance
+        if not (first[0] or isinstance(noise, RealNoise)):
+            moments = for_discrete_data([self.trials[0].moments, moments])[1]
+        evidence = Evidence([moments], [np.ones(())], self.rehearsals.cells)
+        expected = replace(self.readout, noise=noise).predictive(evidence).expectation()
+        return Trial(candidate, moments, expected, *first, real_variance)
+
+    def _guesses(self, fit: Fit, further: Scale, cells: np.ndarray) -> Moments:
+        mean, variance = with_noise(fit.posterior.moments(cells), fit.noise)
+        if further.mode is None:
+            return mean, variance
+        noise, own = self.task.noise, further.at(cells, 0)
+        assert isinstance(noise, RealNoise)
+        return noise.encode(own.backward(noise.centre + noise.unit * mean)), variance * own.unit**2
+
+    def misses(self) -> Misses:
+        """Return the trials' errors, as the weights are to judge them."""
+        rehearsals, noise, mode = self.rehearsals, self.task.noise, self.readout.scale.mode
+        errors = np.array([self.truth.misses(trial.expected) for trial in self.trials])
+        if not isinstance(noise, RealNoise) and len(errors) > 1:  # larger counts vary more
+            errors /= np.sqrt(1 + self.trials[0].expected) / self.truth.size
+        # One value that every candidate misses by far must not choose among them.
+        sizes = np.abs(errors).min(axis=0)
+        share = _CAPPED_SHARE_WITH_OUTLIERS if isinstance(noise, StudentT) else _CAPPED_SHARE
+        if cap := np.quantile(sizes, 1 - share):
+            errors /= np.maximum(sizes / cap, 1)
+        entities = np.zeros(len(sizes), int) if mode is None else rehearsals.cells[:, mode]
+        return Misses(
+            errors, rehearsals.gaps, rehearsals.classes, entities, rehearsals.roles == LONE
+        )
+
+    def errors(self) -> np.ndarray:
+        """Return each trial's RMSE on the copies of the gaps."""
+        return np.array([self.truth.rmse(trial.expected) for trial in self.trials])

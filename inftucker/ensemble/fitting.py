@@ -1,0 +1,158 @@
+"""One weighed fit: rehearse, try the candidates, weigh them, and refit those that stay."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inftucker.candidates import choice
+from inftucker.candidates.base import Candidate, Fit, Moments, Task
+from inftucker.candidates.choice import Entrants
+from inftucker.data.observations import Observations
+from inftucker.detect.units import Units
+from inftucker.ensemble import censoring, rehearsals, scoring, verdict
+from inftucker.ensemble.census import Census
+from inftucker.ensemble.contest import Contest, Trial
+from inftucker.ensemble.members import Ensemble, Member, for_discrete_data, with_noise
+from inftucker.ensemble.readout import Readout
+from inftucker.ensemble.totals import Tie
+from inftucker.ensemble.truth import Truth, spreads_of
+from inftucker.ensemble.validation import Validation
+from inftucker.inference.progress import Progress
+from inftucker.likelihoods import RealNoise
+
+MAX_RMSE_RATIO_TO_MEANS = 1.2  # of the engine, beyond which the unlikely units are tried too
+_DUE_FALL = 0.93  # of the gaps' variances, from a draft to the fit that has the hidden cells back
+
+
+class Setup(NamedTuple):
+    """A task, and the readout whose scale put its data in the model's units."""
+
+    task: Task
+    readout: Readout
+
+
+class Outcome(NamedTuple):
+    """The `fits` are those of the ensemble's members, and `engine` made the first."""
+
+    task: Task
+    engine: Candidate
+    fits: Sequence[Fit]
+    ensemble: Ensemble
+    readout: Readout
+    validation: Validation | None = None
+    ties: Sequence[Tie] = ()
+    notes: dict[str, str] | None = None
+    winner: str | None = None  # a baseline that clearly beat the fit
+
+
+def alone(setup: Setup, engine: Candidate, rng: np.random.Generator, progress: Progress) -> Outcome:
+    """Fit one engine, with no rehearsal."""
+    fits = [engine.fit(setup.task, rng, progress)]
+    ensemble = Ensemble([Member(engine.name(setup.task), fits[0].posterior, fits[0].noise)])
+    return Outcome(setup.task, engine, fits, ensemble, _with_noise_of(ensemble, setup.readout))
+
+
+def weighed(
+    setup: Setup,
+    entrants: Entrants,
+    original: Observations,
+    in_units: Callable[[Units], Setup],
+    variables: Sequence[Any],
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Outcome:
+    """Fit with rehearsals.
+
+    `original` has the task's cells in the user's units, and `in_units` sets the task up in other
+    units. `variables` are the labels of that mode's entities, if there is one.
+    """
+    task, share = setup.task, setup.task.options.validation
+    census = Census.of(task.data, task.axes)
+    planned = rehearsals.plan(
+        task.data, census, task.findings, None if isinstance(share, str) else share, rng
+    )
+    if planned is None:
+        return alone(setup, entrants.engines[0], rng, progress)
+    truth = Truth.of(original, task.noise, task.findings, planned)
+    contest = _in_best_units(Contest(*setup, planned, truth, rng, progress), entrants, in_units)
+    if contest.task is not task:
+        task, entrants = contest.task, choice.entrants(contest.task)
+        census = replace(census, spreads=Census.of(task.data, {}).spreads)
+        contest.rehearsals = planned = planned.with_spreads(census)
+    contest.run(entrants)
+
+    chosen = verdict.choose(contest, census)
+    contest.forget_all_but(chosen.trials)
+    fits = [
+        trial.candidate.fit(task, rng, progress.branch(), trial.state) for trial in chosen.trials
+    ]
+    names = (trial.candidate.name(task) for trial in chosen.trials)
+    members = [Member(name, fit.posterior, fit.noise) for name, fit in zip(names, fits)]
+    ensemble = Ensemble(members, chosen.weights, census)
+    moments = [_as_final(t, fit, planned.real_gaps) for t, fit in zip(chosen.trials, fits)]
+    moments = moments if isinstance(task.noise, RealNoise) else for_discrete_data(moments)
+    readout, ties, predictive = verdict.judge(
+        contest, chosen, moments, _with_noise_of(ensemble, contest.readout)
+    )
+    readout = censoring.widened(readout, ensemble, task.data)
+    validation, winner = scoring.validation(contest, chosen, predictive, variables)
+    notes = scoring.notes(planned, task.mode_names, list(task.axes))
+    engine = chosen.trials[0].candidate
+    return Outcome(task, engine, fits, ensemble, readout, validation, ties, notes, winner)
+
+
+def _with_noise_of(ensemble: Ensemble, readout: Readout) -> Readout:
+    noise = ensemble.members[0].noise
+    assert noise is not None
+    return replace(readout, noise=noise, n_effective=ensemble.engine.n_effective)
+
+
+def _in_best_units(
+    first: Contest, entrants: Entrants, in_units: Callable[[Units], Setup]
+) -> Contest:
+    """Try the first engine in each reading of the units that is in doubt, and keep the best."""
+    engine, truth, best = entrants.engines[0], first.truth, first
+    first.enter([engine])
+    means = truth.baselines.get("slice means")
+    has_failed = means is not None and first.errors()[0] > MAX_RMSE_RATIO_TO_MEANS * truth.rmse(
+        means
+    )
+    for units in first.task.findings.other_units:
+        if units.is_likely or (has_failed and first.trials[0].converged):
+            other = first.with_task(*in_units(units))
+            other.enter([engine])
+            if _error_ratio(other, best) < 1:
+                best = other
+    return best
+
+
+def _error_ratio(own: Contest, other: Contest) -> float:
+    """The geometric mean of two ratios of RMSE: in the data's units, and in each slice's spread.
+
+    The second keeps small slices from being drowned, if they are variables after all.
+    """
+    truth, cells = own.truth, own.rehearsals.cells
+    mode = (
+        own.readout.scale.mode if own.readout.scale.mode is not None else other.readout.scale.mode
+    )
+    misses = np.array([truth.misses(c.trials[0].expected) for c in (own, other)])
+    each = [misses]
+    if mode is not None and truth.spreads is None:
+        each.append(misses * (truth.size / spreads_of(truth.data, mode)[cells[:, mode]]))
+    sizes = np.linalg.norm(np.array(each)[..., truth.is_scored], axis=-1) + 1e-150
+    return float(np.exp(np.mean(np.log(sizes[:, 0] / sizes[:, 1]))))
+
+
+def _as_final(trial: Trial, fit: Fit, real_gaps: np.ndarray) -> Moments:
+    """Return a trial's moments, with the variances moved as those of the real gaps have moved.
+
+    Some fall is due to the cells that came back. The rest, as an engine settles, is no part of what
+    the rehearsed errors say about the final error bars.
+    """
+    if not len(trial.real_variance):
+        return trial.moments
+    final = with_noise(fit.posterior.moments(real_gaps), fit.noise)[1]
+    drift = float(np.exp(np.mean(np.log(final / trial.real_variance))))
+    return trial.moments[0], trial.moments[1] * (drift / np.clip(drift, _DUE_FALL, 1))

@@ -1,0 +1,74 @@
+"""Sorting a tensor's gaps into layers of one shape each, to be copied one by one."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from inftucker.detect.findings import Findings
+
+MIN_LAYER_SHARE = 0.05  # of the gaps
+MIN_EXPLAINED = 0.1  # of the variance of a fibre's being empty, by the entities that it belongs to
+
+
+def absent_cells(missing: np.ndarray, findings: Findings) -> np.ndarray:
+    """Return the gaps that may stand for cells which do not exist, as land does in a sea field.
+
+    They were never measured, at any time or in any sample, and they did not fall at random. Their
+    copies show how a model copes with their shape, but cannot vouch for the fills.
+    """
+    absent, modes = np.zeros_like(missing), range(missing.ndim)
+    gaps = missing.copy()
+    for k in findings.axes:  # a time at which nothing was measured is an outage
+        gaps &= ~_empty(missing, [j for j in modes if j != k])
+    lines: dict[int, tuple[int, ...]] = {
+        k: (k,) for k in (int(np.argmax(missing.shape)), *findings.axes)
+    }
+    lines |= dict.fromkeys(findings.long_modes, findings.long_modes)
+    for line in sorted(
+        set(lines.values()), key=lambda own: (-math.prod(missing.shape[k] for k in own), own)
+    ):
+        empty = _empty(missing, line)
+        if empty.any():
+            empty &= (gaps & ~absent).any(axis=line, keepdims=True)
+        if empty.any() and _is_systematic(empty):
+            absent |= empty & gaps
+    return absent
+
+
+def _is_systematic(empty: np.ndarray) -> bool:
+    """Whether the empty fibres gather on some entities, beyond what chance gives."""
+    share, explained, chance, modes = empty.mean(), 0.0, 0.0, range(empty.ndim)
+    for k in (k for k in modes if empty.shape[k] > 1):
+        each = empty.size / empty.shape[k]
+        if each == 1:  # they are entities with no data
+            return True
+        shares = empty.mean(axis=tuple(j for j in modes if j != k))
+        explained += (shares.var(ddof=1) / (share * (1 - share)) - 1 / each) / (1 - 1 / each)
+        chance += 2 / (len(shares) - 1) / (each - 1) ** 2
+    return explained > MIN_EXPLAINED + 2 * math.sqrt(chance)
+
+
+def split(missing: np.ndarray, gaps: np.ndarray) -> list[np.ndarray]:
+    """Return the `gaps`, which are some of the `missing` cells, as one mask per layer.
+
+    Each mode's empty slices are a layer, then its empty fibres, if they are a fair share of the
+    gaps and more than chance gives. The rest are the last.
+    """
+    modes = sorted(range(missing.ndim), key=lambda k: -missing.shape[k])
+    slices = [[j for j in modes if j != k] for k in modes[::-1]]
+    least, rest, layers = MIN_LAYER_SHARE * np.count_nonzero(gaps), gaps, []
+    for along in slices + [[k] for k in modes if len(modes) > 2]:
+        if (empty := _empty(missing, along)).any():
+            layer, count = rest & empty, np.count_nonzero(rest)
+            by_chance = (count / rest.size) ** math.prod(
+                missing.shape[k] for k in along
+            ) * rest.size
+            if np.count_nonzero(layer) >= max(least, 2 * by_chance, 1):
+                layers.append(layer)
+                rest = rest & ~layer
+    return [*layers, rest] if np.count_nonzero(rest) >= max(least, 1) else layers
+
+
+def _empty(missing: np.ndarray, along: Sequence[int]) -> np.ndarray:
+    return np.asarray(missing.all(axis=tuple(along), keepdims=True))

@@ -1,0 +1,125 @@
+"""The candidates that earned a weight, fitted to all the data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from inftucker.candidates.base import EnginePosterior, Moments, NewSlices, Posterior
+from inftucker.data.observations import along
+from inftucker.ensemble.census import Census
+from inftucker.ensemble.evidence import Evidence
+from inftucker.ensemble.weights import Weights
+from inftucker.likelihoods import NoiseModel, RealNoise
+
+
+class Member(NamedTuple):
+    """An engine has its own `noise`. A plain candidate has None: its variances include it."""
+
+    name: str
+    posterior: Posterior
+    noise: NoiseModel | None
+
+
+def with_noise(moments: Moments, noise: NoiseModel | None) -> Moments:
+    """Return latent `moments` with the variance of real noise added."""
+    mean, variance = moments
+    return mean, variance + noise.noise_variance if isinstance(noise, RealNoise) else variance
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The first member is the engine whose factors are shown.
+
+    A fit that did not rehearse has only that one, and neither `weights` nor a `census`.
+    """
+
+    members: Sequence[Member]
+    weights: Weights | None = None
+    census: Census | None = None
+
+    @property
+    def engine(self) -> EnginePosterior:
+        posterior = self.members[0].posterior
+        assert isinstance(posterior, EnginePosterior)
+        return posterior
+
+    def evidence(self, cells: np.ndarray | None) -> Evidence:
+        """Return the answer at (n, K) `cells`, or on the whole grid."""
+        each = [member.posterior.moments(cells) for member in self.members]
+        return self._weighed(each, self.census, cells, cells)
+
+    def _weighed(
+        self,
+        each: Sequence[Moments],
+        census: Census | None,
+        cells: np.ndarray | None,
+        counted: np.ndarray | None,
+        shape: tuple[int, ...] | None = None,
+    ) -> Evidence:
+        """`counted` are the same cells in the `census`. What it says of them gets this `shape`."""
+
+        def shaped(column: np.ndarray) -> np.ndarray:
+            return column if shape is None else column.reshape(shape)
+
+        moments = [with_noise(own, member.noise) for own, member in zip(each, self.members)]
+        if not isinstance(self.members[0].noise, RealNoise):
+            moments = for_discrete_data(moments)
+        if self.weights is None or census is None:
+            return Evidence(moments, [np.ones(())], cells)
+        classes, shares = cache(lambda: census.classes(counted)), [np.ones(())]
+        if len(each) > 1:
+            entities: np.ndarray | int = 0
+            if (k := self.weights.mode) is not None:
+                grid = along(np.arange(len(census.counts[k])), k, len(census.counts))
+                entities = grid if counted is None else counted[:, k]
+            shares = [shaped(own) for own in self.weights.at(classes(), entities)]
+        return Evidence(
+            moments,
+            shares,
+            cells,
+            lambda: [shaped(own) for own in census.columns(counted)],
+            lambda: shaped(classes()),
+        )
+
+    def draw_latent(
+        self, evidence: Evidence, variance: np.ndarray, widths: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return a joint draw per item of `widths`, about the mean of the `evidence`.
+
+        Its error is the weighed sum of the members' own, scaled to the latent `variance`.
+        """
+        errors, claimed = np.zeros((len(widths), *variance.shape)), np.zeros(variance.shape)
+        for member, share in zip(self.members, evidence.shares):
+            if share.any():
+                mean, own = member.posterior.moments(evidence.cells)
+                errors += share * (member.posterior.sample(widths, evidence.cells, rng) - mean)
+                claimed += share**2 * own
+        ratios = np.divide(variance, claimed, out=np.ones(claimed.shape), where=claimed > 0)
+        return evidence.mean + errors * np.sqrt(ratios)
+
+    def fold_in(
+        self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Callable[[], Evidence]]:
+        """Return the new entities' latent vectors, and a function for their slices' answer."""
+        first, seed = self.engine.fold_in(new, noise, rng), int(rng.integers(2**63))
+
+        def evidence() -> Evidence:
+            rng, each = np.random.default_rng(seed), [first.moments()]
+            for member in self.members[1:]:
+                each.append(member.posterior.fold_in(new, member.noise or noise, rng).moments())
+            if self.census is None:
+                return self._weighed(each, None, None, None)
+            counted = np.argwhere(np.ones(new.data.shape, bool))
+            counted[:, new.mode] += self.engine.shape[new.mode]
+            census = self.census.extended(new.mode, new.data, new.axis)
+            return self._weighed(each, census, None, counted, new.data.shape)
+
+        return first.factors, evidence
+
+
+def for_discrete_data(moments: Sequence[Moments]) -> list[Moments]:
+    """Give every member the first one's variance, as a plain one cannot tell it from the noise."""
+    return [(mean, moments[0][1]) for mean, _ in moments]

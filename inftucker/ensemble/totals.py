@@ -1,0 +1,103 @@
+"""Errors that go together. A total over gaps is only as sure as their correlations allow.
+
+The rehearsals show how far the errors of a run, a fibre or a slice go together. Where the members'
+draws do so less, each such group gets one more error, which all of its cells share.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from inftucker.ensemble.census import Census
+from inftucker.ensemble.error_bars import LEVEL
+
+MIN_GROUPS = 4
+MIN_CORRELATION = 0.002
+MAX_CORRELATION = 0.95
+
+
+class Tie(NamedTuple):
+    """The gaps of each `group`, "run", "fibre" or "slice", of a `mode` have this `correlation`."""
+
+    group: str
+    mode: int
+    correlation: float = 0.0
+
+    def numbers(self, census: Census, cells: np.ndarray) -> np.ndarray:
+        """Return a number for the group of each of the (n, K) `cells`."""
+        assert census.known is not None
+        k, moved = self.mode, cells.copy()
+        if self.group == "slice":
+            return cells[:, k]
+        moved[:, k] = 0
+        if self.group == "run":  # its gaps have the same count of known cells before them
+            order = census.orders[k]
+            moved[:, k] = np.argsort(order)[cells[:, k]]
+            moved[:, k] = census.known.take(order, k).cumsum(k, np.int32)[tuple(moved.T)]
+        return np.ravel_multi_index(tuple(moved.T), census.known.shape, "clip")
+
+
+def groupings(census: Census) -> list[Tie]:
+    """Return the ways to group a tensor's gaps, the smallest groups first."""
+    if census.known is None:
+        return []
+    modes = sorted(range(census.known.ndim), key=census.known.shape.__getitem__)
+    ties = [Tie("run", k) for k in modes if k in census.orders]
+    ties += [Tie("fibre", k) for k in modes]
+    return ties + [Tie("slice", k) for k in modes[::-1] if len(modes) > 2]
+
+
+def needed(numbers: np.ndarray, errors: np.ndarray, spreads: np.ndarray) -> float:
+    """Return the least correlation within groups at which their totals' intervals hold.
+
+    `errors` and their claimed `spreads` have an item per cell, and `numbers` names its group.
+    """
+    groups = np.unique(numbers, return_inverse=True)[1]
+    apart, together, totals = (np.bincount(groups, x) for x in (spreads**2, spreads, errors))
+    several = np.bincount(groups) > 1
+    if np.count_nonzero(several) < MIN_GROUPS:
+        return 0.0
+    apart, together, totals = apart[several], together[several] ** 2, totals[several]
+    reach = (totals / ndtri((1 + LEVEL) / 2)) ** 2
+    each = (reach - apart) / np.maximum(together - apart, 1e-300)
+    return float(np.clip(np.quantile(each, LEVEL, method="weibull"), 0, MAX_CORRELATION))
+
+
+def shortfalls(
+    ties: Sequence[Tie],
+    census: Census,
+    cells: np.ndarray,
+    scores: np.ndarray,
+    spreads: np.ndarray,
+    rng: np.random.Generator,
+) -> list[Tie]:
+    """Return the shares of shared error that give draws the correlations of the `ties`.
+
+    `scores` are some draws of the errors at the gaps `cells`, over their `spreads`.
+    """
+    found = []
+    for tie in ties:
+        numbers = tie.numbers(census, cells)
+        each = (numbers * len(scores) + np.arange(len(scores))[:, None]).ravel()
+        own = needed(each, (scores * spreads).ravel(), np.tile(spreads, len(scores)))
+        if tie.correlation - own > MIN_CORRELATION:
+            found.append(tie._replace(correlation=(tie.correlation - own) / (1 - own)))
+            scores = tied(found[-1:], census, cells, scores, rng)
+    return found
+
+
+def tied(
+    shares: Sequence[Tie],
+    census: Census,
+    cells: np.ndarray,
+    scores: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return draws of the `scores` at `cells`, with these `shares` of their variance shared."""
+    for tie in shares:
+        distinct, groups = np.unique(tie.numbers(census, cells), return_inverse=True)
+        shared = rng.standard_normal((len(scores), len(distinct)))[:, groups]
+        scores = np.sqrt(1 - tie.correlation) * scores + np.sqrt(tie.correlation) * shared
+    return scores

@@ -1,0 +1,130 @@
+"""Each candidate's share of a fill: least squares on the rehearsed cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from inftucker.ensemble.census import N_CLASSES
+
+PRIOR_CELLS = 150.0  # that show the overall weights, added to each class's and each variable's
+GAP_POWER = 0.6  # the n cells of one gap count as n to this power
+MIN_CELLS_OF_A_VARIABLE = 8
+MANY_GAPS = 30  # from which each class and variable is believed, whatever the gain overall
+_N_BAGS, _N_BUCKETS = 12, 24
+
+
+class Misses(NamedTuple):
+    """The candidates' `errors` on rehearsed cells, (candidates, cells), and what the cells are."""
+
+    errors: np.ndarray
+    gaps: np.ndarray
+    classes: np.ndarray
+    entities: np.ndarray  # of the mode with units of its own, or all 0
+    is_lone: np.ndarray  # such cells count only for their own class
+
+    def take(self, cells: np.ndarray) -> "Misses":
+        return Misses(*(column[..., cells] for column in self))
+
+    def of(self, candidates: Sequence[int] | np.ndarray) -> "Misses":
+        return self._replace(errors=self.errors[candidates])
+
+
+@dataclass(frozen=True)
+class Weights:
+    """`table` is (entities + 1, classes, candidates). The last entity of `mode` is any new one."""
+
+    table: np.ndarray
+    mode: int | None = None
+
+    @classmethod
+    def fit(
+        cls, misses: Misses, is_engine: np.ndarray, mode: int | None, n_entities: int
+    ) -> "Weights":
+        """Weigh overall, then by class, then by entity.
+
+        Observed cells, and classes that were never rehearsed, are left to the engines.
+        """
+        usual = misses.take(np.flatnonzero(~misses.is_lone)) if not misses.is_lone.all() else misses
+        table = np.zeros((n_entities + 1, N_CLASSES, len(is_engine)))
+        table[..., is_engine] = overall(usual.of(is_engine))
+        if len(is_engine) == 1:
+            return cls(table, mode)
+        gram, safe, best = _gram(usual.errors), table[0, 0], overall(usual)
+        trust = _trust(usual, safe, best)
+        hedged = safe + trust * (best - safe)
+        trust = max(trust, min((len(np.unique(usual.gaps)) - 1) / MANY_GAPS, 1))
+        # Each refit keeps the hedge that the overall weights have against the choice of gaps.
+        prior = gram - np.add.outer(gram @ hedged, gram @ hedged) + 2 * hedged @ gram @ hedged
+        loss = hedged @ gram @ hedged + 1e-300
+        worth = np.bincount(misses.gaps)[misses.gaps] ** (GAP_POWER - 1) * trust
+        for number in np.unique(misses.classes):
+            rows = np.flatnonzero(misses.classes == number)
+            own = _pooled(misses.errors[:, rows], worth[rows].sum(), prior / loss, loss)
+            table[:, number] = on_simplex(own)
+            entities = misses.entities[rows]
+            counts = np.bincount(entities) * (mode is not None)
+            for entity in np.flatnonzero(counts >= MIN_CELLS_OF_A_VARIABLE):
+                mine = rows[entities == entity]
+                table[entity, number] = on_simplex(
+                    _pooled(misses.errors[:, mine], worth[mine].sum(), own, loss)
+                )
+        return cls(table, mode)
+
+    def at(self, classes: np.ndarray, entities: np.ndarray | int) -> list[np.ndarray]:
+        """Return each candidate's weight in cells of these `classes` and `entities`."""
+        keys = np.minimum(entities, len(self.table) - 1) * N_CLASSES + classes
+        return [column.ravel().take(keys) for column in np.moveaxis(self.table, -1, 0)]
+
+
+def overall(misses: Misses) -> np.ndarray:
+    """Return one set of weights, averaged over random weightings of the gaps.
+
+    Where a few gaps disagree on the best candidate, that spreads the weight over those in doubt.
+    """
+    if len(misses.errors) == 1:
+        return np.ones(1)
+    buckets = np.unique(misses.gaps, return_inverse=True)[1] % _N_BUCKETS
+    grams = [own @ own.T for b in np.unique(buckets) for own in [misses.errors[:, buckets == b]]]
+    bags = np.random.default_rng(0).exponential(size=(_N_BAGS, len(grams)))
+    return np.mean([on_simplex(gram) for gram in np.tensordot(bags, grams, 1)], axis=0)
+
+
+def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
+    """How far to go from the `safe` weights to the `best`: as far as the gaps agree on the gain."""
+    gaps = np.unique(misses.gaps, return_inverse=True)[1]
+    before, after = (np.bincount(gaps, np.square(w @ misses.errors)) for w in (safe, best))
+    if len(before) < 2:
+        return 0.0
+    gains = np.sqrt(before) - np.sqrt(after)
+    chance = gains.var(ddof=1) / len(gains)
+    return float(np.clip(1 - chance / max(gains.mean(), 1e-150) ** 2, 0, 1))
+
+
+def on_simplex(gram: np.ndarray) -> np.ndarray:
+    """Return the w ≥ 0, with a sum of 1, that makes wᵀ `gram` w least."""
+    sizes = np.sqrt(np.maximum(gram.diagonal(), 0))
+    if not sizes.all():
+        return (sizes == 0) / np.count_nonzero(sizes == 0)
+    # With w = u/Σu, the least ‖Ru‖² + (1 − Σu)² gives the least ‖Rw‖².
+    root = np.linalg.cholesky(gram / sizes / sizes[:, None] + 1e-9 * np.eye(len(gram))).T
+    gains = sizes.min() / sizes
+    found = gains * nnls(np.vstack([root, gains]), np.eye(len(gram) + 1)[-1], maxiter=1000)[0]
+    return found / found.sum()
+
+
+def _gram(errors: np.ndarray) -> np.ndarray:
+    return errors @ errors.T / errors.shape[1]
+
+
+def _pooled(errors: np.ndarray, count: float, prior: np.ndarray, usual_loss: float) -> np.ndarray:
+    """The Gram matrix of `errors`, in units of its own least loss, shrunk towards the `prior`.
+
+    So cells on which one candidate is nearly exact go to that one, however few they are.
+    """
+    gram = _gram(errors)
+    loss = gram.diagonal().min() + usual_loss * np.exp(-count / 2) + 1e-12 * usual_loss
+    pooled = count * gram / loss + PRIOR_CELLS * prior
+    return pooled / max(pooled.diagonal().min(), 1e-300)
