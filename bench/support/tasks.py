@@ -1,12 +1,14 @@
-"""The thirty real tasks: which cells are hidden, and how a fill is scored."""
+"""The real tasks: which cells are hidden, and how a fill is scored."""
 
 import csv
+import math
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 
 from support import datasets, metrics
 from support.harness import Row
@@ -51,6 +53,32 @@ TASKS = (
     Task("long", "hangzhou_flat", "rm30", ("LRTC-TNN", 24.95)),
     Task("long", "cll_genes", "cells20"),
     Task("long", "beijing", "cells20"),
+    Task("series", "etth1", "outages"),
+    Task("series", "etth1", "half"),
+    Task("series", "tennessee", "outages"),
+    Task("series", "flu_trends", "half"),
+    Task("series", "flu_trends", "outages"),
+    Task("series", "chlorine", "runs"),
+    Task("series", "electricity", "outages"),
+    Task("series", "irish_wind", "half"),
+    Task("series", "bafu_rivers", "outages"),
+    Task("series", "drift", "runs"),
+    Task("series", "lake_temperature", "runs"),
+    Task("series", "eeg", "fibres"),
+    Task("fields", "sst_clouds", "clouds"),
+    Task("fields", "photo", "holes"),
+    Task("fields", "photo", "cells80"),
+    Task("tables", "tcga_breast", "block"),
+    Task("tables", "tcga_breast", "cells20"),
+    Task("tables", "pbcseq", "dropout"),
+    Task("tables", "pbcseq", "cells20"),
+    Task("tables", "nhanes", "cells20"),
+    Task("tables", "barley", "fibres"),
+    Task("tables", "barley", "one_variable"),
+    Task("tables", "ccle", "fibres"),
+    Task("tables", "coupled_serology", "fibres"),
+    Task("tables", "proteomics", "cells20"),
+    Task("tables", "maize_gxe", "fibres"),
 )
 # What the splits, the scores and the peers know of a set. inftucker sees the bare array.
 _ORDERED = {
@@ -58,8 +86,16 @@ _ORDERED = {
     **dict.fromkeys(["aqi36", "hangzhou_flat", "beijing"], 1),
     **dict.fromkeys(["chesapeake", "il2", "flow_injection"], 2),
     **dict.fromkeys(["hangzhou", "seattle", "birmingham", "guangzhou"], 2),
+    **dict.fromkeys(["etth1", "tennessee", "flu_trends", "chlorine", "electricity"], 1),
+    **dict.fromkeys(["irish_wind", "bafu_rivers", "drift", "photo", "pbcseq"], 1),
+    **dict.fromkeys(["lake_temperature", "eeg", "sst_clouds", "ccle"], 2),
 }
-_VARIABLES = {"uci_air": 2, "pwt": 2, "chesapeake": 3, "beijing": 2}
+_VARIABLES = {
+    **dict.fromkeys(["etth1", "tennessee", "bafu_rivers"], 0),
+    **dict.fromkeys(["tcga_breast", "nhanes"], 1),
+    **dict.fromkeys(["uci_air", "pwt", "beijing", "pbcseq", "barley", "maize_gxe"], 2),
+    "chesapeake": 3,
+}
 _BLOCK_STEPS = 6  # an hour of hangzhou
 
 
@@ -118,13 +154,19 @@ class Case:
 
 
 def case(folder: Path, task: Task, seed: int = 0) -> Case:
-    """Seed 0 takes a published split as it is. Other seeds draw from its recipe."""
-    tensor = datasets.load(folder, task.name)["tensor"].astype(np.float64)
-    rng = np.random.default_rng(seed)
-    if task.published and (seed == 0 or task.gaps == "published"):
+    """Seed 0 takes a published or recorded split as it is. Other seeds draw from its recipe."""
+    archive, rng = datasets.load(folder, task.name), np.random.default_rng(seed)
+    tensor = archive["tensor"].astype(np.float64)
+    is_recorded = task.published or task.group in ("series", "fields", "tables")
+    if is_recorded and (seed == 0 or task.gaps == "published"):
         hidden = datasets.load(folder, "cases")[f"{task.name}.{task.gaps}"]
         if seed:  # gaps that copy real outages have no recipe: move them by whole days
             hidden = np.roll(hidden, 24 * rng.integers(1, hidden.shape[1] // 24), axis=1)
+    elif task.gaps == "block":  # a fifth of the samples lack the last assay
+        lacking = rng.permutation(len(tensor))[:, None] < len(tensor) // 5
+        hidden = lacking & (archive["block"] == archive["block"].max())
+    elif task.gaps == "clouds":  # another day's real clouds
+        hidden = np.roll(np.isnan(tensor), rng.integers(1, len(tensor)), axis=0)
     else:
         hidden = draw(task.gaps, tensor.shape, _ORDERED.get(task.name, 0), rng)
     return Case(task, tensor, hidden & ~np.isnan(tensor))
@@ -134,6 +176,7 @@ def draw(gaps: str, shape: tuple[int, ...], mode: int, rng: np.random.Generator)
     """Hidden cells of one kind, broadcastable to `shape`. `mode` is the ordered one."""
     n = shape[mode]
     steps = np.arange(n).reshape([n if k == mode else 1 for k in range(len(shape))])
+    across = [1 if k == mode else m for k, m in enumerate(shape)]
     kind, share = _kind_and_share(gaps)
     match kind:
         case "cells" | "rm":
@@ -153,7 +196,33 @@ def draw(gaps: str, shape: tuple[int, ...], mode: int, rng: np.random.Generator)
             return np.isin(steps, rng.permutation(np.arange(1, n - 1))[: n // 5])
         case "future":
             return steps >= n - n // 20
+        case "outages":
+            return _outages(shape, mode, rng)
+        case "half":  # a quarter of the series start late or end early
+            turns = rng.permutation(math.prod(across)).reshape(across)
+            is_cut = turns < max(round(turns.size / 4), 1)
+            return is_cut & ((steps < n // 2) == (rng.random(across) < 0.5))
+        case "dropout":
+            subjects = (shape[0], *[1] * (len(shape) - 1))
+            return (rng.random(subjects) < 0.4) & (steps >= rng.integers(1, n, subjects))
+        case "fibres":
+            return rng.random((*shape[:-1], 1)) < 0.25
+        case "one_variable":  # a quarter of its values
+            return (rng.random(shape) < 0.25) & (np.arange(shape[-1]) == rng.integers(shape[-1]))
+        case "holes":
+            blobs = scipy.ndimage.gaussian_filter(rng.standard_normal(shape[:2]), 4)
+            return (blobs > np.quantile(blobs, 0.85))[..., None]
     raise ValueError(f"{gaps!r} is no kind of gap")
+
+
+def _outages(shape: tuple[int, ...], mode: int, rng: np.random.Generator) -> np.ndarray:
+    """Runs in one series each, of 1 step to a twentieth of them, until 15% are hidden."""
+    hidden = np.zeros((math.prod(shape) // shape[mode], shape[mode]), bool)
+    while hidden.mean() < 0.15:
+        for _ in range(len(hidden)):
+            start, length = rng.integers(shape[mode]), (shape[mode] / 20) ** rng.random()
+            hidden[rng.integers(len(hidden)), start : start + round(length)] = True
+    return np.moveaxis(hidden.reshape(*shape[:mode], *shape[mode + 1 :], -1), -1, mode)
 
 
 def _kind_and_share(gaps: str) -> tuple[str, float]:

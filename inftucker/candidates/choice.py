@@ -1,14 +1,16 @@
 """Which candidates a fit tries. The rehearsals then say what each is worth."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from inftucker.candidates import limits
-from inftucker.candidates.base import Task
+from inftucker.candidates.base import Candidate, Task
 from inftucker.candidates.plain import Plain
 from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.rows.normal import Rows
 from inftucker.candidates.smooth.interpolation import Interpolation
 from inftucker.candidates.smooth.means import Means
+from inftucker.candidates.smooth.splines import Splines
 from inftucker.candidates.stationary.candidate import Stationary
 from inftucker.data.options import AUTO
 from inftucker.likelihoods import Categorical, NullCategory
@@ -23,12 +25,12 @@ Engine = Process | Stationary
 class Entrants(NamedTuple):
     """The `engines` tell signal from noise, and the first is the likeliest to win.
 
-    The `reserves` are tried only if interpolation along the long axis does about as well as they.
+    The `reserves` are tried only if the others' results call for them.
     """
 
-    engines: list[Engine]
-    reserves: list[Engine]
-    plain: list[Plain]
+    engines: Sequence[Engine]
+    reserves: Sequence[Candidate] = ()
+    plain: Sequence[Plain] = ()
     warning: str = ""
 
 
@@ -40,32 +42,42 @@ def entrants(task: Task) -> Entrants:
             f"{ignored} has no effect with engine='stationary', which learns its covariances from "
             "the data: leave it out, or use engine='grid'"
         )
-        return Entrants([named], [], [], warning if ignored else "")
+        return Entrants([named], warning=warning if ignored else "")
+    shape, axes = task.data.shape, task.axes
+    plain: list[Plain] = [Means()]
+    plain += [Interpolation(k) for k in range(len(shape)) if k in axes or len(shape) > 2]
+    plain += [Rows(columns) for columns in Rows.layouts(shape)]
+    longest = sorted(sorted(axes, key=lambda k: -shape[k])[:2])
+    splines = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
+    found = _engines(task)
+    return found._replace(
+        reserves=[*found.reserves, *(own for own in splines if not own.obstacle(task))],
+        plain=[own for own in plain if not own.obstacle(task)],
+    )
+
+
+def _engines(task: Task) -> Entrants:
+    """Return the form of the process that suits the task, the stationary engine, or both."""
     forms = [Process.of(form, task) for form in ("folded", "grid", "entries")]
     process, stationary = next(p for p in forms if not p.obstacle(task)), Stationary()
-    order, plain = len(task.data.shape), list[Plain]()
-    plain += [Means(), *(Interpolation(k) for k in range(order) if k in task.axes or order > 2)]
-    plain += [Rows(columns) for columns in Rows.layouts(task.data.shape)]
-    plain = [candidate for candidate in plain if not candidate.obstacle(task)]
-
     timeline = task.findings.timeline(task.data.shape)
     if timeline is None or not timeline.is_ordered:
-        return Entrants([process], [], plain)
+        return Entrants([process])
     if obstacle := stationary.obstacle(task) or limits.kernel_option(task.options):
         is_weak = process.form == "entries" and not limits.obstacle_to_array(task)
         warning = (
             f"one mode is too long for the grid, and {obstacle} rules out the stationary engine, "
             "so the fit uses the entries engine, which is weaker on long modes"
         )
-        return Entrants([process], [], plain, warning if is_weak else "")
+        return Entrants([process], warning=warning if is_weak else "")
     is_long = process.form != "grid"
     if task.findings.is_only_a_trend or not stationary.suits(task, is_long):
-        return Entrants([process], [] if is_long else [stationary], plain)
+        return Entrants([process], [] if is_long else [stationary])
     is_dear = process.cost(task) > min(MAX_COST_RATIO * stationary.cost(task), MAX_COST_BESIDE)
     is_faint = process.form == "folded" and task.findings.season_strength < MIN_SEASON_BESIDE
     if process.form == "entries" or is_dear or is_faint:
-        return Entrants([stationary], [], plain)
-    return Entrants([process, stationary], [], plain)
+        return Entrants([stationary])
+    return Entrants([process, stationary])
 
 
 def only_engine(task: Task) -> Engine | None:

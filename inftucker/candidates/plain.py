@@ -25,8 +25,8 @@ from inftucker.candidates.gappy import Gappy
 from inftucker.inference.progress import Progress
 from inftucker.likelihoods import NoiseModel, Poisson, RealNoise
 
-MAX_COST_PER_CELL = 600  # multiply-adds, so that no plain candidate costs what an engine does
-MAX_FIXED_COST = 2e8
+MAX_COST_PER_CELL = 500  # multiply-adds, so that no plain candidate costs what an engine does
+MAX_FIXED_COST = 1e8
 _LEAST_VARIANCE = 1e-14
 _METHODS: dict[str, type["Plain"]] = {}
 

@@ -10,12 +10,11 @@ import numpy as np
 from inftucker.candidates.base import Candidate, Fit, Moments, Task
 from inftucker.candidates.choice import Entrants
 from inftucker.candidates.plain import Plain
-from inftucker.candidates.smooth.interpolation import Interpolation
 from inftucker.ensemble import weights
 from inftucker.ensemble.evidence import Evidence
 from inftucker.ensemble.members import for_discrete_data, with_noise
 from inftucker.ensemble.readout import Readout
-from inftucker.ensemble.rehearsals import LONE, Rehearsals
+from inftucker.ensemble.rehearsals import GAP, Rehearsals
 from inftucker.ensemble.truth import Truth
 from inftucker.ensemble.weights import Misses
 from inftucker.inference.progress import Progress
@@ -24,8 +23,7 @@ from inftucker.likelihoods.scale import Scale
 
 MIN_WEIGHT = 0.03
 MAX_VARIED = 2  # candidates whose variants are tried
-MAX_PROMISING_RMSE_RATIO = 1.1  # to the best candidate's, for a candidate's variants to be tried
-TIE_RMSE_RATIO = 1.05  # of interpolation to the best engine, for the reserves to be tried
+MAX_PROMISING_RMSE_RATIO = 1.05  # to the best candidate's, for a candidate's variants to be tried
 _CAPPED_SHARE, _CAPPED_SHARE_WITH_OUTLIERS = 0.002, 0.05  # of the cells, whose errors count less
 
 
@@ -39,7 +37,7 @@ class Trial:
     noise: NoiseModel | None
     state: Any
     converged: bool
-    real_variance: np.ndarray  # that the draft gave to some real gaps
+    real: Moments  # that the draft gave to some real gaps
 
     @property
     def is_engine(self) -> bool:
@@ -91,10 +89,9 @@ class Contest:
         ]
         variants = [own for candidate in promising if (own := candidate.variants(self.task))]
         self.enter([v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(self.task)])
-        line = [Interpolation(k) for k in self.task.findings.long_modes[-1:]]
-        along = min((errors[i] for i in plain if self.trials[i].candidate in line), default=np.inf)
-        if along < TIE_RMSE_RATIO * errors[: len(entrants.engines)].min():
-            self.enter(entrants.reserves)
+        ratios = errors / max(errors[: len(entrants.engines)].min(), 1e-300)
+        known = {t.candidate: ratio for t, ratio in zip(self.trials, ratios) if not t.is_engine}
+        self.enter([own for own in entrants.reserves if own.is_called_for(self.task, known)])
 
     def with_task(self, task: Task, readout: Readout) -> "Contest":
         """Return a contest on the same rehearsals, in other units."""
@@ -114,14 +111,13 @@ class Contest:
                 self.trials.append(self._trial(candidate, self._rng.spawn(1)[0]))
 
     def _trial(self, candidate: Candidate, rng: np.random.Generator) -> Trial:
-        parts, first, real_variance = [], None, np.zeros(0)
+        parts, first = [], None
         for (task, further), rehearsal in zip(self._drafts, self.rehearsals.each):
             fit = candidate.fit(task, rng, self._progress.branch())
             parts.append(self._guesses(fit, further, task.data.indices_of(rehearsal.scored)))
             if first is None:
                 first = fit.noise, fit.state, fit.converged
-                if isinstance(fit.noise, RealNoise):
-                    real_variance = self._guesses(fit, further, self.rehearsals.real_gaps)[1]
+                real = self._guesses(fit, further, self.rehearsals.real_gaps)
         assert first is not None
         mean, variance = map(np.concatenate, zip(*parts))
         noise = first[0] or self.trials[0].noise
@@ -131,7 +127,7 @@ class Contest:
             moments = for_discrete_data([self.trials[0].moments, moments])[1]
         evidence = Evidence([moments], [np.ones(())], self.rehearsals.cells)
         expected = replace(self.readout, noise=noise).predictive(evidence).expectation()
-        return Trial(candidate, moments, expected, *first, real_variance)
+        return Trial(candidate, moments, expected, *first, real)
 
     def _guesses(self, fit: Fit, further: Scale, cells: np.ndarray) -> Moments:
         mean, variance = with_noise(fit.posterior.moments(cells), fit.noise)
@@ -154,7 +150,7 @@ class Contest:
             errors /= np.maximum(sizes / cap, 1)
         entities = np.zeros(len(sizes), int) if mode is None else rehearsals.cells[:, mode]
         return Misses(
-            errors, rehearsals.gaps, rehearsals.classes, entities, rehearsals.roles == LONE
+            errors, rehearsals.gaps, rehearsals.classes, entities, rehearsals.roles != GAP
         )
 
     def errors(self) -> np.ndarray:

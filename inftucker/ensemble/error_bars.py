@@ -12,6 +12,7 @@ from inftucker.candidates.base import Arrays, require_shape
 from inftucker.data.observations import along
 from inftucker.ensemble.census import N_CLASSES, OBSERVED
 from inftucker.ensemble.evidence import Evidence
+from inftucker.ensemble.rehearsals import LONE
 
 LEVEL = 0.9  # of the intervals that are made right
 MAX_LOG_STRETCH = 5.0
@@ -38,7 +39,7 @@ class Errors(NamedTuple):
     gaps: np.ndarray
     cells: np.ndarray  # (K, cells)
     classes: np.ndarray
-    is_lone: np.ndarray  # such cells shape the stretch, but do not set its size
+    roles: np.ndarray  # only the copies of ordinary gaps set the overall size
 
     def take(self, rows: np.ndarray) -> "Errors":
         return Errors(*(column[..., rows] for column in self))
@@ -114,19 +115,19 @@ class Regression(ErrorBars):
             if (terms := _entity_terms(rest, k, shape[k])) is not None:
                 entities[k], rest = terms[0], rest._replace(sizes=rest.sizes * np.exp(-terms[1]))
         # With few gaps, the members' own variances keep a say in the size.
-        counted = np.flatnonzero(~errors.is_lone | errors.is_lone.all())
+        counted = np.flatnonzero(errors.roles == errors.roles.min())
         worth = effective_count(errors.gaps[counted])
         shift = log_shortfall(rest.sizes[counted])
         shift -= log_shortfall(errors.sizes[counted]) * _PRIOR_ERRORS / (worth + _PRIOR_ERRORS)
         by_class, usual_shift = np.zeros(N_CLASSES), log_shortfall(rest.sizes[counted])
         for number in np.unique(errors.classes):
             own = errors.classes == number
-            own &= ~errors.is_lone | errors.is_lone[own].all()
+            own &= errors.roles == errors.roles[own].min()
             worth = effective_count(errors.gaps[own])
             excess = log_shortfall(rest.sizes[own]) - usual_shift
             by_class[number] = excess * worth / (worth + _PRIOR_CLASS_ERRORS)
         # An observed cell has no census like a gap's. It gets what lone gaps get on average.
-        lone = errors.is_lone | ~errors.is_lone.any()
+        lone = (errors.roles == LONE) | (LONE not in errors.roles)
         terms = found[_N_KNOTS:] @ design[_N_KNOTS:] + by_class[errors.classes]
         by_class[OBSERVED] = terms[lone].mean()
         return cls(knots, found[:_N_KNOTS] + shift, inputs, entities, by_class)
@@ -137,9 +138,13 @@ class Regression(ErrorBars):
 
     def stretch(self, evidence: Evidence) -> np.ndarray:
         cells = None if evidence.cells is None else evidence.cells.T
-        return self.at(evidence.mean, evidence.columns(), evidence.classes(), cells)
+        return self._at(evidence.mean, evidence.columns(), evidence.classes(), cells)
 
-    def at(
+    def on(self, errors: Errors) -> np.ndarray:
+        """Return the factor at rehearsed cells."""
+        return self._at(errors.levels, errors.columns, errors.classes, errors.cells)
+
+    def _at(
         self,
         levels: np.ndarray,
         columns: Sequence[np.ndarray] | np.ndarray,

@@ -7,23 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inftucker.candidates import choice
-from inftucker.candidates.base import Candidate, Fit, Moments, Task
+from inftucker.candidates.base import Candidate, Fit, Task
 from inftucker.candidates.choice import Entrants
 from inftucker.data.observations import Observations
 from inftucker.detect.units import Units
 from inftucker.ensemble import censoring, rehearsals, scoring, verdict
 from inftucker.ensemble.census import Census
-from inftucker.ensemble.contest import Contest, Trial
-from inftucker.ensemble.members import Ensemble, Member, for_discrete_data, with_noise
+from inftucker.ensemble.contest import Contest
+from inftucker.ensemble.members import Ensemble, Member
 from inftucker.ensemble.readout import Readout
 from inftucker.ensemble.totals import Tie
 from inftucker.ensemble.truth import Truth, spreads_of
 from inftucker.ensemble.validation import Validation
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import RealNoise
 
 MAX_RMSE_RATIO_TO_MEANS = 1.2  # of the engine, beyond which the unlikely units are tried too
-_DUE_FALL = 0.93  # of the gaps' variances, from a draft to the fit that has the hidden cells back
 
 
 class Setup(NamedTuple):
@@ -91,10 +89,8 @@ def weighed(
     names = (trial.candidate.name(task) for trial in chosen.trials)
     members = [Member(name, fit.posterior, fit.noise) for name, fit in zip(names, fits)]
     ensemble = Ensemble(members, chosen.weights, census)
-    moments = [_as_final(t, fit, planned.real_gaps) for t, fit in zip(chosen.trials, fits)]
-    moments = moments if isinstance(task.noise, RealNoise) else for_discrete_data(moments)
     readout, ties, predictive = verdict.judge(
-        contest, chosen, moments, _with_noise_of(ensemble, contest.readout)
+        contest, chosen, ensemble, _with_noise_of(ensemble, contest.readout)
     )
     readout = censoring.widened(readout, ensemble, task.data)
     validation, winner = scoring.validation(contest, chosen, predictive, variables)
@@ -143,16 +139,3 @@ def _error_ratio(own: Contest, other: Contest) -> float:
         each.append(misses * (truth.size / spreads_of(truth.data, mode)[cells[:, mode]]))
     sizes = np.linalg.norm(np.array(each)[..., truth.is_scored], axis=-1) + 1e-150
     return float(np.exp(np.mean(np.log(sizes[:, 0] / sizes[:, 1]))))
-
-
-def _as_final(trial: Trial, fit: Fit, real_gaps: np.ndarray) -> Moments:
-    """Return a trial's moments, with the variances moved as those of the real gaps have moved.
-
-    Some fall is due to the cells that came back. The rest, as an engine settles, is no part of what
-    the rehearsed errors say about the final error bars.
-    """
-    if not len(trial.real_variance):
-        return trial.moments
-    final = with_noise(fit.posterior.moments(real_gaps), fit.noise)[1]
-    drift = float(np.exp(np.mean(np.log(final / trial.real_variance))))
-    return trial.moments[0], trial.moments[1] * (drift / np.clip(drift, _DUE_FALL, 1))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,25 +50,31 @@ def _is_systematic(empty: np.ndarray) -> bool:
     return explained > MIN_EXPLAINED + 2 * math.sqrt(chance)
 
 
-def split(missing: np.ndarray, gaps: np.ndarray) -> list[np.ndarray]:
-    """Return the `gaps`, which are some of the `missing` cells, as one mask per layer.
+class Layer(NamedTuple):
+    """Its `gaps`, and the `whole` fibres or slices that they lie in, which are what is copied."""
+
+    gaps: np.ndarray
+    whole: np.ndarray
+
+
+def split(missing: np.ndarray, gaps: np.ndarray) -> list[Layer]:
+    """Sort the `gaps`, which are some of the `missing` cells, into layers.
 
     Each mode's empty slices are a layer, then its empty fibres, if they are a fair share of the
     gaps and more than chance gives. The rest are the last.
     """
     modes = sorted(range(missing.ndim), key=lambda k: -missing.shape[k])
-    slices = [[j for j in modes if j != k] for k in modes[::-1]]
+    slices = [tuple(j for j in modes if j != k) for k in modes[::-1]]
     least, rest, layers = MIN_LAYER_SHARE * np.count_nonzero(gaps), gaps, []
-    for along in slices + [[k] for k in modes if len(modes) > 2]:
+    for along in slices + [(k,) for k in modes if len(modes) > 2]:
         if (empty := _empty(missing, along)).any():
-            layer, count = rest & empty, np.count_nonzero(rest)
-            by_chance = (count / rest.size) ** math.prod(
-                missing.shape[k] for k in along
-            ) * rest.size
-            if np.count_nonzero(layer) >= max(least, 2 * by_chance, 1):
-                layers.append(layer)
-                rest = rest & ~layer
-    return [*layers, rest] if np.count_nonzero(rest) >= max(least, 1) else layers
+            own, length = rest & empty, math.prod(missing.shape[k] for k in along)
+            by_chance = rest.mean() ** length * rest.size
+            if np.count_nonzero(own) >= max(least, 2 * by_chance, 1):
+                layers.append(Layer(own, missing & own.any(axis=along, keepdims=True)))
+                rest = rest & ~own
+    is_worth = np.count_nonzero(rest) >= max(least, 1) or not layers
+    return [*layers, Layer(rest, rest)] if is_worth else layers
 
 
 def _empty(missing: np.ndarray, along: Sequence[int]) -> np.ndarray:

@@ -98,11 +98,8 @@ class Mover:
             sizes = np.bincount(own, minlength=n_tiles)
             is_new = 2 * np.bincount(own, used.ravel()[places], n_tiles) < sizes
             line = self._rng.permutation(np.flatnonzero(is_new))
-            line = (
-                line[sizes[line] <= count]
-                if parts or sizes[line].min(initial=count + 1) <= count
-                else line[:1]
-            )
+            fitting = line[sizes[line] <= count]
+            line = fitting if len(fitting) or parts else line[:1]
             is_taken = np.zeros(n_tiles, bool)
             is_taken[line[: max(np.searchsorted(sizes[line].cumsum(), count, "right"), 1)]] = True
             # Only a gap that is too large by itself is cut short, at one end or the other.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from inftucker.candidates.base import Moments
 from inftucker.ensemble import totals, weights
 from inftucker.ensemble.census import Census
 from inftucker.ensemble.contest import MIN_WEIGHT, Contest, Trial
-from inftucker.ensemble.error_bars import Errors, Even, Regression, log_shortfall
+from inftucker.ensemble.error_bars import Errors, Even, Regression
 from inftucker.ensemble.evidence import Evidence
+from inftucker.ensemble.members import Ensemble, for_discrete_data
 from inftucker.ensemble.readout import Readout
 from inftucker.ensemble.rehearsals import GAP, LONE
 from inftucker.ensemble.totals import Tie
@@ -24,9 +24,12 @@ from inftucker.likelihoods import RealNoise
 from inftucker.likelihoods.predictive import Predictive, ScaledPredictive
 
 _SURE_WEIGHT = 0.95  # in some real gap, for which a candidate stays however small its mean share
+_DUE_FALL = 0.97  # of the gaps' standard deviations, from a draft to the final fit
 _MAX_REGRESSED = 5000
 _DISCRETE_FACTORS = 2.0 ** np.array([-1.5, -1, -0.5, 0, 0.5, 1])
 _MAX_DISCRETE_CELLS = 4000
+
+Halves = list[tuple[np.ndarray, np.ndarray]]
 
 
 class Choice(NamedTuple):
@@ -73,62 +76,85 @@ def _weights(contest: Contest, trials: Sequence[Trial], misses: Misses) -> Weigh
     )
 
 
-def judge(
-    contest: Contest, choice: Choice, moments: Sequence[Moments], readout: Readout
-) -> Verdict:
-    """Learn the error bars from the chosen trials' `moments` at the rehearsed cells."""
-    rehearsals, misses = contest.rehearsals, choice.misses
+def judge(contest: Contest, choice: Choice, ensemble: Ensemble, readout: Readout) -> Verdict:
+    """Learn the error bars of the `ensemble`, which is the chosen trials' final fit."""
+    rehearsals, findings = contest.rehearsals, contest.task.findings
     halves = _halves(rehearsals.gaps, rehearsals.roles)
-    shares = np.array(choice.weights.at(misses.classes, misses.entities))
-    for own, other in halves if len(moments) > 1 else ():
-        found = _weights(contest, choice.trials, misses.take(other))
-        shares[:, own] = found.at(misses.classes[own], misses.entities[own])
-    # The two cells of a symmetric pair differ in their census, and must not in their error bars.
-    findings = contest.task.findings
-    census = rehearsals.columns * (not findings.symmetric)
-    evidence = Evidence(moments, list(shares), rehearsals.cells, lambda: list(census))
+    evidence = _rehearsed_evidence(contest, choice, halves)
     if not isinstance(readout.noise, RealNoise):
         readout = replace(readout, error_bars=_best_factor(evidence, readout, contest.truth.values))
         return Verdict(readout, [], readout.predictive(evidence))
 
     data, places = contest.task.data, rehearsals.places
+    drift = _drift(choice, ensemble, rehearsals.real_gaps)
     claimed = replace(readout, dof=None, repeat_variance=0.0).predictive(evidence)
     assert isinstance(claimed, ScaledPredictive)
-    if data.variances is not None:
-        known = data.variances.flat[places] / readout.noise.unit**2
-        claimed = replace(claimed, variance=claimed.variance + known)
-    centre, spread = claimed.centre_and_reach(0.95)
+    known = 0 if data.variances is None else data.variances.flat[places] / readout.noise.unit**2
+    claimed = replace(
+        claimed, variance=claimed.variance + known, stretch=claimed.stretch * np.exp(drift[0])
+    )
+    centre, reach = claimed.centre_and_reach(0.95)
     # A value at a bound is met by any mean beyond it.
     signed = data.cells[0].flat[places] - np.clip(centre, *claimed.scale.ends())
-    spread = spread / ndtri(0.95)
-    about = (
-        np.array(evidence.columns(), float),
-        rehearsals.gaps,
-        rehearsals.cells.T,
-        rehearsals.classes,
-    )
-    errors = Errors(np.abs(signed) / spread, evidence.mean, *about, rehearsals.roles == LONE)
-
-    def fitted(rows: np.ndarray) -> Regression:
-        return Regression.fit(errors.take(rows[:: len(rows) // _MAX_REGRESSED + 1]), data.shape)
-
-    bars = fitted(np.arange(len(places)))
-    stretch = own_stretch = bars.at(errors.levels, errors.columns, errors.classes, errors.cells)
-    if halves:
-        stretch = np.empty(len(places))
-        for own, other in halves:
-            part = errors.take(own)
-            stretch[own] = fitted(other).at(part.levels, part.columns, part.classes, part.cells)
-        # What half the gaps fail to foresee of the rest, all of them fail to foresee half as much.
-        widening = max(log_shortfall((errors.sizes / stretch)[~errors.is_lone]), 0) / 2
-        bars, own_stretch = bars.widened(widening), own_stretch * np.exp(widening)
-    bars = bars.mirrored(findings.shared) if findings.symmetric else bars
-    ties = [] if findings.symmetric else _ties(contest, signed, spread * own_stretch)
-    honest = replace(claimed, stretch=claimed.stretch * stretch)
+    spread, columns = reach / ndtri(0.95), np.array(evidence.columns(), float)
+    columns[: len(drift)] += drift[:, None]
+    about = rehearsals.gaps, rehearsals.cells.T, rehearsals.classes, rehearsals.roles
+    errors = Errors(np.abs(signed) / spread, evidence.mean, columns, *about)
+    bars, unseen = _error_bars(errors, halves, data.shape)
+    honest = replace(claimed, stretch=claimed.stretch * unseen)
+    if findings.symmetric:
+        return Verdict(replace(readout, error_bars=bars.mirrored(findings.shared)), [], honest)
+    ties = _ties(contest, signed, spread * bars.on(errors))
     return Verdict(replace(readout, error_bars=bars), ties, honest)
 
 
-def _halves(gaps: np.ndarray, roles: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+def _rehearsed_evidence(contest: Contest, choice: Choice, halves: Halves) -> Evidence:
+    """The chosen trials' guesses, each half weighed as the other half says."""
+    rehearsals, misses, task = contest.rehearsals, choice.misses, contest.task
+    moments = [trial.moments for trial in choice.trials]
+    moments = moments if isinstance(task.noise, RealNoise) else for_discrete_data(moments)
+    shares = np.array(choice.weights.at(misses.classes, misses.entities))
+    for own, other in halves if len(moments) > 1 else ():
+        found = _weights(contest, choice.trials, misses.take(other))
+        shares[:, own] = found.at(misses.classes[own], misses.entities[own])
+    # The two cells of a symmetric pair differ in their census, and must not in their error bars.
+    census = rehearsals.columns * (not task.findings.symmetric)
+    return Evidence(moments, list(shares), rehearsals.cells, lambda: list(census))
+
+
+def _drift(choice: Choice, ensemble: Ensemble, real_gaps: np.ndarray) -> np.ndarray:
+    """How far the members' part of the evidence has moved in the real gaps since the drafts.
+
+    Some fall of the standard deviation is due to the cells that came back. The rest, as the members
+    settle, is no part of what the rehearsed errors say about the final error bars.
+    """
+    if not len(real_gaps):
+        return np.zeros(1)
+    final = replace(ensemble.evidence(real_gaps), census=list)
+    draft = replace(final, moments=[trial.real for trial in choice.trials])
+    drift = np.mean(np.subtract(final.columns(), draft.columns()), axis=1, dtype=float)
+    drift[0] -= np.clip(drift[0], np.log(_DUE_FALL), 0)
+    return drift
+
+
+def _error_bars(
+    errors: Errors, halves: Halves, shape: Sequence[int]
+) -> tuple[Regression, np.ndarray]:
+    """Return the error bars, and each error's stretch as fitted to the other half."""
+
+    def fitted(rows: np.ndarray) -> Regression:
+        return Regression.fit(errors.take(rows[:: len(rows) // _MAX_REGRESSED + 1]), shape)
+
+    bars = fitted(np.arange(len(errors.sizes)))
+    if not halves:
+        return bars, bars.on(errors)
+    unseen = np.empty(len(errors.sizes))
+    for own, other in halves:
+        unseen[own] = fitted(other).on(errors.take(own))
+    return bars, unseen
+
+
+def _halves(gaps: np.ndarray, roles: np.ndarray) -> Halves:
     """Return the rows of each half of the gaps, with those of the other; none for a single gap."""
     is_odd = np.zeros(len(gaps), bool)
     for role in np.unique(roles):

@@ -13,7 +13,7 @@ PRIOR_CELLS = 150.0  # that show the overall weights, added to each class's and 
 GAP_POWER = 0.6  # the n cells of one gap count as n to this power
 MIN_CELLS_OF_A_VARIABLE = 8
 MANY_GAPS = 30  # from which each class and variable is believed, whatever the gain overall
-_N_BAGS, _N_BUCKETS = 12, 24
+_N_BAGS, _N_BUCKETS = 8, 16
 
 
 class Misses(NamedTuple):
@@ -23,7 +23,7 @@ class Misses(NamedTuple):
     gaps: np.ndarray
     classes: np.ndarray
     entities: np.ndarray  # of the mode with units of its own, or all 0
-    is_lone: np.ndarray  # such cells count only for their own class
+    is_extra: np.ndarray  # a cell that is no copy of an ordinary gap counts only for its own class
 
     def take(self, cells: np.ndarray) -> "Misses":
         return Misses(*(column[..., cells] for column in self))
@@ -47,7 +47,9 @@ class Weights:
 
         Observed cells, and classes that were never rehearsed, are left to the engines.
         """
-        usual = misses.take(np.flatnonzero(~misses.is_lone)) if not misses.is_lone.all() else misses
+        usual = (
+            misses.take(np.flatnonzero(~misses.is_extra)) if not misses.is_extra.all() else misses
+        )
         table = np.zeros((n_entities + 1, N_CLASSES, len(is_engine)))
         table[..., is_engine] = overall(usual.of(is_engine))
         if len(is_engine) == 1:
@@ -87,7 +89,9 @@ def overall(misses: Misses) -> np.ndarray:
     if len(misses.errors) == 1:
         return np.ones(1)
     buckets = np.unique(misses.gaps, return_inverse=True)[1] % _N_BUCKETS
-    grams = [own @ own.T for b in np.unique(buckets) for own in [misses.errors[:, buckets == b]]]
+    ends = np.cumsum(np.bincount(buckets))[:-1]
+    parts = np.split(misses.errors[:, np.argsort(buckets.astype(np.uint8), kind="stable")], ends, 1)
+    grams = [own @ own.T for own in parts]
     bags = np.random.default_rng(0).exponential(size=(_N_BAGS, len(grams)))
     return np.mean([on_simplex(gram) for gram in np.tensordot(bags, grams, 1)], axis=0)
 

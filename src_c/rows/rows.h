@@ -9,6 +9,7 @@ typedef struct {
     ptrdiff_t width;
 } Rows;
 
+#define PIVOTS 4
 #define ROW_PADDING 8 /* a block's rows are whole vectors, so that no loop has a remainder */
 #define padded_length(n) (((n) + ROW_PADDING - 1) / ROW_PADDING * ROW_PADDING)
 

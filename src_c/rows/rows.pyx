@@ -10,6 +10,9 @@ import numpy as np
 cnp.import_array()
 
 cdef extern from "rows.h" nogil:
+    enum:
+        PIVOTS
+
     ctypedef struct Rows:
         const double *precision
         const unsigned char *missing
@@ -57,7 +60,7 @@ def fill(precision, missing, values, variances, int n_threads):
         <unsigned char *>typed_data(missing, cnp.NPY_BOOL, size),
         double_data(values, size), double_data(variances, size), width,
     )
-    job.work_size = (width + 1) * padded_length(width)
+    job.work_size = (width + 2 * PIVOTS) * padded_length(width)
     scatters, work = np.zeros((n_parts, width, width)), np.empty((n_parts, job.work_size))
     gaps = np.empty((n_parts, width), np.intp)
     job.scatters, job.work = double_data(scatters, scatters.size), double_data(work, work.size)

@@ -14,7 +14,7 @@ from inftucker.candidates.rows.table import Normal, Table
 # Pseudo-rows per column. They fail in different ways, and each earns weight on some data.
 LIGHT, MEDIUM, HEAVY = 0.03, 0.2, 1.0
 MAX_COLUMNS = 600
-_ROUNDS, _RESUMED_ROUNDS = 4, 2
+_ROUNDS, _RESUMED_ROUNDS = 3, 2
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,10 @@ class Rows(Plain):
         patterns, counts = np.unique(np.packbits(some, axis=1), axis=0, return_counts=True)
         sizes = np.unpackbits(patterns, axis=1).sum(axis=1, dtype=float)
         # A pattern that comes up twice in so few rows is shared by many.
-        inverses = np.sum(sizes**3 / 2 * np.where(counts > 1, 1, len(missing) / len(some)))
-        return _ROUNDS * (inverses + missing.size * width / 8 + width**3 / 8) / 2
+        inverses = np.sum(
+            (sizes**3 / 2 + 30 * sizes**2) * np.where(counts > 1, 1, len(missing) / len(some))
+        )
+        return _ROUNDS * (inverses + missing.size * width / 8 + width**3 / 4) / 2
 
     def variants(self, task: Task) -> Sequence[Candidate]:
         if self.shrinkage != LIGHT:

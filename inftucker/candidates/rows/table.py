@@ -8,7 +8,7 @@ import scipy.linalg
 from inftucker.ops import _inner
 
 _PRIOR_CELLS = 2.0  # that say that a column varies as the others do
-_ROWS_PER_COLUMN, _LEAST_ROWS = 40, 2000  # more rows tell the covariance little more
+_ROWS_PER_COLUMN, _LEAST_ROWS = 20, 1000  # more rows tell the covariance little more
 _SETTLED = 0.01  # the root mean square by which a round moves the fills, in the columns' spreads
 
 

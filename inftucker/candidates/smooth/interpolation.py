@@ -8,7 +8,6 @@ import numpy as np
 from inftucker.candidates.base import Arrays, Candidate, Task
 from inftucker.candidates.gappy import Gappy, typical_square
 from inftucker.candidates.plain import Completion, Filled, Plain
-from inftucker.candidates.smooth.splines import Splines
 
 _NO_NEIGHBOUR = 1e15  # the distance to one that does not exist, in usual steps
 
@@ -28,12 +27,8 @@ class Interpolation(Plain):
         return f"{method} along {task.mode_names[self.mode]}"
 
     def variants(self, task: Task) -> Sequence[Candidate]:
-        if self.on_departures or self.mode not in task.axes:
-            return []
-        longest = sorted(task.axes, key=lambda k: -task.data.shape[k])[:2]
-        is_field = len(longest) == 2 and self.mode in longest
-        splines = [Splines((min(longest), max(longest)))] if is_field else []
-        return [replace(self, on_departures=True), *splines]
+        is_plain_line = self.mode in task.axes and not self.on_departures
+        return [replace(self, on_departures=True)] if is_plain_line else []
 
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
         k, level = self.mode, data.level(self.mode)

@@ -1,6 +1,7 @@
 """Splines in tension over two ordered modes (Smith and Wessel 1990), for images and fields."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,14 @@ import scipy.ndimage
 import scipy.sparse
 import scipy.sparse.linalg
 
-from inftucker.candidates.base import Arrays, Task
+from inftucker.candidates.base import Arrays, Candidate, Task
 from inftucker.candidates.gappy import Gappy
 from inftucker.candidates.plain import Completion, Filled, Plain
+from inftucker.candidates.smooth.interpolation import Interpolation
 
 TENSION = 0.3
+MAX_INTERPOLATION_ERROR = 2.0  # over the engines', for splines to be tried
+MAX_UNEVENNESS = 1.5  # the error of interpolation along one mode over that along the other
 _PULL = 1e-4  # towards the plane's level, which matters only far from all data
 _TOLERANCE, _MAX_ITERATIONS = 1e-3, 150
 _GROWTH = 1.2  # the power of the distance from the data with which the variance grows
@@ -32,7 +36,12 @@ class Splines(Plain):
         return "splines over " + " and ".join(task.mode_names[k] for k in self.modes)
 
     def cost(self, task: Task) -> float:
-        return (100 + 1000 * (1 - task.fill)) * task.data.size
+        return (100 + 500 * (1 - task.fill)) * task.data.size
+
+    def is_called_for(self, task: Task, errors: Mapping[Candidate, float]) -> bool:
+        """It needs a field: data that interpolate about equally well along both modes."""
+        better, worse = sorted(errors.get(Interpolation(k), math.inf) for k in self.modes)
+        return better < MAX_INTERPOLATION_ERROR and worse < MAX_UNEVENNESS * better
 
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
         level, surface = data.level(*self.modes), _Surface(data, self.modes)

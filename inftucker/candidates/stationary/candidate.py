@@ -1,6 +1,7 @@
 """The stationary engine as a candidate."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from inftucker.candidates import limits
 from inftucker.candidates.base import Candidate, Fit, Task
 from inftucker.candidates.slices.kriged import Kriged
+from inftucker.candidates.smooth.interpolation import Interpolation
 from inftucker.candidates.stationary.learning import Learner
 from inftucker.candidates.stationary.posterior import StationaryPosterior
 from inftucker.detect.axes import MIN_STEPS_FOR_SPECTRUM
@@ -18,6 +20,7 @@ from inftucker.likelihoods import Gaussian
 MIN_LEAD = 8  # times the length of every other mode, for their covariances to be estimated
 MIN_LEAD_WITHOUT_GRID = 2
 MIN_FILL_BESIDE_GRID = 0.25
+TIE_RMSE_RATIO = 1.05
 MAX_KRIGED_LENGTH = 700  # of a mode; a longer one's empty slices are filled from its spectrum
 _SETTLING = 0.2  # of the rounds, which a draft leaves undone
 _COST_PER_CELL = 3e4
@@ -52,6 +55,11 @@ class Stationary(Candidate):
             return lead >= MIN_LEAD_WITHOUT_GRID
         least = max(MIN_STEPS_FOR_SPECTRUM * MIN_LEAD / lead, math.prod(others))
         return lead >= MIN_LEAD and length >= least and task.fill >= MIN_FILL_BESIDE_GRID
+
+    def is_called_for(self, task: Task, errors: Mapping[Candidate, float]) -> bool:
+        """It may win where plain interpolation along the long axis nearly does."""
+        line = Interpolation(task.findings.long_modes[-1])
+        return errors.get(line, math.inf) < TIE_RMSE_RATIO
 
     def cost(self, task: Task) -> float:
         return _COST_PER_CELL * task.data.size
