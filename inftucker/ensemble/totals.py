@@ -17,9 +17,14 @@ MIN_GROUPS = 4
 MIN_CORRELATION = 0.002
 MAX_CORRELATION = 0.95
 
+Grouped = tuple[np.ndarray, float]  # the number of each cell's group, and the correlation in one
+
 
 class Tie(NamedTuple):
-    """The gaps of each `group`, "run", "fibre" or "slice", of a `mode` have this `correlation`."""
+    """The gaps of each `group`, "run", "fibre" or "slice", of a `mode` have this `correlation`.
+
+    Two gaps that share several groups have the sum of their correlations.
+    """
 
     group: str
     mode: int
@@ -49,20 +54,32 @@ def groupings(census: Census) -> list[Tie]:
     return ties + [Tie("slice", k) for k in modes[::-1] if len(modes) > 2]
 
 
-def needed(numbers: np.ndarray, errors: np.ndarray, spreads: np.ndarray) -> float:
+def needed(
+    numbers: np.ndarray, errors: np.ndarray, spreads: np.ndarray, smaller: Sequence[Grouped] = ()
+) -> float:
     """Return the least correlation within groups at which their totals' intervals hold.
 
     `errors` and their claimed `spreads` have an item per cell, and `numbers` names its group.
+    The correlations within `smaller` groups are counted first.
     """
     groups = np.unique(numbers, return_inverse=True)[1]
-    apart, together, totals = (np.bincount(groups, x) for x in (spreads**2, spreads, errors))
     several = np.bincount(groups) > 1
     if np.count_nonzero(several) < MIN_GROUPS:
         return 0.0
-    apart, together, totals = apart[several], together[several] ** 2, totals[several]
-    reach = (totals / ndtri((1 + LEVEL) / 2)) ** 2
-    each = (reach - apart) / np.maximum(together - apart, 1e-300)
-    return float(np.clip(np.quantile(each, LEVEL, method="weibull"), 0, MAX_CORRELATION))
+    known = np.bincount(groups, spreads**2) + _covariances(groups, spreads, smaller)
+    reach = (np.bincount(groups, errors) / ndtri((1 + LEVEL) / 2)) ** 2
+    each = (reach - known) / np.maximum(_covariances(groups, spreads, [(groups, 1.0)]), 1e-300)
+    return float(np.clip(np.quantile(each[several], LEVEL, method="weibull"), 0, MAX_CORRELATION))
+
+
+def _covariances(groups: np.ndarray, spreads: np.ndarray, ties: Sequence[Grouped]) -> np.ndarray:
+    """What the `ties` add to the variance of each group's total."""
+    added = np.zeros(groups.max() + 1)
+    for numbers, correlation in ties:
+        both = np.unique(numbers * len(added) + groups, return_inverse=True)[1]
+        others = np.bincount(both, spreads)[both] - spreads
+        added += correlation * np.bincount(groups, spreads * others)
+    return added
 
 
 def shortfalls(
@@ -77,13 +94,16 @@ def shortfalls(
 
     `scores` are some draws of the errors at the gaps `cells`, over their `spreads`.
     """
-    found = []
+    found, grouped = [], list[Grouped]()
     for tie in ties:
-        numbers = tie.numbers(census, cells)
+        numbers = np.unique(tie.numbers(census, cells), return_inverse=True)[1]
+        grouped.append((numbers, tie.correlation))
+        pairs = _covariances(numbers, spreads, [(numbers, 1.0)]).sum() + 1e-300
+        wanted = min(_covariances(numbers, spreads, grouped).sum() / pairs, MAX_CORRELATION)
         each = (numbers * len(scores) + np.arange(len(scores))[:, None]).ravel()
         own = needed(each, (scores * spreads).ravel(), np.tile(spreads, len(scores)))
-        if tie.correlation - own > MIN_CORRELATION:
-            found.append(tie._replace(correlation=(tie.correlation - own) / (1 - own)))
+        if wanted - own > MIN_CORRELATION:
+            found.append(tie._replace(correlation=(wanted - own) / (1 - own)))
             scores = tied(found[-1:], census, cells, scores, rng)
     return found
 

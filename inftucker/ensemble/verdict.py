@@ -179,14 +179,15 @@ def _best_factor(evidence: Evidence, readout: Readout, values: np.ndarray) -> Ev
 
 def _ties(contest: Contest, errors: np.ndarray, spreads: np.ndarray) -> list[Tie]:
     """The correlations within runs, fibres and slices that the rehearsed totals call for."""
-    rehearsals, found = contest.rehearsals, []
+    rehearsals, found, smaller = contest.rehearsals, [], list[totals.Grouped]()
     each, rows = rehearsals.each, rehearsals.roles != LONE
     cells = np.split(rehearsals.cells, np.cumsum([len(own.scored) for own in each])[:-1])
     for tie in totals.groupings(each[0].census):
         numbers = np.concatenate(
             [tie.numbers(own.census, cells[i]) * len(each) + i for i, own in enumerate(each)]
         )
-        correlation = totals.needed(numbers[rows], errors[rows], spreads[rows])
+        correlation = totals.needed(numbers[rows], errors[rows], spreads[rows], smaller)
         if correlation > totals.MIN_CORRELATION:
+            smaller.append((numbers[rows], correlation))
             found.append(tie._replace(correlation=correlation))
     return found

@@ -69,12 +69,16 @@ class GridPosterior(LatentPosterior):
         grid = self.grid()
         samples = np.empty((len(widths), *(self.shape if cells is None else [len(cells)])))
         chosen = rng.integers(len(self.draws), size=len(widths))
-        for number in np.unique(chosen):
-            system = grid.system(self.draws[number])
-            mean = at(grid.solver.solve(system, MEAN_ACCURACY).mean, cells)
-            for i in np.flatnonzero(chosen == number):
-                error = grid.solver.draw_error(system, rng, ERROR_ACCURACY)
-                samples[i] = mean + widths[i] * at(error, cells)
+        # The factors are drawn in opposite pairs, and each pair is centred on the posterior mean.
+        for pair in np.unique(chosen // 2):
+            means = []
+            for number in range(2 * pair, min(2 * pair + 2, len(self.draws))):
+                system = grid.system(self.draws[number])
+                means.append(at(grid.solver.solve(system, MEAN_ACCURACY).mean, cells).copy())
+                for i in np.flatnonzero(chosen == number):
+                    error = grid.solver.draw_error(system, rng, ERROR_ACCURACY)
+                    samples[i] = means[-1] + widths[i] * at(error, cells)
+            samples[chosen // 2 == pair] += at(self.mean, cells) - np.mean(means, axis=0)
         return samples
 
     def _new_slices(
