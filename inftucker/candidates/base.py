@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,9 @@ class Task:
     fill: float  # the share of the cells that are listed
     source: Any = None  # the data, if they are on a cluster
     is_draft: bool = False
+    guess: "Posterior | None" = (
+        None  # an earlier fit to the same data, for an iteration to start at
+    )
 
     @property
     def axes(self) -> Mapping[int, Axis]:
@@ -46,7 +49,9 @@ class Task:
     def gappy(self) -> Gappy:
         """The data as the plain candidates see them."""
         coordinates = {k: axis.coordinates for k, axis in self.axes.items()}
-        return Gappy(Gappy.latent_values(self.data, self.noise), coordinates)
+        guess = self.guess
+        fills = None if guess is None else cache(lambda: guess.moments(None)[0])
+        return Gappy(Gappy.latent_values(self.data, self.noise), coordinates, fills)
 
 
 class Fit(NamedTuple):

@@ -1,7 +1,7 @@
 """An array with gaps, and the summaries of it that several plain candidates need."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,13 @@ _MOST_DEVIATIONS = 1e6  # so that an outlier cannot overflow float32
 class Gappy:
     """`values` are latent values, with NaN for gaps. Ordered modes have `coordinates`."""
 
-    def __init__(self, values: np.ndarray, coordinates: Mapping[int, np.ndarray]) -> None:
+    def __init__(
+        self,
+        values: np.ndarray,
+        coordinates: Mapping[int, np.ndarray],
+        guess: Callable[[], np.ndarray] | None = None,
+    ) -> None:
+        self.guess = guess  # gives an engine's fills, for an iteration to start at
         self.values, self.coordinates, self.shape = values, coordinates, values.shape
         self.missing = np.isnan(values)
 

@@ -112,8 +112,10 @@ class Contest:
 
     def _trial(self, candidate: Candidate, rng: np.random.Generator) -> Trial:
         parts, first = [], None
-        for (task, further), rehearsal in zip(self._drafts, self.rehearsals.each):
+        for i, ((task, further), rehearsal) in enumerate(zip(self._drafts, self.rehearsals.each)):
             fit = candidate.fit(task, rng, self._progress.branch())
+            if not self.trials:
+                self._drafts[i] = replace(task, guess=fit.posterior), further
             parts.append(self._guesses(fit, further, task.data.indices_of(rehearsal.scored)))
             if first is None:
                 first = fit.noise, fit.state, fit.converged

@@ -13,7 +13,7 @@ MIN_GAPS, MIN_CELLS = 8, 300  # a rehearsal with fewer tells little
 CENSUS_CELLS = 1000  # that stand for all the cells of a layer, or of its copies
 _CLOSE_MATCH = 0.1  # for each mode. If scattered cells match this well, no move is tried.
 _OTHER_VARIABLE_PENALTY = 0.5  # on the mismatch, if every copy lands on a variable without gaps
-_FEW_GAPS_PENALTY = 1.0  # on the mismatch, over the root of their number
+_FEW_GAPS_PENALTY = 2.0  # on the mismatch, over the root of their number
 _DRAWS_OF_FEW = 3  # among which to choose, where one has few gaps
 
 

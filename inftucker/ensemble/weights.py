@@ -12,6 +12,8 @@ from inftucker.ensemble.census import N_CLASSES
 PRIOR_CELLS = 150.0  # that show the overall weights, added to each class's and each variable's
 GAP_POWER = 0.6  # the n cells of one gap count as n to this power
 MIN_CELLS_OF_A_VARIABLE = 8
+RIDGE = 3.0  # over the number of gaps: the share by which each squared error is raised
+MAX_WORTH_OF_GAP = 40.0  # in cells
 MANY_GAPS = 30  # from which each class and variable is believed, whatever the gain overall
 _N_BAGS, _N_BUCKETS = 8, 16
 
@@ -61,7 +63,8 @@ class Weights:
         # Each refit keeps the hedge that the overall weights have against the choice of gaps.
         prior = gram - np.add.outer(gram @ hedged, gram @ hedged) + 2 * hedged @ gram @ hedged
         loss = hedged @ gram @ hedged + 1e-300
-        worth = np.bincount(misses.gaps)[misses.gaps] ** (GAP_POWER - 1) * trust
+        sizes = np.bincount(misses.gaps)[misses.gaps]
+        worth = np.minimum(sizes**GAP_POWER, MAX_WORTH_OF_GAP) / sizes * trust
         for number in np.unique(misses.classes):
             rows = np.flatnonzero(misses.classes == number)
             own = _pooled(misses.errors[:, rows], worth[rows].sum(), prior / loss, loss)
@@ -92,8 +95,10 @@ def overall(misses: Misses) -> np.ndarray:
     ends = np.cumsum(np.bincount(buckets))[:-1]
     parts = np.split(misses.errors[:, np.argsort(buckets.astype(np.uint8), kind="stable")], ends, 1)
     grams = [own @ own.T for own in parts]
+    sizes = np.bincount(misses.gaps).astype(float)
+    ridge = 1 + np.eye(len(misses.errors)) * RIDGE * (sizes @ sizes) / sizes.sum() ** 2
     bags = np.random.default_rng(0).exponential(size=(_N_BAGS, len(grams)))
-    return np.mean([on_simplex(gram) for gram in np.tensordot(bags, grams, 1)], axis=0)
+    return np.mean([on_simplex(gram * ridge) for gram in np.tensordot(bags, grams, 1)], axis=0)
 
 
 def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
@@ -104,7 +109,8 @@ def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
         return 0.0
     gains = np.sqrt(before) - np.sqrt(after)
     chance = gains.var(ddof=1) / len(gains)
-    return float(np.clip(1 - chance / max(gains.mean(), 1e-150) ** 2, 0, 1))
+    most = 1 - 1 / len(gains)  # the next gap may be the first to disagree
+    return float(np.clip(1 - chance / max(gains.mean(), 1e-150) ** 2, 0, most))
 
 
 def on_simplex(gram: np.ndarray) -> np.ndarray:

@@ -65,7 +65,8 @@ class Rows(Plain):
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
         table, pseudo_rows = self._table(data), self.shrinkage * self._width(data.shape)
         if earlier is None:
-            normal = table.learn(self._unfolded(data.additive), pseudo_rows, _ROUNDS)
+            start = data.additive if data.guess is None or self.shrinkage != LIGHT else data.guess()
+            normal = table.learn(self._unfolded(start), pseudo_rows, _ROUNDS)
         else:
             normal = table.learn(Normal(**earlier), pseudo_rows, _RESUMED_ROUNDS)
         return self._filled(table, normal, data.shape)

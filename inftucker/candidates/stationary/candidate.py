@@ -76,11 +76,17 @@ class Stationary(Candidate):
         assert timeline is not None
         values = task.noise.encode(data.cells[0]).astype(np.float32)
         # Given a tol, it runs until that is met. Otherwise it takes the rounds that it needs.
-        usual = Learner.ROUNDS if options.tol is None else Learner.MOST_ROUNDS
+        needed = (
+            Learner.ROUNDS_FROM_GUESS
+            if task.guess or earlier and earlier[0].had_guess
+            else Learner.ROUNDS
+        )
+        usual = needed if options.tol is None else Learner.MOST_ROUNDS
         limit = min(options.max_iter or usual, usual if options.tol is None else math.inf)
-        settling = round(_SETTLING * min(limit, Learner.ROUNDS))
+        settling = round(_SETTLING * min(limit, needed))
         if earlier is None:
-            learner = Learner(timeline, values, data.censored)
+            guess = None if task.guess is None else task.guess.moments(None)[0]
+            learner = Learner(timeline, values, data.censored, guess)
             rounds = int(limit) - settling * task.is_draft
             progress.expect(rounds, "spectrum")
             converged = learner.learn(rounds, options.tol, rng, progress)

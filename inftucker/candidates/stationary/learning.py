@@ -15,9 +15,10 @@ _FRESH_ROUNDS = 2  # in which the precision changes too much for an old precondi
 
 
 class Learner:
-    """Learns from `values`, with NaN for gaps."""
+    """Learns from `values`, with NaN for gaps. A `guess` of every cell shortens the way."""
 
     ROUNDS = 8  # beyond these, the spectrum only learns its own draws
+    ROUNDS_FROM_GUESS = 18  # a smooth guess lacks the fine detail, which comes back slowly
     MOST_ROUNDS = 100  # with a tolerance to meet
 
     def __init__(
@@ -25,12 +26,16 @@ class Learner:
         timeline: Timeline,
         values: np.ndarray,
         censored: np.ndarray | None = None,
+        guess: np.ndarray | None = None,
     ) -> None:
-        self.timeline, self.values = timeline, values
+        self.timeline, self.values, self.had_guess = timeline, values, guess is not None
         self.ending = (padded_length(timeline, np.isnan(values)),)
         self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
         laid = self._laid(values)
         first = first_completion(laid, timeline.is_ordered, timeline.period)
+        if guess is not None:
+            guess = self._laid(np.where(np.isnan(values), guess, values).astype(np.float32))
+            first = np.where(np.isnan(guess), first, guess)
         self.series = Series(laid, timeline, first.mean(axis=-1, keepdims=True, dtype=float))
         self.series.start(first - self.series.level)
         self._censored = self._censored_in(values)
