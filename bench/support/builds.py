@@ -26,6 +26,7 @@ class Fit(NamedTuple):
     peak_bytes: int
     baseline_bytes: int  # before the fit: the interpreter, the libraries and the data
     engine: str
+    checked: tuple[np.ndarray, np.ndarray] | None  # the self-check's cells, and its guesses of them
 
 
 def locate(name: str) -> Path:
@@ -75,7 +76,10 @@ def _fit_here(scratch: Path) -> None:
         lambda: (model.fit(train).predict(), *model.predict_interval(level=0.9))
     )
     peak = harness.peak_memory()
-    result = np.array([grid[is_test] for grid in grids]), seconds, peak, before, model.engine_
+    check = getattr(model, "validation_", None)  # the first release had none
+    checked = check and (check.indices, check.predicted)
+    answers = np.array([grid[is_test] for grid in grids])
+    result = answers, seconds, peak, before, model.engine_, checked
     (scratch / "fit.pickle").write_bytes(pickle.dumps(result))
 
 

@@ -135,10 +135,15 @@ class Case:
 
     def error(self, guess: np.ndarray) -> float:
         """Of a guess per test cell: in the data's units, or in each variable's sd."""
-        misses = guess - self.tensor[self.is_test]
+        return self.error_at(np.argwhere(self.is_test), guess)
+
+    def error_at(self, indices: np.ndarray, guess: np.ndarray) -> float:
+        """The same at any known cells, given as (n, K) `indices`."""
+        cells = tuple(indices.T)
+        misses = guess - self.tensor[cells]
         if self.task.name in _VARIABLES:
             units = np.nanstd(self.tensor, self.like_axes, keepdims=True)
-            misses /= np.broadcast_to(units, self.tensor.shape)[self.is_test]
+            misses /= np.broadcast_to(units, self.tensor.shape)[cells]
         return float(np.abs(misses).mean() if self.measure == "MAE" else np.mean(misses**2) ** 0.5)
 
     def scores(self, mean: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Row:

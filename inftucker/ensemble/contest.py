@@ -114,7 +114,7 @@ class Contest:
         parts, first = [], None
         for i, ((task, further), rehearsal) in enumerate(zip(self._drafts, self.rehearsals.each)):
             fit = candidate.fit(task, rng, self._progress.branch())
-            if not self.trials:
+            if not self.trials:  # the first engine gives the others a place to start
                 self._drafts[i] = replace(task, guess=fit.posterior), further
             parts.append(self._guesses(fit, further, task.data.indices_of(rehearsal.scored)))
             if first is None:

@@ -250,8 +250,8 @@ def _entity_terms(errors: Errors, mode: int, length: int) -> tuple[np.ndarray, n
     )
     entities, weights = pairs % length, sizes**_GAP_POWER
     means = np.bincount(pair_of, errors.sizes) / sizes
-    usual = np.bincount(entities, means) / np.maximum(np.bincount(entities), 1)
-    logs = np.log(means + 0.1 * usual[entities] + 1e-3)  # an error near 0 is only luck
+    usual = np.bincount(entities, np.log(means + 1e-3)) / np.maximum(np.bincount(entities), 1)
+    logs = np.log(means + 0.15 * np.exp(usual[entities]) + 1e-3)  # an error near 0 is only luck
     logs -= np.average(logs, weights=weights)
     totals, counts = (np.bincount(entities, terms, length) for terms in (weights * logs, weights))
     others, other_counts = totals[entities] - weights * logs, counts[entities] - weights

@@ -68,8 +68,9 @@ def needed(
         return 0.0
     known = np.bincount(groups, spreads**2) + _covariances(groups, spreads, smaller)
     reach = (np.bincount(groups, errors) / ndtri((1 + LEVEL) / 2)) ** 2
-    each = (reach - known) / np.maximum(_covariances(groups, spreads, [(groups, 1.0)]), 1e-300)
-    return float(np.clip(np.quantile(each[several], LEVEL, method="weibull"), 0, MAX_CORRELATION))
+    pairs = _covariances(groups, spreads, [(groups, 1.0)])
+    each = (reach - known)[several] / np.maximum(pairs[several], 1e-300)
+    return float(np.clip(np.quantile(each, LEVEL, method="weibull"), 0, MAX_CORRELATION))
 
 
 def _covariances(groups: np.ndarray, spreads: np.ndarray, ties: Sequence[Grouped]) -> np.ndarray:

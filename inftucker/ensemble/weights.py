@@ -96,6 +96,7 @@ def overall(misses: Misses) -> np.ndarray:
     parts = np.split(misses.errors[:, np.argsort(buckets.astype(np.uint8), kind="stable")], ends, 1)
     grams = [own @ own.T for own in parts]
     sizes = np.bincount(misses.gaps).astype(float)
+    # Raising the diagonal favours mixtures, whose gain is surer than a lead in a few gaps.
     ridge = 1 + np.eye(len(misses.errors)) * RIDGE * (sizes @ sizes) / sizes.sum() ** 2
     bags = np.random.default_rng(0).exponential(size=(_N_BAGS, len(grams)))
     return np.mean([on_simplex(gram * ridge) for gram in np.tensordot(bags, grams, 1)], axis=0)
@@ -109,8 +110,10 @@ def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
         return 0.0
     gains = np.sqrt(before) - np.sqrt(after)
     chance = gains.var(ddof=1) / len(gains)
-    most = 1 - 1 / len(gains)  # the next gap may be the first to disagree
-    return float(np.clip(1 - chance / max(gains.mean(), 1e-150) ** 2, 0, most))
+    if gains.mean() <= np.sqrt(chance):
+        return 0.0
+    # However well they agree, the next gap may be the first not to.
+    return float(1 - max(chance / gains.mean() ** 2, 1 / len(gains)))
 
 
 def on_simplex(gram: np.ndarray) -> np.ndarray:

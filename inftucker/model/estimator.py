@@ -75,7 +75,8 @@ class InfTucker(Attributes):
         "auto" is "map" given `l1`, or for probit on the grid, and otherwise "variational".
     engine : {"auto", "grid", "entries", "stationary"}
         "grid" holds every cell in memory; the cost of "entries" follows the listed cells;
-        "stationary" is for one long mode. "auto" may blend two.
+        "stationary" is for one long mode. "auto" also tries plain methods, and weighs them all on
+        copies of the real gaps. A named engine runs alone.
     scale : "auto", a mode's number or name, or None
         The mode whose entities are variables, each with a unit, warp and bounds of its own.
     warp : {"auto", "sqrt", "log", None}
@@ -84,8 +85,8 @@ class InfTucker(Attributes):
         No fill, interval or draw goes beyond them; either may be None. "auto" keeps values that
         are never negative so.
     validation : "auto" or float
-        The share of the cells on which the fit checks itself and corrects its error bars before
-        it takes them back in. 0 turns that off.
+        The share of the cells that the fit hides, as copies of the real gaps, to weigh its
+        candidates and learn its error bars. With 0, one engine runs unchecked.
     ordered : "auto", a list of modes, or None
         Modes such as time or wavelength, whose neighbouring entities are alike. Coordinates come
         from a single feature, or from labels that are numbers or dates.
@@ -119,12 +120,13 @@ class InfTucker(Attributes):
     converged_ : bool
     engine_, inference_ : str
     kernel_ : tuple of str
-        What the fit used. Of a blend, the engine whose factors are shown.
+        What the fit used. Of several engines, the one whose factors are shown.
     scale_, warp_, bounds_, ordered_
         What was chosen, with modes as numbers. Warps or bounds that differ between the variables
         are lists.
     validation_ : object or None
-        The self-check's `rmse`, `coverage` and `baselines`.
+        The self-check's `rmse`, `coverage`, `baselines`, `weights`, `by_variable` and
+        `unrehearsed`.
     shape_, mode_names_, labels_
         The tensor's shape, its modes' names, and each mode's labels or positions. Dates that had
         a time zone are in UTC here.
@@ -387,7 +389,7 @@ class InfTucker(Attributes):
             return suggestion.suggest(fitted, checks.whole("n", n), Query(fitted, among).cells)
 
     def summary(self) -> str:
-        """Return what the fit chose, why, and how well it did, in a dozen plain lines."""
+        """Return what the fit chose, why, and how well it did, in plain sentences."""
         return summary(self._state)
 
     def report(self, path: FilePath) -> None:

@@ -128,9 +128,7 @@ def _rehearsal(fitted: Fitted) -> list[tuple[str, str]]:
     else:
         unit = "" if fitted.units.variables is None else " standard deviations of a variable"
         beside = ", and ".join(f"{name} {rmse:.3g}" for name, rmse in check.baselines.items())
-        lines.append(
-            ("Error", f"They had an RMSE {check.rmse:.3g}{unit}. Plain baselines: {beside}.")
-        )
+        lines.append(("Error", f"They had RMSE {check.rmse:.3g}{unit}. Plain baselines: {beside}."))
     if fitted.noise.has_baselines and not fitted.noise.is_binary:
         text = f"On those values, the 90% intervals held {check.coverage:.0%}."
         few = " So few gaps give only a rough guide." * (check.n_gaps < MIN_GAPS_TO_TRUST)

@@ -53,11 +53,16 @@ def section(model: InfTucker, census: Census | None) -> Markup:
             f"{text} The right class came first in {share(1 - check.rmse**2)} of them. In "
             f"{share(check.coverage)}, it was among the likeliest that together held 90%.",
         )
+    if check.unrehearsed >= 0.005:
+        text += f" These figures do not speak for {share(check.unrehearsed)} of the real gaps."
     errors = {"this model": check.rmse, **check.baselines}
     parts = [element("p", text), _errors(errors, _measure(model).rstrip(","))]
     if (best := min(errors, key=errors.__getitem__)) != "this model":
         alert = f"A plain baseline, {best}, did better than the model on these cells."
         parts.append(element("p", alert, class_="alert"))
+    won = [[name, share(weight)] for name, weight in check.weights.items() if weight >= 0.005]
+    if len(won) > 1:
+        parts.append(table(["candidate", "share of the fills"], won, 1))
     figures = []
     if _diagnostics.of_self_check(model) is not None:
         ax = plot.calibration(model, ax=pictures.axes(6, 4.6))

@@ -124,7 +124,8 @@ def test_even_noise_on_skewed_values_loses_little_to_a_warp():
     rng = np.random.default_rng(0)
     full = np.einsum("ir,jr,kr->ijk", *(rng.gamma(1.5, size=(n, 3)) for n in (20, 16, 10)))
     full, hidden = full + rng.normal(0, 0.5, full.shape), rng.random(full.shape) < 0.3
-    chosen, plain = (default(hide(full, hidden), **o).predict() for o in ({}, toy.PLAIN))
+    options = {"engine": "grid"}, toy.PLAIN
+    chosen, plain = (default(hide(full, hidden), **o).predict() for o in options)
     assert rmse(chosen, full, hidden) < 1.05 * rmse(plain, full, hidden)
 
 

@@ -37,8 +37,8 @@ def test_numbers_that_are_only_names_give_no_order():
 @pytest.mark.parametrize("likelihood", ["gaussian", "student_t"])
 def test_missing_slices_beat_interpolation_with_honest_intervals(likelihood):
     rng = np.random.default_rng(0)
-    full = smooth(np.arange(60.0), (6, 5), rng, noise=0.1)
-    hidden = np.broadcast_to(rng.random(60) < 0.25, full.shape)
+    full = smooth(np.arange(120.0), (6, 5), rng, noise=0.1)
+    hidden = np.broadcast_to(rng.random(120) < 0.25, full.shape)
     model = default(hide(full, hidden), likelihood=likelihood)
     assert rmse(model.predict(), full, hidden) < 0.9 * rmse(
         interpolated(hide(full, hidden)), full, hidden

@@ -75,25 +75,22 @@ class Stationary(Candidate):
         timeline = task.findings.timeline(data.shape)
         assert timeline is not None
         values = task.noise.encode(data.cells[0]).astype(np.float32)
-        # Given a tol, it runs until that is met. Otherwise it takes the rounds that it needs.
-        needed = (
-            Learner.ROUNDS_FROM_GUESS
-            if task.guess or earlier and earlier[0].had_guess
-            else Learner.ROUNDS
-        )
-        usual = needed if options.tol is None else Learner.MOST_ROUNDS
-        limit = min(options.max_iter or usual, usual if options.tol is None else math.inf)
-        settling = round(_SETTLING * min(limit, needed))
         if earlier is None:
             guess = None if task.guess is None else task.guess.moments(None)[0]
             learner = Learner(timeline, values, data.censored, guess)
+        else:
+            learner, progress.history, converged = earlier
+            learner.observe(values)
+        # Given a tol, it runs until that is met. Otherwise it takes the rounds that it needs.
+        usual = learner.needed_rounds if options.tol is None else Learner.MOST_ROUNDS
+        limit = min(options.max_iter or usual, usual if options.tol is None else math.inf)
+        settling = round(_SETTLING * min(limit, learner.needed_rounds))
+        if earlier is None:
             rounds = int(limit) - settling * task.is_draft
             progress.expect(rounds, "spectrum")
             converged = learner.learn(rounds, options.tol, rng, progress)
             converged = converged or (options.tol is None and limit == usual)
         else:
-            learner, progress.history, converged = earlier
-            learner.observe(values)
             progress.expect(settling, "spectrum")
             learner.learn(settling, None, rng, progress)
         posterior, is_solved = StationaryPosterior.of(learner, options.ranks, rng, task.is_draft)

@@ -28,7 +28,8 @@ class Learner:
         censored: np.ndarray | None = None,
         guess: np.ndarray | None = None,
     ) -> None:
-        self.timeline, self.values, self.had_guess = timeline, values, guess is not None
+        self.timeline, self.values = timeline, values
+        self.needed_rounds = self.ROUNDS if guess is None else self.ROUNDS_FROM_GUESS
         self.ending = (padded_length(timeline, np.isnan(values)),)
         self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
         laid = self._laid(values)
