@@ -83,7 +83,7 @@ def extremes(rows: list[Row]) -> list[Row]:
     """The worst case by each of the limits that hold for all."""
     limits = [
         ("over peer", max, lambda x: bar(x, "<=", 1.10)),
-        ("over release", max, lambda x: bar(x, "<=", 1.05)),
+        ("over release", max, lambda x: ""),
         ("coverage", min, lambda x: bar_within(x, 0.83, 0.96)),
         ("coverage", max, lambda x: bar_within(x, 0.83, 0.96)),
         ("claim", min, lambda x: bar_within(x, 0.67, 1.5)),

@@ -23,7 +23,7 @@ from inftucker.candidates.base import (
 )
 from inftucker.candidates.gappy import Gappy
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import NoiseModel, Poisson, RealNoise
+from inftucker.likelihoods import Gaussian, NoiseModel, Poisson
 
 MAX_COST_PER_CELL = 500  # multiply-adds, so that no plain candidate costs what an engine does
 MAX_FIXED_COST = 1e8
@@ -72,7 +72,7 @@ class Plain(Candidate):
         return self.describe(task) + ", less the means" * self.on_departures
 
     def obstacle(self, task: Task) -> str | None:
-        if not isinstance(task.noise, RealNoise | Poisson):
+        if not isinstance(task.noise, Gaussian | Poisson):  # least squares would follow outliers
             return f"the {task.noise.name} likelihood"
         if task.data.censored is not None:
             return "censored"

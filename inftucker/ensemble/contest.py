@@ -24,7 +24,7 @@ from inftucker.likelihoods.scale import Scale
 MIN_WEIGHT = 0.03
 MAX_VARIED = 2  # candidates whose variants are tried
 MAX_PROMISING_RMSE_RATIO = 1.05  # to the best candidate's, for a candidate's variants to be tried
-_CAPPED_SHARE, _CAPPED_SHARE_WITH_OUTLIERS = 0.002, 0.05  # of the cells, whose errors count less
+_CAPPED_SHARE = 0.002  # of the cells, whose errors count less
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,7 @@ class Contest:
             errors /= np.sqrt(1 + self.trials[0].expected) / self.truth.size
         # One value that every candidate misses by far must not choose among them.
         sizes = np.abs(errors).min(axis=0)
-        share = _CAPPED_SHARE_WITH_OUTLIERS if isinstance(noise, StudentT) else _CAPPED_SHARE
-        if cap := np.quantile(sizes, 1 - share):
+        if cap := np.quantile(sizes, 1 - _CAPPED_SHARE):
             errors /= np.maximum(sizes / cap, 1)
         entities = np.zeros(len(sizes), int) if mode is None else rehearsals.cells[:, mode]
         return Misses(
