@@ -10,7 +10,7 @@ from inftucker.model import ConvergenceWarning, FoldIn, InfTucker, NotFittedErro
 from inftucker.model.evaluation.selection import cross_validate, select
 from inftucker.model.loading import load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ConvergenceWarning",
     "Entries",

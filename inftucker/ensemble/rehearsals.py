@@ -25,7 +25,9 @@ MAX_REHEARSALS = 3  # where one has too few gaps
 MAX_SCORED = 10_000
 MAX_HIDDEN_ENTRIES = 50_000
 MAX_LONE_CELLS, MAX_LONE_SHARE = 400, 0.1
-_ABSENT_SHARE = np.array([0.1, 0.3])  # the least and most copies of absent cells, over those of gaps
+_ABSENT_SHARE = np.array(
+    [0.1, 0.3]
+)  # the least and most copies of absent cells, over those of gaps
 _OUT_OF_RANGE = 1.0  # by which a logarithm in a gap's census may pass the rehearsed ones
 
 Parts = list[tuple[int, Hidden]]  # each with its role

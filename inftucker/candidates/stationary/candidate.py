@@ -22,7 +22,7 @@ MIN_LEAD_WITHOUT_GRID = 2
 MIN_FILL_BESIDE_GRID = 0.25
 TIE_RMSE_RATIO = 1.05
 MAX_KRIGED_LENGTH = 700  # of a mode; a longer one's empty slices are filled from its spectrum
-_SETTLING = 0.2  # of the rounds, which a draft leaves undone
+_SETTLING = 0.44  # of the rounds, which a draft leaves undone
 _COST_PER_CELL = 3e4
 
 

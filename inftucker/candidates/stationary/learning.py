@@ -17,8 +17,8 @@ _FRESH_ROUNDS = 2  # in which the precision changes too much for an old precondi
 class Learner:
     """Learns from `values`, with NaN for gaps. A `guess` of every cell shortens the way."""
 
-    ROUNDS = 8  # beyond these, the spectrum only learns its own draws
-    ROUNDS_FROM_GUESS = 18  # a smooth guess lacks the fine detail, which comes back slowly
+    ROUNDS = 10  # beyond these, the spectrum only learns its own draws
+    ROUNDS_FROM_GUESS = 25  # a smooth guess lacks the fine detail, which comes back slowly
     MOST_ROUNDS = 100  # with a tolerance to meet
 
     def __init__(
