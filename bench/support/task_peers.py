@@ -15,7 +15,7 @@ from support.tasks import Case
 TRUNCATIONS = (0.05, 0.3)
 _TNN_ROUNDS = 100
 _MOST_COLUMNS = 150  # IterativeImputer regresses each on all the others, ten times
-THRESHOLDS = (0.1, 0.03, 0.01, 0.003)  # of SoftImpute, as shares of the largest singular value
+THRESHOLDS = (0.3, 0.1, 0.03, 0.01, 0.003)  # of SoftImpute, as shares of the largest singular value
 _SOFT_ROUNDS = 60  # for each threshold on the way down
 _MOST_FOREST_CELLS = 200_000
 _MOST_SMURFF_CELLS = 100_000

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from inftucker.data.observations import Observations, along
-from inftucker.likelihoods import NoiseModel, Poisson
+from inftucker.likelihoods import NoiseModel
 
 _SWEEPS = 4
 _PRIOR_CELLS = 0.5  # that say that an entity is like the others
@@ -30,9 +30,8 @@ class Gappy:
 
     @staticmethod
     def latent_values(data: Observations, noise: NoiseModel) -> np.ndarray:
-        """Return each cell's value in latent units; for a count, that is its logarithm."""
+        """Return each cell's value in latent units."""
         values = noise.encode(data.densified().cells[0])
-        values = noise.pilot(values) if isinstance(noise, Poisson) else values
         return np.clip(values, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
 
     @cached_property

@@ -23,7 +23,7 @@ from inftucker.candidates.base import (
 )
 from inftucker.candidates.gappy import Gappy
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import Gaussian, NoiseModel, Poisson
+from inftucker.likelihoods import Gaussian, NoiseModel
 
 MAX_COST_PER_CELL = 500  # multiply-adds, so that no plain candidate costs what an engine does
 MAX_FIXED_COST = 1e8
@@ -72,7 +72,8 @@ class Plain(Candidate):
         return self.describe(task) + ", less the means" * self.on_departures
 
     def obstacle(self, task: Task) -> str | None:
-        if not isinstance(task.noise, Gaussian | Poisson):  # least squares would follow outliers
+        # Least squares would follow outliers, and on the logarithms of counts it falls short.
+        if not isinstance(task.noise, Gaussian):
             return f"the {task.noise.name} likelihood"
         if task.data.censored is not None:
             return "censored"

@@ -12,7 +12,7 @@ from inftucker.candidates.choice import Entrants
 from inftucker.candidates.plain import Plain
 from inftucker.ensemble import weights
 from inftucker.ensemble.evidence import Evidence
-from inftucker.ensemble.members import for_discrete_data, with_noise
+from inftucker.ensemble.members import with_noise
 from inftucker.ensemble.readout import Readout
 from inftucker.ensemble.rehearsals import GAP, Rehearsals
 from inftucker.ensemble.truth import Truth
@@ -125,8 +125,6 @@ class Contest:
         noise = first[0] or self.trials[0].noise
         assert noise is not None
         moments = mean, variance
-        if not (first[0] or isinstance(noise, RealNoise)):
-            moments = for_discrete_data([self.trials[0].moments, moments])[1]
         evidence = Evidence([moments], [np.ones(())], self.rehearsals.cells)
         expected = replace(self.readout, noise=noise).predictive(evidence).expectation()
         return Trial(candidate, moments, expected, *first, real)
@@ -141,10 +139,8 @@ class Contest:
 
     def misses(self) -> Misses:
         """Return the trials' errors, as the weights are to judge them."""
-        rehearsals, noise, mode = self.rehearsals, self.task.noise, self.readout.scale.mode
+        rehearsals, mode = self.rehearsals, self.readout.scale.mode
         errors = np.array([self.truth.misses(trial.expected) for trial in self.trials])
-        if not isinstance(noise, RealNoise) and len(errors) > 1:  # larger counts vary more
-            errors /= np.sqrt(1 + self.trials[0].expected) / self.truth.size
         # One value that every candidate misses by far must not choose among them.
         sizes = np.abs(errors).min(axis=0)
         if cap := np.quantile(sizes, 1 - _CAPPED_SHARE):

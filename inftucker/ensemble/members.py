@@ -65,8 +65,6 @@ class Ensemble:
             return column if shape is None else column.reshape(shape)
 
         moments = [with_noise(own, member.noise) for own, member in zip(each, self.members)]
-        if not isinstance(self.members[0].noise, RealNoise):
-            moments = for_discrete_data(moments)
         if self.weights is None or census is None:
             return Evidence(moments, [np.ones(())], cells)
         classes, shares = cache(lambda: census.classes(counted)), [np.ones(())]
@@ -118,8 +116,3 @@ class Ensemble:
             return self._weighed(each, census, None, counted, new.data.shape)
 
         return first.factors, evidence
-
-
-def for_discrete_data(moments: Sequence[Moments]) -> list[Moments]:
-    """Give every member the first one's variance, as a plain one cannot tell it from the noise."""
-    return [(mean, moments[0][1]) for mean, _ in moments]

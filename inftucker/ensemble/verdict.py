@@ -15,7 +15,7 @@ from inftucker.ensemble.census import Census
 from inftucker.ensemble.contest import MIN_WEIGHT, Contest, Trial
 from inftucker.ensemble.error_bars import Errors, Even, Regression
 from inftucker.ensemble.evidence import Evidence
-from inftucker.ensemble.members import Ensemble, for_discrete_data
+from inftucker.ensemble.members import Ensemble
 from inftucker.ensemble.readout import Readout
 from inftucker.ensemble.rehearsals import GAP, LONE
 from inftucker.ensemble.totals import Tie
@@ -112,7 +112,6 @@ def _rehearsed_evidence(contest: Contest, choice: Choice, halves: Halves) -> Evi
     """The chosen trials' guesses, each half weighed as the other half says."""
     rehearsals, misses, task = contest.rehearsals, choice.misses, contest.task
     moments = [trial.moments for trial in choice.trials]
-    moments = moments if isinstance(task.noise, RealNoise) else for_discrete_data(moments)
     shares = np.array(choice.weights.at(misses.classes, misses.entities))
     for own, other in halves if len(moments) > 1 else ():
         found = _weights(contest, choice.trials, misses.take(other))
