@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from support import builds, datasets, harness, metrics
+from support import builds, datasets, harness, metrics, tasks
 from support.datasets import Split
 from support.harness import Report, Row, bar, bar_within
 
@@ -272,6 +272,21 @@ def sums(options: Options) -> list[Row]:
     return rows
 
 
+def series_totals(options: Options) -> list[Row]:
+    names, rows = ("drift", "tennessee", "flu_trends", "guangzhou"), []
+    for task in (task for task in tasks.TASKS if task.name in names):
+        case = tasks.case(options.data, task, options.seed)
+        cells = np.argwhere(case.is_test)
+        model = InfTucker(random_state=options.seed).fit(case.train)
+        draws = model.sample(200, cells, noise=True, random_state=options.seed)
+        series = np.unique(cells[:, 0], return_inverse=True)[1]
+        bands = np.quantile([np.bincount(series, draw) for draw in draws], [0.05, 0.95], axis=0)
+        held = metrics.coverage(np.bincount(series, case.tensor[case.is_test]), *bands)
+        verdict = bar_within(held, 0.8, 0.97)
+        rows.append({"task": case.title, "series": bands.shape[1], "covered": held, "bar": verdict})
+    return rows
+
+
 PARTS: dict[str, tuple[str, Callable[[Options], list[Row]]]] = {
     "censored": ("Censored cells: RMSE in units of the limit, against half the limit", censored),
     "sigma": ("Known errors, 20% hidden: RMSE with sigma, against without", sigma),
@@ -284,6 +299,7 @@ PARTS: dict[str, tuple[str, Callable[[Options], list[Row]]]] = {
     "suggest": ("il2, 93% hidden: MSE after 200 suggested cells, against random ones", suggest),
     "suggest_time": ("200 suggestions on a million cells", suggest_time),
     "sums": ("90% bands for sums of gaps, from sample(noise=True); 20% hidden", sums),
+    "series_totals": ("90% bands for each series' total over its gaps", series_totals),
 }
 
 
