@@ -45,7 +45,7 @@ def draw_fits(ax: Axes, results: dict[str, Any]) -> None:
     series = [("inftucker, default", "inftucker", OURS, rows)]
     for key, name, label in (
         ("tensorly", "TensorLy", "TensorLy, five ranks"),
-        ("smurff", "SMURFF", "SMURFF, best rank"),
+        ("smurff", "SMURFF", "SMURFF"),
     ):
         if key in tables:
             series.append((label, name, PEERS[key], tables[key]))
