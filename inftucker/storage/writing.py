@@ -22,7 +22,8 @@ def write(path: FilePath, arguments: Mapping[str, Any], fitted: Fitted) -> None:
         "arguments": {name: _plain_argument(name, value) for name, value in arguments.items()},
         **about,
     }
-    members: dict[str, Any] = {"header": np.array(json.dumps(header).encode())} | arrays
+    text = json.dumps(header, default=np.generic.item)
+    members: dict[str, Any] = {"header": np.array(text.encode())} | arrays
     with atomic_write(path) as stream:
         np.savez(stream, **members)
 

@@ -141,3 +141,13 @@ def test_the_stationary_engine_owns_up_to_its_limits():
         InfTucker(engine="stationary", kernel="linear").fit(data)
     with warnings.catch_warnings(action="ignore"):
         assert not InfTucker(engine="stationary", max_iter=12, tol=1e-12).fit(data).converged_
+
+
+def test_units_that_the_rehearsal_chose_are_saved(tmp_path, monkeypatch):
+    monkeypatch.setattr("inftucker.ensemble.fitting._error_ratio", lambda own, other: 0.5)
+    rng = np.random.default_rng(0)
+    full = low_rank((40, 20, 4), rng, noise=0.1) * [1, 2, 1, 2] + [0, 1, -1, 2]
+    model = default(hide(full, rng.random(full.shape) < 0.2))
+    assert "did better in the rehearsal" in model.summary()
+    model.save(tmp_path / "model.npz")
+    assert load(tmp_path / "model.npz").summary() == model.summary()
