@@ -134,7 +134,7 @@ def _by_slices(
         first = replace(each[0], reason="its slices differ much in size")
         return [first, replace(plain, is_likely=False), *each[1:]]
     is_in_doubt = (growth is None or is_short) and own.counts.mean() >= MIN_VALUES_TO_DOUBT
-    return [plain, replace(each[0], is_likely=bool(is_in_doubt)), *each[1:]]
+    return [plain, replace(each[0], is_likely=is_in_doubt), *each[1:]]
 
 
 def _surveyed(

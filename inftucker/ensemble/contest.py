@@ -111,23 +111,22 @@ class Contest:
                 self.trials.append(self._trial(candidate, self._rng.spawn(1)[0]))
 
     def _trial(self, candidate: Candidate, rng: np.random.Generator) -> Trial:
-        parts, first = [], None
+        parts = []
         for i, ((task, further), rehearsal) in enumerate(zip(self._drafts, self.rehearsals.each)):
             fit = candidate.fit(task, rng, self._progress.branch())
             if not self.trials:  # the first engine gives the others a place to start
                 self._drafts[i] = replace(task, guess=fit.posterior), further
             parts.append(self._guesses(fit, further, task.data.indices_of(rehearsal.scored)))
-            if first is None:
-                first = fit.noise, fit.state, fit.converged
+            if i == 0:
+                own_noise, state, converged = fit.noise, fit.state, fit.converged
                 real = self._guesses(fit, further, self.rehearsals.real_gaps)
-        assert first is not None
         mean, variance = map(np.concatenate, zip(*parts))
-        noise = first[0] or self.trials[0].noise
+        noise = own_noise or self.trials[0].noise
         assert noise is not None
         moments = mean, variance
         evidence = Evidence([moments], [np.ones(())], self.rehearsals.cells)
         expected = replace(self.readout, noise=noise).predictive(evidence).expectation()
-        return Trial(candidate, moments, expected, *first, real)
+        return Trial(candidate, moments, expected, own_noise, state, converged, real)
 
     def _guesses(self, fit: Fit, further: Scale, cells: np.ndarray) -> Moments:
         mean, variance = with_noise(fit.posterior.moments(cells), fit.noise)
