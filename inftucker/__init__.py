@@ -1,6 +1,7 @@
 """Infinite Tucker Decomposition: fill the gaps of a multiway array, with error bars."""
 
 from inftucker import ops, plot
+from inftucker.analysis.pooling import pool
 from inftucker.data.entries import Entries
 from inftucker.data.example import load_il2
 from inftucker.data.tensor_data import TensorData
@@ -24,6 +25,7 @@ __all__ = [
     "load_il2",
     "ops",
     "plot",
+    "pool",
     "read_tensor",
     "select",
 ]

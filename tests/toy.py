@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy.signal
 
 from inftucker import ConvergenceWarning, Entries, InfTucker
@@ -13,7 +14,7 @@ SHAPE = (10, 8, 6)
 ENGINES = ("grid", "entries")
 LIKELIHOODS = ("gaussian", "probit", "ordinal", "poisson", "student_t")
 PLAIN = {"scale": None, "warp": None, "bounds": None, "ordered": None, "validation": 0}
-_FIT_ARGUMENTS = ("mask", "features", "mode_names", "value", "sigma", "censored")
+_FIT_ARGUMENTS = ("kinds", "mask", "features", "mode_names", "value", "sigma", "censored")
 LEVELS = np.array([1, 2, 5, 9])
 
 
@@ -127,3 +128,30 @@ def learn(data, engine="grid", **options):
 def model(likelihood="gaussian", engine="grid"):
     """A model that has learned `case(likelihood)`. Tests share it, and must not change it."""
     return learn(case(likelihood).data, engine, likelihood=likelihood)
+
+
+def cohort(n=200, seed=0, visits=None, hidden=0.2):
+    """A table with a column of each kind, which two traits tie together; and the same with gaps."""
+    rng, rows = np.random.default_rng(seed), n * (visits or 1)
+    traits = np.repeat(rng.normal(size=(2, n)), visits or 1, axis=1)
+    first, second = traits + 0.3 * rng.normal(size=traits.shape)
+
+    def noisy(values, spread=0.5):
+        return values + spread * rng.normal(size=rows)
+
+    jobs = np.argmax([noisy(first), noisy(second), noisy(-first - second)], axis=0)
+    full = pd.DataFrame(
+        {
+            "weight": 70 + 10 * noisy(first),
+            "sugar": np.exp(0.3 * noisy(first + second)).astype(np.float32),
+            "falls": pd.array(rng.poisson(np.exp(0.7 * second)), "Int64"),
+            "smoker": pd.array(noisy(second) > 0.3, "boolean"),
+            "pain": pd.cut(noisy(first), [-99, -0.5, 0.7, 99], labels=["slight", "bad", "awful"]),
+            "job": np.array(["nurse", "clerk", "farmer"])[jobs],
+        }
+    )
+    gappy = full.mask(rng.random(full.shape) < hidden)
+    if visits:
+        labels = {"patient": np.arange(rows) // visits + 100, "visit": np.arange(rows) % visits}
+        full, gappy = (pd.concat([pd.DataFrame(labels), own], axis=1) for own in (full, gappy))
+    return full, gappy

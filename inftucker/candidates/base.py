@@ -2,19 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from inftucker.candidates.gappy import Gappy
+from inftucker.candidates.slots import Slots
+from inftucker.data.kinds import Kinds
 from inftucker.data.observations import Observations
 from inftucker.data.options import Options
 from inftucker.detect.findings import Findings
 from inftucker.detect.order import Axis
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import NoiseModel
+from inftucker.likelihoods import Gaussian, NoiseModel
 
 Moments = tuple[np.ndarray, np.ndarray]  # a latent mean and variance
 Header = Mapping[str, Any]
@@ -37,9 +39,10 @@ class Task:
     fill: float  # the share of the cells that are listed
     source: Any = None  # the data, if they are on a cluster
     is_draft: bool = False
-    guess: "Posterior | None" = (
-        None  # an earlier fit to the same data, for an iteration to start at
-    )
+    guess: "Posterior | None" = None  # a fit to the same data, for an iteration to start at
+    kinds: Kinds | None = None  # if some variables have classes; in the model's units
+    asked: np.ndarray | None = None  # the cells whose gaps are to be filled, if not all
+    slots: Slots | None = None  # if the data are those of such a task's slots
 
     @property
     def axes(self) -> Mapping[int, Axis]:
@@ -50,8 +53,19 @@ class Task:
         """The data as the plain candidates see them."""
         coordinates = {k: axis.coordinates for k, axis in self.axes.items()}
         guess = self.guess
-        fills = None if guess is None else cache(lambda: guess.moments(None)[0])
+        fills = None if guess is None else cache(guess.guess)
         return Gappy(Gappy.latent_values(self.data, self.noise), coordinates, fills)
+
+    @cached_property
+    def by_slots(self) -> "Task":
+        """The task as the candidates see it. Without classes, that is this one."""
+        if self.kinds is None:
+            return self
+        data, k = self.data.with_values(self.noise.encode(self.data.cells[0])), self.kinds.mode
+        slots = Slots.of(data, self.kinds.in_units(lambda levels, _: self.noise.encode(levels)))
+        features = [own[slots.owners] if j == k else own for j, own in enumerate(self.features)]
+        changes: dict[str, Any] = {"noise": Gaussian.standard(), "features": features}
+        return replace(self, data=slots.spread(data), kinds=None, slots=slots, **changes)
 
 
 class Fit(NamedTuple):
@@ -103,13 +117,18 @@ class NewSlices:
     data: Observations
     features: np.ndarray
     axis: Axis | None = None  # if the mode is ordered: of the fitted entities, then the new
+    apart: bool = False  # whether to spend more, so that no new entity changes another's answer
 
 
 class FoldInResult(NamedTuple):
-    """The new entities' latent vectors, and a function for their slices' latent moments."""
+    """The new entities' latent vectors, and a function for their slices' latent moments.
+
+    `chances` is as in `Posterior`, for cells of those slices.
+    """
 
     factors: np.ndarray
     moments: Callable[[], Moments]
+    chances: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 class Posterior(ABC):
@@ -124,6 +143,18 @@ class Posterior(ABC):
     @abstractmethod
     def moments(self, cells: np.ndarray | None) -> Moments:
         """Return the mean and the variance, in float64."""
+
+    def chances(self, cells: np.ndarray) -> np.ndarray:
+        """Return (n, classes) probabilities, for those `cells` of a mixed tensor that have any."""
+        raise NotImplementedError
+
+    def guess(self) -> np.ndarray:
+        """Return a value for each cell that the candidates see."""
+        return self.moments(None)[0]
+
+    def folds_apart(self, mode: int) -> bool:
+        """Whether `fold_in` gives a new entity a mean that no other new entity changes."""
+        return False
 
     @abstractmethod
     def sample(

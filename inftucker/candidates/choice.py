@@ -7,6 +7,7 @@ from inftucker.candidates import limits
 from inftucker.candidates.base import Candidate, Task
 from inftucker.candidates.plain import Plain
 from inftucker.candidates.process.candidate import Process
+from inftucker.candidates.rows.copula import Copula
 from inftucker.candidates.rows.normal import Rows
 from inftucker.candidates.smooth.interpolation import Interpolation
 from inftucker.candidates.smooth.means import Means
@@ -36,6 +37,7 @@ class Entrants(NamedTuple):
 
 def entrants(task: Task) -> Entrants:
     """Return the candidates for a task. Raise ValueError if the options rule out every one."""
+    task = task.by_slots
     if (named := only_engine(task)) is not None:
         ignored = isinstance(named, Stationary) and limits.kernel_option(task.options)
         warning = (
@@ -47,6 +49,7 @@ def entrants(task: Task) -> Entrants:
     plain: list[Plain] = [Means()]
     plain += [Interpolation(k) for k in range(len(shape)) if k in axes or len(shape) > 2]
     plain += [Rows(columns) for columns in Rows.layouts(shape)]
+    plain += [Copula(task.slots.mode)] if task.slots else []
     longest = sorted(sorted(axes, key=lambda k: -shape[k])[:2])
     splines = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
     found = _engines(task)
@@ -60,6 +63,8 @@ def _engines(task: Task) -> Entrants:
     """Return the form of the process that suits the task, the stationary engine, or both."""
     forms = [Process.of(form, task) for form in ("folded", "grid", "entries")]
     process, stationary = next(p for p in forms if not p.obstacle(task)), Stationary()
+    if task.slots and process.form == "grid" and not task.axes:
+        process = min(process, forms[-1], key=lambda own: own.cost(task))
     timeline = task.findings.timeline(task.data.shape)
     if timeline is None or not timeline.is_ordered:
         return Entrants([process])

@@ -64,6 +64,10 @@ class Plain(Candidate):
         """Fill the entities of `mode` that follow the `n_old` from which it has `learned`."""
         return self.fill(data, None)
 
+    def folds_apart(self, learned: Arrays, mode: int) -> bool:
+        """Whether `fill_more` fills each new entity from what was `learned` and its own cells."""
+        return False
+
     def draw_scores(self, data: Gappy, fit: "Completion", rng: np.random.Generator) -> np.ndarray:
         """Return a joint draw of the gaps' errors, each in its own standard deviations."""
         return rng.standard_normal(data.shape)
@@ -134,6 +138,9 @@ class Completion(Posterior):
             scores = at(self.plain.draw_scores(data, self, rng), cells)
             samples[i] = mean + width * np.sqrt(variance) * scores
         return samples
+
+    def folds_apart(self, mode: int) -> bool:
+        return self.plain.folds_apart(self.learned, mode)
 
     def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         k, n_old = new.mode, self.shape[new.mode]

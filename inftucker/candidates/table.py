@@ -2,6 +2,7 @@
 
 from inftucker.candidates.base import Posterior
 from inftucker.candidates.mirrored import Mirrored
+from inftucker.candidates.mixed import BySlots
 from inftucker.candidates.plain import Completion
 from inftucker.candidates.process.classes import ByClass
 from inftucker.candidates.process.entries.posterior import EntriesPosterior
@@ -19,5 +20,6 @@ _KINDS: list[type[Posterior]] = [
     Kriged,
     Mirrored,
     Completion,
+    BySlots,
 ]
 POSTERIORS = {own.kind: own for own in _KINDS}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from inftucker.cli import options
+from inftucker.data.kinds import KINDS
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.coordinates import coordinates
 from inftucker.io.files import read_tensor
@@ -53,6 +54,14 @@ def add_flags(parser: argparse.ArgumentParser, also: str = "") -> None:
     either("--value", metavar="COLUMN", help="a long table's values (default: found)")
     either("--values", dest="value", nargs="+", metavar="COLUMN", help="a wide table's variables")
     add("--sigma", metavar="COLUMN", help="a long table's known standard errors")
+    add(
+        "--kinds",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN=KIND",
+        help="real, count, binary, ordinal or category; or the levels in order, as in "
+        "'pain=none<mild<bad' (default: found)",
+    )
     add("--na", nargs="+", action="extend", metavar="CODE", help="codes for a gap: -9999, n.d.")
     add(
         "--unlisted",
@@ -91,9 +100,20 @@ def read(arguments: argparse.Namespace) -> TensorData:
         arguments.input,
         shared=shared and [int(mode) if mode.isdecimal() else mode for mode in shared],
         categorical=arguments.likelihood == "categorical",
+        kinds=arguments.kinds and dict(map(_kind, arguments.kinds)),
         verbose=options.shows_progress(arguments),
         **options.given(arguments, _READER_OPTIONS),
     )
+
+
+def _kind(word: str) -> tuple[str, str | list[str]]:
+    name, _, kind = word.rpartition("=") if "<" not in word else word.partition("=")
+    if not name or (kind not in KINDS and "<" not in kind):
+        raise ValueError(
+            f"--kinds {word}: give a column and one of {', '.join(KINDS)}, as in smoker=binary; or "
+            "its levels in order, as in 'pain=none<mild<bad'"
+        )
+    return name, kind.split("<") if "<" in kind else kind
 
 
 def feature_files(arguments: argparse.Namespace) -> list[Path]:
@@ -142,7 +162,7 @@ def account(arguments: argparse.Namespace, tensor: TensorData) -> str:
         columns = listing((quoted(column.name) for column in form.roles.values), 6)
         what = f"column{'s' * form.roles.is_wide} {columns}"
         what += f" of sheet {quoted(form.sheet.title)}" if form.sheet.title else ""
-        for column in form.left_out:
+        for column in form.left_out if form.roles.passed is None else ():
             if mode := form.roles.companions.get(column):
                 notes.append(f"{quoted(column.name)} is no mode: {quoted(mode.name)} determines it")
             elif column.name and column.name != arguments.sigma:

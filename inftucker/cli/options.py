@@ -124,7 +124,7 @@ def make_model(arguments: argparse.Namespace, tensor: TensorData) -> InfTucker:
 
 def first_model_flag(arguments: argparse.Namespace) -> str | None:
     """One of the flags for a fit that were given."""
-    names = given(arguments, (*_MODEL_OPTIONS, "features", "sigma", "na"))
+    names = given(arguments, (*_MODEL_OPTIONS, "features", "sigma", "na", "kinds"))
     return next((f"--{name.replace('_', '-')}" for name in names), None)
 
 

@@ -18,7 +18,8 @@ from inftucker.io.files import limits, pages, write
 from inftucker.io.files.forms import FolderForm
 from inftucker.io.files.side_files import read_cells
 from inftucker.io.tables.columns import as_text
-from inftucker.model import InfTucker
+from inftucker.model import InfTucker, filling
+from inftucker.ops import _threads
 
 COLUMNS = """\
   filled    the data, with predictions in the gaps
@@ -87,6 +88,11 @@ def chosen_cells(arguments: argparse.Namespace, tensor: TensorData) -> np.ndarra
     return cells
 
 
+def with_kinds(tensor: TensorData, model: InfTucker) -> TensorData:
+    """Return `tensor` with the kinds that the `model` found in it."""
+    return replace(tensor, _kinds=model._state.labels.kinds)
+
+
 def write_predictions(
     arguments: argparse.Namespace, model: InfTucker, tensor: TensorData, cells: np.ndarray | None
 ) -> str:
@@ -100,6 +106,8 @@ def write_predictions(
     paths = write.write_results(arguments.output, tensor, results, cells, verbose)
     if cells is None:
         observed = results["observed"]
+        if model._state.labels.has_classes:
+            observed = observed[np.broadcast_to(pages.listed_rows(tensor), observed.shape)]
         done = f"Filled {observed.size - np.count_nonzero(observed):,} of {observed.size:,} cells"
     else:
         done = f"Predicted {len(cells):,} cells"
@@ -127,15 +135,17 @@ def _results(
         guess = model.classes_[shares.argmax(axis=-1)]
         results = {"predicted": guess, "probability": shares.max(axis=-1)}
     else:
-        guess, std = map(np.asarray, model.predict(cells, return_std=True))
+        guess, std = model._predictive(cells).moments()
         results = {"mean": guess, "std": std}
     if cells is not None:
         return results
-    known, sides = observe(tensor.data).on_grid(), _sides(tensor)
+    known, sides = observe(tensor.data).on_grid(), censored_sides(tensor)
     observed = ~np.isnan(known) & (sides == 0)
-    filled = np.where(observed, known, guess)
-    if np.any(sides) or model.symmetric or model.likelihood == "categorical":
-        filled = np.asarray(model.impute())
+    labels = model._state.labels
+    filled = np.where(observed, known, labels.with_whole_counts(guess))
+    if np.any(sides) or model.symmetric or model.likelihood == "categorical" or labels.has_classes:
+        with _threads.running_on(model.n_threads):
+            filled = filling.filled(model._state)
     results = {"filled": filled, **results, "observed": observed}
     return results | ({"censored": sides} if np.any(sides) else {})
 
@@ -147,7 +157,7 @@ def _plain(model: InfTucker) -> InfTucker:
     return plain
 
 
-def _sides(tensor: TensorData) -> np.ndarray:
+def censored_sides(tensor: TensorData) -> np.ndarray:
     """The censored side of each cell that has limits and no plain measurement."""
     data, censored = tensor.data, tensor.censored
     if censored is None or not isinstance(data, Entries):
@@ -163,19 +173,23 @@ def _for_reading(
 ) -> dict[str, np.ndarray]:
     """Round predictions, and no data, to `digits`, or to more where their error is small."""
     if "std" not in results:
-        return results | {"probability": _rounded(results["probability"], digits)}
+        return results | {"probability": rounded(results["probability"], digits)}
     std = results["std"]
-    short = {"mean": _rounded(results["mean"], digits, std), "std": _rounded(std, digits)}
+    short = {"mean": rounded(results["mean"], digits, std), "std": rounded(std, digits)}
     if "filled" in results:
-        filled = _rounded(results["filled"], digits, std)
+        filled = rounded(results["filled"], digits, std)
         if "censored" in results:  # rounding must not cross a limit
             limit, sides = observe(tensor.data).on_grid(), results["censored"]
             filled = np.where((filled - limit) * sides < 0, results["filled"], filled)
         short["filled"] = np.where(results["observed"], results["filled"], filled)
+    if (kinds := tensor._kinds) and kinds.has_classes:  # a level must stay exactly itself
+        short = {
+            k: np.where(np.isin(results[k], kinds.levels), results[k], short[k]) for k in short
+        }
     return results | short
 
 
-def _rounded(values: np.ndarray, digits: int, error: np.ndarray | None = None) -> np.ndarray:
+def rounded(values: np.ndarray, digits: int, error: np.ndarray | None = None) -> np.ndarray:
     """Keep the whole part, `digits` significant digits, and the error's first two."""
 
     def places(numbers: np.ndarray, kept: int) -> np.ndarray:

@@ -39,6 +39,7 @@ def open_model(arguments: argparse.Namespace) -> tuple[InfTucker, TensorData]:
         labels.value_name or "value",
         censored=None if known is None else known.censored,
         classes=labels.classes and tuple(map(as_text, labels.classes)),
+        _kinds=labels.kinds,
     )
     options.show(f"Opened {arguments.input}: {options.describe(tensor)}")
     return model, tensor

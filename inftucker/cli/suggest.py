@@ -33,14 +33,8 @@ def run(arguments: argparse.Namespace) -> None:
     """Fit or open, choose, and print."""
     if arguments.count < 1:
         raise ValueError(f"-n must be 1 or more, not {arguments.count}")
-    if arguments.output and write.output_format(arguments.output) not in (
-        "table",
-        "excel",
-        "parquet",
-    ):
-        raise ValueError(
-            f"{arguments.output}: the list is a table; write a .csv, .xlsx or .parquet"
-        )
+    if arguments.output:
+        write.require_table(arguments.output, "the list is a table")
     sources = [arguments.input, arguments.cells, *inputs.feature_files(arguments)]
     outputs.check_free([arguments.output], sources)
     is_saved = saved.is_model(arguments.input)
@@ -56,6 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
         options.show(inputs.account(arguments, tensor))
         with options.naming_cells(tensor):
             model.fit(tensor, features=features)
+        tensor = outputs.with_kinds(tensor, model)
     cells = np.asarray(model.suggest(arguments.count, among=among))
     options.show(outputs.as_lines(model, tensor, cells))
     if arguments.output:

@@ -31,6 +31,13 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     return float(value)
 
 
+def level(value: Any) -> float:
+    """Return `value` as the probability of an interval."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.9, not {value!r}")
+    return float(value)
+
+
 def whole(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as an int of at least `least`."""
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from inftucker.data import checks
+from inftucker.data.kinds import Kinds
 
 
 def holds_text(data: Any) -> bool:
@@ -38,6 +39,18 @@ def numbered(
         )
     values = [np.nan if _is_gap(item) else positions[item] for item in items]
     return np.reshape(values, cells.shape), classes
+
+
+def numbered_by_variable(values: Any, kinds: Kinds, variables: np.ndarray) -> Any:
+    """Return a value of each of these `variables`, with classes as the numbers that they have."""
+    if not kinds.has_classes:
+        return values
+    cells = np.array(values, object).ravel()
+    for j, own in enumerate(kinds.variables):
+        if own.levels and (rows := variables == j).any():
+            places = numbered("values", cells[rows], own.classes)[0]
+            cells[rows] = np.append(own.levels, np.nan)[np.nan_to_num(places, nan=-1).astype(int)]
+    return cells
 
 
 def named(positions: np.ndarray, classes: Sequence[Any] | None) -> np.ndarray:

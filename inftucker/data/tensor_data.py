@@ -1,12 +1,13 @@
 """A tensor with the names of its modes and entities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from inftucker.data.entries import Entries
+from inftucker.data.kinds import Kinds
 
 Data_co = TypeVar("Data_co", bound=np.ndarray | Entries, covariant=True)
 Labels = Sequence[str] | range
@@ -34,6 +35,9 @@ class TensorData(Generic[Data_co]):
         value, and 0 elsewhere.
     classes : tuple of str, optional
         If the values are classes, their names. `data` then holds positions among them.
+    kinds : dict, optional
+        The kinds that were stated to `read_tensor`, for `InfTucker.fit`. In a mixed table, `data`
+        holds a class of text as its position among the variable's classes.
     """
 
     data: Data_co
@@ -44,6 +48,9 @@ class TensorData(Generic[Data_co]):
     censored: np.ndarray | None = None
     classes: tuple[str, ...] | None = None
     _form: Any = None  # what a reader keeps of the file, to write results in its form
+    kinds: Mapping[Any, Any] | None = None
+    _kinds: Kinds | None = None  # of a wide table's variables, as far as their text shows them
+    _passed: tuple[str, ...] = ()  # as in the model's labels
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{mode}: {n}" for mode, n in zip(self.modes, self.data.shape))

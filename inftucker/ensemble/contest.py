@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.candidates import mixed
 from inftucker.candidates.base import Candidate, Fit, Moments, Task
 from inftucker.candidates.choice import Entrants
 from inftucker.candidates.plain import Plain
+from inftucker.data.kinds import CLASS_KINDS
 from inftucker.ensemble import weights
 from inftucker.ensemble.evidence import Evidence
 from inftucker.ensemble.members import with_noise
@@ -38,6 +40,7 @@ class Trial:
     state: Any
     converged: bool
     real: Moments  # that the draft gave to some real gaps
+    chances: np.ndarray  # of the rehearsed cells that have classes, in a mixed tensor
 
     @property
     def is_engine(self) -> bool:
@@ -74,7 +77,9 @@ class Contest:
         for rehearsal in self.rehearsals.each:
             data = task.data.without(rehearsal.hidden)
             further = self.readout.scale.without_peeking(data, are_alike, is_robust)
-            drafts.append((replace(task, data=further.apply(data), is_draft=True), further))
+            kinds = task.kinds and further.apply_to_levels(task.kinds)
+            draft = replace(task, data=further.apply(data), is_draft=True, kinds=kinds)
+            drafts.append((draft, further))
         return drafts
 
     def run(self, entrants: Entrants) -> None:
@@ -87,11 +92,12 @@ class Contest:
             for i in plain
             if shares[i] >= MIN_WEIGHT or errors[i] <= MAX_PROMISING_RMSE_RATIO * errors.min()
         ]
-        variants = [own for candidate in promising if (own := candidate.variants(self.task))]
-        self.enter([v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(self.task)])
+        task = self.task.by_slots
+        variants = [own for candidate in promising if (own := candidate.variants(task))]
+        self.enter([v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(task)])
         ratios = errors / max(errors[: len(entrants.engines)].min(), 1e-300)
         known = {t.candidate: ratio for t, ratio in zip(self.trials, ratios) if not t.is_engine}
-        self.enter([own for own in entrants.reserves if own.is_called_for(self.task, known)])
+        self.enter([own for own in entrants.reserves if own.is_called_for(task, known)])
 
     def with_task(self, task: Task, readout: Readout) -> "Contest":
         """Return a contest on the same rehearsals, in other units."""
@@ -111,12 +117,16 @@ class Contest:
                 self.trials.append(self._trial(candidate, self._rng.spawn(1)[0]))
 
     def _trial(self, candidate: Candidate, rng: np.random.Generator) -> Trial:
-        parts = []
+        parts, chances = [], []
         for i, ((task, further), rehearsal) in enumerate(zip(self._drafts, self.rehearsals.each)):
-            fit = candidate.fit(task, rng, self._progress.branch())
+            fit = mixed.fit(candidate, task, rng, self._progress.branch())
             if not self.trials:  # the first engine gives the others a place to start
                 self._drafts[i] = replace(task, guess=fit.posterior), further
-            parts.append(self._guesses(fit, further, task.data.indices_of(rehearsal.scored)))
+            cells = task.data.indices_of(rehearsal.scored)
+            parts.append(self._guesses(fit, further, cells))
+            if task.kinds is not None:
+                has_classes = task.kinds.are(*CLASS_KINDS)[cells[:, task.kinds.mode]]
+                chances.append(fit.posterior.chances(cells[has_classes]))
             if i == 0:
                 own_noise, state, converged = fit.noise, fit.state, fit.converged
                 real = self._guesses(fit, further, self.rehearsals.real_gaps)
@@ -125,8 +135,9 @@ class Contest:
         assert noise is not None
         moments = mean, variance
         evidence = Evidence([moments], [np.ones(())], self.rehearsals.cells)
-        expected = replace(self.readout, noise=noise).predictive(evidence).expectation()
-        return Trial(candidate, moments, expected, own_noise, state, converged, real)
+        expected = replace(self.readout, noise=noise, kinds=None).predictive(evidence).expectation()
+        joined = np.concatenate(chances or [np.zeros((0, 0))])
+        return Trial(candidate, moments, expected, own_noise, state, converged, real, joined)
 
     def _guesses(self, fit: Fit, further: Scale, cells: np.ndarray) -> Moments:
         mean, variance = with_noise(fit.posterior.moments(cells), fit.noise)
@@ -140,6 +151,10 @@ class Contest:
         """Return the trials' errors, as the weights are to judge them."""
         rehearsals, mode = self.rehearsals, self.readout.scale.mode
         errors = np.array([self.truth.misses(trial.expected) for trial in self.trials])
+        if (has_classes := self.truth.has_classes).any():
+            rows = np.arange(np.count_nonzero(has_classes))
+            chances = [trial.chances[rows, self.truth.classes] for trial in self.trials]
+            errors[:, has_classes] = weights.as_errors(np.array(chances))
         # One value that every candidate misses by far must not choose among them.
         sizes = np.abs(errors).min(axis=0)
         if cap := np.quantile(sizes, 1 - _CAPPED_SHARE):
@@ -151,4 +166,6 @@ class Contest:
 
     def errors(self) -> np.ndarray:
         """Return each trial's RMSE on the copies of the gaps."""
+        if self.truth.has_classes.any():
+            return np.sqrt(np.mean(self.misses().errors[:, self.truth.is_scored] ** 2, axis=1))
         return np.array([self.truth.rmse(trial.expected) for trial in self.trials])

@@ -23,6 +23,13 @@ class Evidence:
     cells: np.ndarray | None
     census: Callable[[], Sequence[np.ndarray]] = list
     classes: Callable[[], np.ndarray] = lambda: np.zeros((), int)
+    chances: Callable[[np.ndarray], Sequence[np.ndarray]] | None = None  # see `weighed_chances`
+
+    def weighed_chances(self, has_classes: np.ndarray) -> np.ndarray:
+        """Return a row of probabilities for each of the flagged cells of a mixed tensor."""
+        assert self.chances is not None
+        shares = (np.broadcast_to(own, has_classes.shape)[has_classes] for own in self.shares)
+        return np.sum([s[:, None] * own for s, own in zip(shares, self.chances(has_classes))], 0)
 
     def _weighed(self, terms: Sequence[np.ndarray]) -> np.ndarray:
         if len(terms) == 1:

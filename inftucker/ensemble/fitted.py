@@ -20,6 +20,7 @@ from inftucker.ensemble.validation import Validation
 from inftucker.io.features import Scaling
 from inftucker.io.labels import Labels
 from inftucker.likelihoods import NoiseModel
+from inftucker.likelihoods.mixed import MixedPredictive
 from inftucker.likelihoods.predictive import Predictive, ScaledPredictive
 from inftucker.ops import _memory
 
@@ -123,7 +124,10 @@ class Fitted:
                 self._shared_errors, census, gaps, errors[:, is_gap] / spreads, rng
             )
             errors[:, is_gap] = scores * spreads
-        return predictive.with_errors(errors, noise)
+        drawn = predictive.with_errors(errors, noise)
+        if isinstance(predictive, MixedPredictive):
+            return predictive.with_classes(drawn, noise, rng)
+        return drawn
 
     def sample_latent(
         self, n: int, cells: np.ndarray | None, rng: np.random.Generator

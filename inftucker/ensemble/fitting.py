@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inftucker.candidates import choice
+from inftucker.candidates import choice, mixed
 from inftucker.candidates.base import Candidate, Fit, Task
 from inftucker.candidates.choice import Entrants
 from inftucker.data.observations import Observations
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
 
 def alone(setup: Setup, engine: Candidate, rng: np.random.Generator, progress: Progress) -> Outcome:
     """Fit one engine, with no rehearsal."""
-    fits = [engine.fit(setup.task, rng, progress)]
+    fits = [mixed.fit(engine, setup.task, rng, progress)]
     ensemble = Ensemble([Member(engine.name(setup.task), fits[0].posterior, fits[0].noise)])
     return Outcome(setup.task, engine, fits, ensemble, _with_noise_of(ensemble, setup.readout))
 
@@ -68,12 +68,11 @@ def weighed(
     """
     task, share = setup.task, setup.task.options.validation
     census = Census.of(task.data, task.axes)
-    planned = rehearsals.plan(
-        task.data, census, task.findings, None if isinstance(share, str) else share, rng
-    )
+    hidden = None if isinstance(share, str) else share
+    planned = rehearsals.plan(task.data, census, task.findings, hidden, rng, task.asked)
     if planned is None:
         return alone(setup, entrants.engines[0], rng, progress)
-    truth = Truth.of(original, task.noise, task.findings, planned)
+    truth = Truth.of(original, task.noise, task.findings, planned, setup.readout.kinds)
     contest = _in_best_units(Contest(*setup, planned, truth, rng, progress), entrants, in_units)
     if contest.task is not task:
         task, entrants = contest.task, choice.entrants(contest.task)
@@ -84,7 +83,8 @@ def weighed(
     chosen = verdict.choose(contest, census)
     contest.forget_all_but(chosen.trials)
     fits = [
-        trial.candidate.fit(task, rng, progress.branch(), trial.state) for trial in chosen.trials
+        mixed.fit(trial.candidate, task, rng, progress.branch(), trial.state)
+        for trial in chosen.trials
     ]
     names = (trial.candidate.name(task) for trial in chosen.trials)
     members = [Member(name, fit.posterior, fit.noise) for name, fit in zip(names, fits)]

@@ -1,9 +1,9 @@
 """The candidates that earned a weight, fitted to all the data."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,18 @@ def with_noise(moments: Moments, noise: NoiseModel | None) -> Moments:
     return mean, variance + noise.noise_variance if isinstance(noise, RealNoise) else variance
 
 
+def _asking(
+    members: Sequence[Any], cells: np.ndarray | None
+) -> Callable[[np.ndarray], list[np.ndarray]]:
+    """A function that gives each member's chances at some of the `cells`, which are flagged."""
+
+    def chances(flags: np.ndarray) -> list[np.ndarray]:
+        own = np.argwhere(flags) if cells is None else cells[flags]
+        return [member(own) for member in members]
+
+    return chances
+
+
 @dataclass(frozen=True)
 class Ensemble:
     """The first member is the engine whose factors are shown.
@@ -49,7 +61,8 @@ class Ensemble:
     def evidence(self, cells: np.ndarray | None) -> Evidence:
         """Return the answer at (n, K) `cells`, or on the whole grid."""
         each = [member.posterior.moments(cells) for member in self.members]
-        return self._weighed(each, self.census, cells, cells)
+        found = self._weighed(each, self.census, cells, cells)
+        return replace(found, chances=_asking([m.posterior.chances for m in self.members], cells))
 
     def _weighed(
         self,
@@ -98,6 +111,17 @@ class Ensemble:
         ratios = np.divide(variance, claimed, out=np.ones(claimed.shape), where=claimed > 0)
         return evidence.mean + errors * np.sqrt(ratios)
 
+    def folding_apart(self, mode: int) -> "Ensemble":
+        """Return the first member, and those that place each new entity of `mode` by itself."""
+        kept = [i for i, own in enumerate(self.members) if not i or own.posterior.folds_apart(mode)]
+        if self.weights is None or self.census is None:
+            return self
+        table = self.weights.table[..., kept] + 1e-9 * (np.arange(len(kept)) == 0)
+        weights = replace(self.weights, table=table / table.sum(axis=-1, keepdims=True))
+        main_mode = None if self.census.main_mode == mode else self.census.main_mode
+        census = replace(self.census, main_mode=main_mode)
+        return Ensemble([self.members[i] for i in kept], weights, census)
+
     def fold_in(
         self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
     ) -> tuple[np.ndarray, Callable[[], Evidence]]:
@@ -105,14 +129,16 @@ class Ensemble:
         first, seed = self.engine.fold_in(new, noise, rng), int(rng.integers(2**63))
 
         def evidence() -> Evidence:
-            rng, each = np.random.default_rng(seed), [first.moments()]
-            for member in self.members[1:]:
-                each.append(member.posterior.fold_in(new, member.noise or noise, rng).moments())
+            rng = np.random.default_rng(seed)
+            rest = [m.posterior.fold_in(new, m.noise or noise, rng) for m in self.members[1:]]
+            each = [own.moments() for own in (first, *rest)]
+            chances = _asking([own.chances for own in (first, *rest)], None)
             if self.census is None:
-                return self._weighed(each, None, None, None)
+                return replace(self._weighed(each, None, None, None), chances=chances)
             counted = np.argwhere(np.ones(new.data.shape, bool))
             counted[:, new.mode] += self.engine.shape[new.mode]
             census = self.census.extended(new.mode, new.data, new.axis)
-            return self._weighed(each, census, None, counted, new.data.shape)
+            found = self._weighed(each, census, None, counted, new.data.shape)
+            return replace(found, chances=chances)
 
         return first.factors, evidence

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inftucker.data.kinds import CLASS_KINDS, Kinds
 from inftucker.ensemble.error_bars import ErrorBars
 from inftucker.ensemble.evidence import Evidence
 from inftucker.likelihoods import NoiseModel, RealNoise
+from inftucker.likelihoods.mixed import MixedPredictive
 from inftucker.likelihoods.predictive import Predictive, ScaledPredictive
 from inftucker.likelihoods.scale import Scale
 from inftucker.prior.priors import TensorScale
@@ -22,6 +24,7 @@ class Readout:
     repeat_variance: float = 0.0  # that each measurement of a cell has to itself, in latent units
     dof: float | None = None  # of the t process
     n_effective: float = 0.0
+    kinds: Kinds | None = None  # if some variables have classes
 
     @property
     def inflation(self) -> float:
@@ -47,6 +50,9 @@ class Readout:
             np.maximum(total - noise.noise_variance, 0) * self.inflation + self.repeat_variance
         )
         scale = self.scale.at(evidence.cells, mean.ndim)
-        return ScaledPredictive(
-            noise, mean, variance, scale, stretch * narrowing, self.repeat_variance, narrowing
-        )
+        about = noise, mean, variance, scale, stretch * narrowing, self.repeat_variance, narrowing
+        if self.kinds is None:
+            return ScaledPredictive(*about)
+        variables = self.kinds.of_cells(evidence.cells, mean.shape)
+        chances = evidence.weighed_chances(self.kinds.are(*CLASS_KINDS)[variables])
+        return MixedPredictive(*about, kinds=self.kinds, variables=variables, chances=chances)

@@ -78,14 +78,17 @@ def plan(
     findings: Findings,
     share: float | None,
     rng: np.random.Generator,
+    asked: np.ndarray | None = None,
 ) -> Rehearsals | None:
     """Plan rehearsals that each hide this `share` of the known cells, or one that suits the data.
 
-    `data` have one value per cell. Return None if no cell can be hidden.
+    `data` have one value per cell. Only gaps in the cells `asked` for are copied. Return None if
+    no cell can be hidden.
     """
     free = ~np.isnan(data.cells[0])
     free &= True if data.censored is None else data.censored == 0
     missing = np.zeros_like(free) if census.known is None else ~census.known
+    missing = missing if asked is None or census.known is None else missing & asked
     absent = layers.absent_cells(missing, findings) if missing.any() else missing
     copiers = [
         (role, Copier(data, census, layer, findings.units.mode, rng))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.data.kinds import CLASS_KINDS
 from inftucker.ensemble.contest import Contest
 from inftucker.ensemble.rehearsals import Rehearsals
 from inftucker.ensemble.truth import Truth
@@ -21,26 +22,34 @@ def validation(
     `variables` are the labels of that mode's entities.
     """
     truth, rehearsals, rows = contest.truth, contest.rehearsals, contest.truth.is_scored
-    predicted, inside = predictive.expectation(), predictive.covers(truth.values, 0.9)[rows]
-    squares, gaps = np.square(truth.misses(predicted)[rows]), rehearsals.gaps[rows]
-    baselines = {name: truth.rmse(guesses) for name, guesses in truth.baselines.items()}
+    predicted = predictive.likeliest()
+    inside, squares = predictive.covers(truth.values, 0.9), np.square(truth.misses(predicted))
+    counted, classes = truth.is_counted, rows & truth.has_classes
+    rivals = {} if truth.has_classes[counted].any() else truth.baselines
+    baselines = {name: truth.rmse(guesses) for name, guesses in rivals.items()}
     winners = [
         name
-        for name, guesses in truth.baselines.items()
-        if _clearly_less(np.square(truth.misses(guesses)[rows]), squares, gaps)
+        for name, guesses in rivals.items()
+        if _clearly_less(
+            np.square(truth.misses(guesses)[counted]), squares[counted], rehearsals.gaps[counted]
+        )
     ]
     task = contest.task
     weights = {trial.candidate.name(task): 0.0 for trial in contest.trials}
     weights |= {t.candidate.name(task): float(s) for t, s in zip(choice.trials, choice.shares)}
     by_variable = None
     if (k := task.findings.units.variables) is not None:
-        figures = _by_variable(truth, rehearsals.cells[rows, k], squares, inside)
+        kinds = contest.readout.kinds
+        are_classes = kinds.are(*CLASS_KINDS) if kinds else np.zeros(len(variables), bool)
+        figures = _by_variable(
+            truth, rehearsals.cells[rows, k], squares[rows], inside[rows], are_classes
+        )
         by_variable = dict(zip(variables, figures))
     found = Validation(
         rmse=truth.rmse(predicted),
-        coverage=float(inside.mean()),
+        coverage=float(inside[counted].mean()),
         baselines=baselines,
-        n_gaps=len(np.unique(gaps)),
+        n_gaps=len(np.unique(rehearsals.gaps[rows])),
         indices=rehearsals.cells[rows],
         values=truth.values[rows],
         predicted=predicted[rows],
@@ -50,20 +59,30 @@ def validation(
         weights=dict(sorted(weights.items(), key=lambda item: -item[1])),
         by_variable=by_variable,
         unrehearsed=min(rehearsals.absent_share + rehearsals.unlike_share, 1.0),
+        wrong_classes=float(squares[classes].mean()) if classes.any() else None,
     )
     return found, min(winners, key=baselines.__getitem__, default=None)
 
 
 def _by_variable(
-    truth: Truth, entities: np.ndarray, squares: np.ndarray, inside: np.ndarray
+    truth: Truth,
+    entities: np.ndarray,
+    squares: np.ndarray,
+    inside: np.ndarray,
+    are_classes: np.ndarray,
 ) -> list[tuple[float, float]]:
     assert truth.spreads is not None
     counts = np.bincount(entities, minlength=len(truth.spreads))
-    errors, coverages = (
-        np.where(counts, np.bincount(entities, x, len(counts)) / np.maximum(counts, 1), x.mean())
-        for x in (squares, inside)
-    )
-    return list(zip((truth.spreads * np.sqrt(errors)).tolist(), coverages.tolist()))
+
+    def means(terms: np.ndarray) -> np.ndarray:
+        """Of each variable or, for one that has no cell, of those like it."""
+        like = [terms[are_classes[entities] == flag] for flag in (False, True)]
+        usual = np.array([(own if len(own) else terms).mean() for own in like])[are_classes * 1]
+        own = np.bincount(entities, terms, len(counts)) / np.maximum(counts, 1)
+        return np.where(counts, own, usual)
+
+    errors = np.where(are_classes, 1, truth.spreads) * np.sqrt(means(squares))
+    return list(zip(errors.tolist(), means(inside).tolist()))
 
 
 def _clearly_less(own: np.ndarray, other: np.ndarray, gaps: np.ndarray) -> bool:

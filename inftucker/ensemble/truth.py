@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inftucker.data import baselines
+from inftucker.data.kinds import CLASS_KINDS, Kinds
 from inftucker.data.observations import Observations
 from inftucker.detect.findings import Findings
 from inftucker.detect.survey import Slices
@@ -24,10 +25,17 @@ class Truth:
     size: float  # which keeps the squares of 1e200 and 1e-200 in range; 1 for variables
     is_scored: np.ndarray
     baselines: dict[str, np.ndarray]  # their guesses
+    has_classes: np.ndarray  # whether each cell is of a mixed tensor's variable with classes
+    classes: np.ndarray  # of those cells, as positions
 
     @classmethod
     def of(
-        cls, data: Observations, noise: NoiseModel, findings: Findings, rehearsals: Rehearsals
+        cls,
+        data: Observations,
+        noise: NoiseModel,
+        findings: Findings,
+        rehearsals: Rehearsals,
+        kinds: Kinds | None,
     ) -> "Truth":
         """Read the values, and fill them by the plain baselines."""
         if noise.is_binary:
@@ -48,15 +56,28 @@ class Truth:
                 for own in rehearsals.each
             ]
             guesses = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
-        return cls(data, noise, values, spreads, units, size, rehearsals.roles == GAP, guesses)
+        has_classes, classes = np.zeros(len(values), bool), np.zeros(0, int)
+        if kinds is not None:
+            variables = rehearsals.cells[:, kinds.mode]
+            has_classes = kinds.are(*CLASS_KINDS)[variables]
+            classes = kinds.positions(values[has_classes], variables[has_classes])
+        about = values, spreads, units, size, rehearsals.roles == GAP, guesses
+        return cls(data, noise, *about, has_classes, classes)
 
     def misses(self, guesses: np.ndarray) -> np.ndarray:
-        """Return by how much each guess is wrong."""
-        return self.noise.misses(guesses, self.values) / self.units
+        """Return by how much each guess is wrong. For a class of a mixed tensor, that is 0 or 1."""
+        misses = self.noise.misses(guesses, self.values) / self.units
+        return np.where(self.has_classes, misses != 0, misses)
+
+    @property
+    def is_counted(self) -> np.ndarray:
+        """The scored cells that the RMSE is of: the numbers, if there are any."""
+        numbers = self.is_scored & ~self.has_classes
+        return numbers if numbers.any() else self.is_scored
 
     def rmse(self, guesses: np.ndarray) -> float:
         """Return the error on the copies of the gaps, in the units that the user is shown."""
-        misses = self.misses(guesses)[self.is_scored]
+        misses = self.misses(guesses)[self.is_counted]
         largest = np.abs(misses).max() or 1.0
         return float(self.size * largest * np.sqrt(np.mean(np.square(misses / largest))))
 

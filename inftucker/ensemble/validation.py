@@ -29,6 +29,11 @@ class Validation:
         None if no mode holds different variables.
     unrehearsed : float
         The share of the real gaps that these figures do not speak for.
+    wrong_classes : float or None
+        In a mixed table, the share of the hidden classes that were filled wrongly. `rmse`,
+        `coverage` and `baselines` are then of the numbers, if there are any. In `by_variable`, a
+        variable with classes has the root of that share, and how often the true class was among
+        the likeliest that together held 90%.
     n_gaps : int
         The separate gaps that were hidden. Cells of one gap tend to be right or wrong together.
     indices : (n_cells, K) array
@@ -48,6 +53,7 @@ class Validation:
     weights: dict[str, float] = field(default_factory=dict)
     by_variable: dict[Any, tuple[float, float]] | None = field(default=None, repr=False)
     unrehearsed: float = 0.0
+    wrong_classes: float | None = None
 
     @property
     def n_cells(self) -> int:

@@ -26,6 +26,7 @@ from inftucker.likelihoods.predictive import Predictive, ScaledPredictive
 _SURE_WEIGHT = 0.95  # in some real gap, for which a candidate stays however small its mean share
 _DUE_FALL = 0.97  # of the gaps' standard deviations, from a draft to the final fit
 _MAX_REGRESSED = 5000
+_MIN_NUMBERS = 10  # among the rehearsed cells of a mixed tensor, to learn error bars from
 _DISCRETE_FACTORS = 2.0 ** np.array([-1.5, -1, -0.5, 0, 0.5, 1])
 _MAX_DISCRETE_CELLS = 4000
 
@@ -100,7 +101,11 @@ def judge(contest: Contest, choice: Choice, ensemble: Ensemble, readout: Readout
     columns[: len(drift)] += drift[:, None]
     about = rehearsals.gaps, rehearsals.cells.T, rehearsals.classes, rehearsals.roles
     errors = Errors(np.abs(signed) / spread, evidence.mean, columns, *about)
-    bars, unseen = _error_bars(errors, halves, data.shape)
+    is_number = ~contest.truth.has_classes
+    if not is_number.all() and np.count_nonzero(is_number & (errors.roles == GAP)) < _MIN_NUMBERS:
+        return Verdict(readout, [], claimed)
+    numbers, unseen = errors.take(np.flatnonzero(is_number)), np.ones(len(signed))
+    bars, unseen[is_number] = _error_bars(numbers, data.shape)
     honest = replace(claimed, stretch=claimed.stretch * unseen)
     if findings.symmetric:
         return Verdict(replace(readout, error_bars=bars.mirrored(findings.shared)), [], honest)
@@ -118,7 +123,8 @@ def _rehearsed_evidence(contest: Contest, choice: Choice, halves: Halves) -> Evi
         shares[:, own] = found.at(misses.classes[own], misses.entities[own])
     # The two cells of a symmetric pair differ in their census, and must not in their error bars.
     census = rehearsals.columns * (not task.findings.symmetric)
-    return Evidence(moments, list(shares), rehearsals.cells, lambda: list(census))
+    evidence = Evidence(moments, list(shares), rehearsals.cells, lambda: list(census))
+    return replace(evidence, chances=lambda _: [trial.chances for trial in choice.trials])
 
 
 def _drift(choice: Choice, ensemble: Ensemble, real_gaps: np.ndarray) -> np.ndarray:
@@ -136,16 +142,14 @@ def _drift(choice: Choice, ensemble: Ensemble, real_gaps: np.ndarray) -> np.ndar
     return drift
 
 
-def _error_bars(
-    errors: Errors, halves: Halves, shape: Sequence[int]
-) -> tuple[Regression, np.ndarray]:
+def _error_bars(errors: Errors, shape: Sequence[int]) -> tuple[Regression, np.ndarray]:
     """Return the error bars, and each error's stretch as fitted to the other half."""
 
     def fitted(rows: np.ndarray) -> Regression:
         return Regression.fit(errors.take(rows[:: len(rows) // _MAX_REGRESSED + 1]), shape)
 
     bars = fitted(np.arange(len(errors.sizes)))
-    if not halves:
+    if not (halves := _halves(errors.gaps, errors.roles)):
         return bars, bars.on(errors)
     unseen = np.empty(len(errors.sizes))
     for own, other in halves:
@@ -179,7 +183,7 @@ def _best_factor(evidence: Evidence, readout: Readout, values: np.ndarray) -> Ev
 def _ties(contest: Contest, errors: np.ndarray, spreads: np.ndarray) -> list[Tie]:
     """The correlations within runs, fibres and slices that the rehearsed totals call for."""
     rehearsals, found, smaller = contest.rehearsals, [], list[totals.Grouped]()
-    each, rows = rehearsals.each, rehearsals.roles != LONE
+    each, rows = rehearsals.each, (rehearsals.roles != LONE) & ~contest.truth.has_classes
     cells = np.split(rehearsals.cells, np.cumsum([len(own.scored) for own in each])[:-1])
     for tie in totals.groupings(each[0].census):
         numbers = np.concatenate(

@@ -15,6 +15,9 @@ MIN_CELLS_OF_A_VARIABLE = 8
 RIDGE = 3.0  # over the number of gaps: the share by which each squared error is raised
 MAX_WORTH_OF_GAP = 40.0  # in cells
 MANY_GAPS = 30  # from which each class and variable is believed, whatever the gain overall
+_LEAST_CHANCE = 0.01  # so that one wrong label cannot decide
+_MIXTURE_ROUNDS = 30
+_USUAL_ERROR = 0.75  # of a number, in standard deviations: its log loss is half its square in these
 _N_BAGS, _N_BUCKETS = 8, 16
 
 
@@ -114,6 +117,19 @@ def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
         return 0.0
     # However well they agree, the next gap may be the first not to.
     return float(1 - max(chance / gains.mean() ** 2, 1 / len(gains)))
+
+
+def as_errors(chances: np.ndarray) -> np.ndarray:
+    """Turn the (candidates, cells) chances of the true classes into errors to weigh.
+
+    Near the best mixture q, the log loss of a mixture p is (2 − p/q)²/2 and a constant. So least
+    squares on these is Newton's method on the log loss.
+    """
+    chances, shares = chances + _LEAST_CHANCE, np.full(len(chances), 1 / len(chances))
+    for _ in range(_MIXTURE_ROUNDS):
+        shares *= np.mean(chances / (shares @ chances), axis=1)
+    best = (0.9 * shares + 0.1 / len(shares)) @ chances
+    return _USUAL_ERROR * (2 - chances / best)
 
 
 def on_simplex(gram: np.ndarray) -> np.ndarray:

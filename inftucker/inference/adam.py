@@ -43,7 +43,8 @@ ON_BATCHES = Pace(
     0.05, 0.05, 3.0, 0.9, window=100, cooling=300, max_iter=4000, tol=0.03, least_variance=0.03
 )
 FOLDING_ON_GRID = Pace(0.1, 0.2, 1.0, 0.8, window=10, cooling=15, max_iter=30, tol=0.0)
-FOLDING_ON_BATCHES = Pace(0.1, 0.1, 3.0, 0.9, window=25, cooling=100, max_iter=300, tol=0.0)
+FOLDING_ON_BATCHES = Pace(0.1, 0.1, 3.0, 0.9, window=25, cooling=100, max_iter=200, tol=0.0)
+FOLDING_ON_ALL_ENTRIES = replace(FOLDING_ON_BATCHES, cooling=50, max_iter=100)
 
 _MEMORY = 0.99  # of the squared gradients
 

@@ -1,5 +1,6 @@
 """A Gaussian posterior over the latent vectors, fitted by stochastic gradients."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -20,14 +21,13 @@ def learn(
     pace: Pace,
     rng: np.random.Generator,
     progress: Progress,
-    prior_variance: np.ndarray | None = None,
     earlier: Learned | None = None,
 ) -> Learned:
     """Maximise the evidence bound over q(U) and every other parameter.
 
-    Each step draws one U. The prior variance of each mode's dimensions is learned, unless given.
+    Each step draws one U. The prior variance of each mode's dimensions is learned.
     """
-    descent = Descent(start, pace, prior_variance)
+    descent = Descent(start, pace)
     descent.adam.resume(earlier)
     schedule = Schedule(pace, objective.n_observed, progress, earlier)
     for value in descent.steps(objective, schedule, rng):
@@ -35,8 +35,25 @@ def learn(
     return descent.learned(schedule.converged)
 
 
+def place(
+    objective: Objective,
+    start: Parameters,
+    pace: Pace,
+    rng: np.random.Generator,
+    prior_variance: np.ndarray,
+) -> Learned:
+    """Fit q(u) of new entities under a given prior, in a fixed number of steps."""
+    descent = Descent(start, pace, prior_variance)
+    shares = np.minimum(np.arange(pace.max_iter, 0, -1) / pace.cooling, 1)
+    deque(descent.steps(objective, shares.tolist(), rng), maxlen=0)
+    return descent.learned(True)
+
+
 class Descent:
-    """Adam on the parameters and on the log spreads of q(U). All of its state is in `adam`."""
+    """Adam on the parameters and on the log spreads of q(U). All of its state is in `adam`.
+
+    Given a `prior_variance`, the entities are independent, and all use the same random numbers.
+    """
 
     def __init__(
         self, start: Parameters, pace: Pace, prior_variance: np.ndarray | None = None
@@ -87,8 +104,12 @@ class Descent:
             shifts, ahead, behind = {}, dict(others), dict(others)
             seeds = rng.bit_generator.random_raw(len(self._logs)).tolist()
             for (key, log), seed in zip(self._logs.items(), seeds):
-                shifts[key], ahead[key], behind[key] = _steps.mirrored(
-                    current[key], current[log], seed, _steps.n_threads()
-                )
+                mean, logs = current[key], current[log]
+                if self._prior_variance is None:
+                    drawn = _steps.mirrored(mean, logs, seed, _steps.n_threads())
+                else:
+                    shift = np.exp(logs) * rng.standard_normal(mean.shape[1])
+                    drawn = np.array([shift, mean + shift, mean - shift])
+                shifts[key], ahead[key], behind[key] = drawn
             for sign, found in zip((1.0, -1.0), objective.evaluate_each([ahead, behind])):
                 yield shifts, sign, *found

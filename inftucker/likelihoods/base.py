@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from inftucker.data import checks
+from inftucker.data.observations import Observations
 from inftucker.ops import _inner
 
 DAMPING = 0.5
@@ -74,6 +75,10 @@ class NoiseModel:
     def encode(self, values: np.ndarray) -> np.ndarray:
         """Return checked values as the engines see them. NaN stays NaN."""
         return values
+
+    def extras(self, data: Observations) -> dict[str, np.ndarray]:
+        """Return the arrays, aligned with the values, that its methods take by name."""
+        return data.extras
 
     def pilot(self, y: np.ndarray) -> np.ndarray:
         """Return a rough latent value for each observation, to start a fit from."""

@@ -22,6 +22,13 @@ class Gaussian(RealNoise):
 
     name = "gaussian"
 
+    @classmethod
+    def standard(cls) -> "Gaussian":
+        """Return one for values that are in latent units already."""
+        noise = cls()
+        noise.calibrate(np.array([-1.0, 1.0]), np.ones(2))
+        return noise
+
     def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
         # Dividing by the largest value first keeps squares of 1e200 and 1e-200 in range.
         largest = float(np.abs(values).max()) or 1.0

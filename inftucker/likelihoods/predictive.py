@@ -26,6 +26,10 @@ class Predictive:
         """Return E[y]."""
         return self.moments()[0]
 
+    def likeliest(self) -> np.ndarray:
+        """Return the fill of a gap. That is E[y], but for the classes of a mixed tensor."""
+        return self.expectation()
+
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the standard deviation."""
         return self.noise.moments(self.mean, self.variance)
@@ -136,8 +140,10 @@ class ScaledPredictive(Predictive):
         """Return the log probability of a value below (`side` −1) or above (1) each limit."""
         return log_ndtr(-side * self._scores(limits))
 
-    def expectation_beyond(self, limits: np.ndarray, side: np.ndarray) -> np.ndarray:
-        """Return E[y], given that y lies below (`side` −1) or above (1) each limit."""
+    def quantile_beyond(
+        self, limits: np.ndarray, side: np.ndarray, shares: np.ndarray
+    ) -> np.ndarray:
+        """Return quantiles of y, given that it lies below (`side` −1) or above (1) each limit."""
         (centre, spread), scale = self._normal(), self.scale
         spread = spread * self.stretch
         log_mass = self.log_beyond(limits, side)
@@ -145,13 +151,16 @@ class ScaledPredictive(Predictive):
         end = np.where(side < 0, scale.low, scale.high)
         has_end = np.isfinite(end) & (end != limits)
         lost = np.exp(self.log_beyond(np.where(has_end, end, limits), side) - log_mass) * has_end
-        total = np.zeros_like(centre)
-        for share in (np.arange(_N_TAIL_NODES) + 0.5) / _N_TAIL_NODES:
-            z = ndtri_exp(log_mass + np.log(lost + share * (1 - lost)))
-            total += scale.bounded(scale.backward(centre - side * z * spread))
-        return np.where(
-            side < 0, *(f(total / _N_TAIL_NODES, limits) for f in (np.minimum, np.maximum))
-        )
+        z = ndtri_exp(log_mass + np.log(lost + np.maximum(shares, 1e-12) * (1 - lost)))
+        values = scale.bounded(scale.backward(centre - side * z * spread))
+        return np.where(side < 0, np.minimum(values, limits), np.maximum(values, limits))
+
+    def expectation_beyond(self, limits: np.ndarray, side: np.ndarray) -> np.ndarray:
+        """Return E[y], given the same."""
+        shares = (np.arange(_N_TAIL_NODES) + 0.5) / _N_TAIL_NODES
+        total = sum(self.quantile_beyond(limits, side, share) for share in shares)
+        mean = np.asarray(total) / _N_TAIL_NODES
+        return np.where(side < 0, np.minimum(mean, limits), np.maximum(mean, limits))
 
     def observe(self, latent: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
         return self.with_errors(self.errors(latent, rng), rng is not None)

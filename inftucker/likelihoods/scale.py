@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from inftucker.data.kinds import Kinds
 from inftucker.data.observations import Observations, along, variables
 from inftucker.detect.survey import Slices
 from inftucker.likelihoods.censored_moments import censored_moments
@@ -198,6 +199,10 @@ class Scale:
             return moved
         slopes = np.exp(here.log_slope(np.nan_to_num(values)))
         return replace(moved, variances=data.variances * slopes * slopes)
+
+    def apply_to_levels(self, kinds: Kinds) -> Kinds:
+        """Return `kinds` with their levels in the model's units."""
+        return kinds.in_units(lambda levels, variables: self._picked(variables).forward(levels))
 
     def _by_power(
         self, plain: np.ndarray, root: Callable[[], np.ndarray], log: Callable[[], np.ndarray]

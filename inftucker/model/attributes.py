@@ -128,8 +128,14 @@ class Attributes:
         return [np.arange(n) if e is None else e.copy() for e, n in zip(entities, self.shape_)]
 
     @property
-    def classes_(self) -> np.ndarray:
-        noise = self._state.noise
+    def kinds_(self) -> dict[Any, str] | None:
+        return {name: own.kind for name, own in self._state.labels.variables.items()} or None
+
+    @property
+    def classes_(self) -> Any:
+        noise, labels = self._state.noise, self._state.labels
+        if labels.has_classes:
+            return {name: list(own.classes) for name, own in labels.variables.items() if own.levels}
         if not isinstance(noise, Ordinal | Categorical):
             raise AttributeError(
                 "classes_ needs likelihood='probit' or 'ordinal', or 'categorical', "

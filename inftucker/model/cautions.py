@@ -107,9 +107,11 @@ UNSOLVED = (
 )
 
 
-def entity_names(labels: Labels, mode: int, entities: Sequence[int] | np.ndarray) -> str:
+def entity_names(
+    labels: Labels, mode: int, entities: Sequence[int] | np.ndarray, most: int = _MOST_NAMED
+) -> str:
     """Return a few entities, by label or position, and the number of the rest."""
-    known, shown = labels.entities[mode], entities[:_MOST_NAMED]
+    known, shown = labels.entities[mode], entities[:most]
     names = [f"entity {i}" if known is None else repr(str(known[i])) for i in shown]
     rest = len(entities) - len(shown)
     return ", ".join(names) + (f" and {rest:,} more" if rest else "")

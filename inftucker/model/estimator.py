@@ -1,16 +1,15 @@
 """The public estimator."""
 
-import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from inftucker.analysis import suggestion
-from inftucker.data import checks, classes
+from inftucker.analysis import imputation, suggestion
+from inftucker.data import checks
 from inftucker.data.types import (
     Features,
     FilePath,
@@ -30,6 +29,7 @@ from inftucker.likelihoods.predictive import Predictive
 from inftucker.model import cautions, filling, intake, options
 from inftucker.model.attributes import Attributes
 from inftucker.model.fold_in import FoldIn, fold_in
+from inftucker.model.probabilities import probabilities
 from inftucker.model.query import Query
 from inftucker.model.summary import summary
 from inftucker.model.training import train
@@ -131,7 +131,9 @@ class InfTucker(Attributes):
         The tensor's shape, its modes' names, and each mode's labels or positions. Dates that had
         a time zone are in UTC here.
     classes_ : array
-        The levels or classes, where the likelihood has them.
+        The levels or classes, where the likelihood has them. For a mixed table, a dict of them.
+    kinds_ : dict or None
+        The kind of each variable of a wide table, or of data whose `kinds` were stated.
     cell_weights_ : array
         For student_t, the trust in each cell or entry: about 1, near 0 for an outlier, and NaN
         where there is no value.
@@ -205,6 +207,7 @@ class InfTucker(Attributes):
         client: "Client | None" = None,
         sigma: ArrayLike | str | None = None,
         censored: ArrayLike | str | None = None,
+        kinds: Mapping[Any, str | Sequence[Any]] | None = None,
     ) -> Self:
         """Learn from a tensor, and return the model. If that fails, an earlier fit stays whole.
 
@@ -228,10 +231,13 @@ class InfTucker(Attributes):
             Each value's known standard error. Noise beyond that is still learned.
         censored : array or a table's column, optional
             −1 where the truth is at most the value, 1 where it is at least the value, else 0.
+        kinds : dict, optional
+            From a variable's name, or its position along an array's last mode, to "real", "count",
+            "binary", "ordinal" or "category"; or to its levels, from the lowest to the highest.
+            Those of a wide table are otherwise found from its dtypes and values.
         """
-        inputs = intake.prepared(
-            self.get_params(), tensor, mask, features, mode_names, value, (sigma, censored), client
-        )
+        given = tensor, mask, features, mode_names, value, (sigma, censored), client, kinds
+        inputs = intake.prepared(self.get_params(), *given)
         rng, said = options.generator(self.random_state), []
 
         def warn(message: str) -> None:
@@ -265,25 +271,32 @@ class InfTucker(Attributes):
         query = Query(self._state, indices)
         predictive = self._predictive(query.cells, is_for_means=not return_std)
         if not return_std:
-            return query.answer(self._named(predictive.expectation()))
+            return query.answer(query.named(predictive.expectation(), of_means=True))
         mean, std = predictive.moments()
-        return query.answer(self._named(mean)), query.answer(std)
+        return query.answer(query.named(mean, of_means=True)), query.answer(std)
 
     def predict_interval(
         self, indices: Indices | None = None, level: float = 0.9
     ) -> tuple[Result, Result]:
         """Return the lower and upper end of a central interval for a new observation.
 
-        For levels and counts both ends belong to it, so it covers `level` or more.
+        For levels and counts both ends belong to it, so it covers `level` or more. In a mixed
+        table a category has no interval, and its cells are left empty.
         """
-        if not isinstance(level, numbers.Real) or not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, such as 0.9, not {level!r}")
-        query = Query(self._state, indices)
-        predictive, tail = self._predictive(query.cells), (1 - float(level)) / 2
-        return query.answer(predictive.quantile(tail)), query.answer(predictive.quantile(1 - tail))
+        query, tail = Query(self._state, indices), (1 - checks.level(level)) / 2
+        predictive = self._predictive(query.cells)
+        lower, upper = (query.named(predictive.quantile(share)) for share in (tail, 1 - tail))
+        return query.answer(lower), query.answer(upper)
 
-    def predict_proba(self, indices: Indices | None = None) -> Result:
-        """Return the probability of each of `classes_`, along a last axis."""
+    def predict_proba(self, indices: Indices | None = None, *, variable: Any = None) -> Any:
+        """Return the probability of each of `classes_`, along a last axis.
+
+        For a mixed table, return those of one `variable` in every row, or of cells that are all of
+        one variable. With neither argument, return a dict of them, by variable.
+        """
+        if self._state.labels.has_classes or variable is not None:
+            with _threads.running_on(self.n_threads):
+                return probabilities(self._state, indices, variable)
         noise = self._state.noise
         if not isinstance(noise, Ordinal | Categorical):
             raise ValueError(
@@ -304,10 +317,34 @@ class InfTucker(Attributes):
         """Return the data on the whole grid, with E[y] in the gaps.
 
         A cell measured several times holds their mean, and a censored one what is expected beyond
-        its limit. Binary data come back as 0 and 1.
+        its limit. Binary data come back as 0 and 1. A mixed table comes back with its own rows,
+        columns and dtypes: a gap gets the likeliest class, or for a count a whole number.
         """
         with _threads.running_on(self.n_threads):
-            return self._state.labels.wrap(self._named(filling.filled(self._state)))
+            return self._state.labels.completed(filling.filled(self._state))
+
+    def imputations(
+        self, n: int = 20, *, random_state: Seed = None, shift: Mapping[Any, float] | None = None
+    ) -> list[Any]:
+        """Return `n` completions of the data, to analyse one by one and then `pool`.
+
+        The observed cells stay as they are. Each completion draws the model's parameters, and then
+        the gaps, noise included. A wide table comes back with its own rows, columns and dtypes.
+
+        Parameters
+        ----------
+        n : int
+        random_state : int or numpy.random.Generator, optional
+            A model with a `random_state` repeats its draws unless given another here.
+        shift : dict, optional
+            From a variable to an amount that is added to its fills, in its own units; for a binary
+            or ordinal one, in levels. It shows whether a conclusion survives if the lost values
+            were higher or lower than the data suggest.
+        """
+        fitted, count = self._state, checks.whole("n", n)
+        with _threads.running_on(self.n_threads):
+            drawn = imputation.draw(fitted, count, shift, self._generator(random_state))
+            return [fitted.labels.completed(grid, as_given=True) for grid in drawn]
 
     def sample(
         self,
@@ -320,16 +357,14 @@ class InfTucker(Attributes):
         """Return `n` joint posterior draws of the noise-free tensor, along a first axis.
 
         They are in the data's units: probabilities for probit, rates for counts. With `noise` they
-        are new observations, as multiple imputation and error bars on sums need. A model with a
+        are new observations, as error bars on sums need; see also `imputations`. A model with a
         `random_state` repeats its draws unless given another here. Where the result is a table,
         it has a column per draw.
         """
-        if random_state is None and self.random_state is not None:
-            random_state = self._state.seed
-        query, rng = Query(self._state, indices), options.generator(random_state)
+        query, rng = Query(self._state, indices), self._generator(random_state)
         with _threads.running_on(self.n_threads):
             drawn = self._state.sample(checks.whole("n", n), query.cells, rng, noise)
-        return query.answer_by_draw(self._named(drawn))
+        return query.answer_by_draw(query.named(drawn, of_means=not noise))
 
     def log_density(self, indices: Indices, values: ArrayLike) -> Result:
         """Return the log predictive density, or probability, of `values` at `indices`."""
@@ -402,8 +437,9 @@ class InfTucker(Attributes):
         """Write the model, with its data, to one ``.npz`` file that `inftucker.load` opens."""
         writing.write(path, self.get_params(), self._state)
 
-    def _named(self, values: np.ndarray) -> np.ndarray:
-        return classes.named(values, self._state.labels.classes)
+    def _generator(self, random_state: Seed) -> np.random.Generator:
+        is_repeated = random_state is None and self.random_state is not None
+        return options.generator(self._state.seed if is_repeated else random_state)
 
     def _predictive(self, cells: np.ndarray | None, is_for_means: bool = False) -> Predictive:
         with _threads.running_on(self.n_threads):

@@ -9,12 +9,13 @@ import numpy as np
 
 from inftucker.candidates import limits
 from inftucker.candidates.base import NewSlices
-from inftucker.data import checks, classes, symmetry
+from inftucker.data import checks, symmetry
 from inftucker.data.entries import Entries, is_sparse
 from inftucker.data.observations import Observations, observe
 from inftucker.data.tensor_data import TensorData
 from inftucker.detect.order import Axis
 from inftucker.ensemble.fitted import Fitted, require_grid
+from inftucker.ensemble.readout import Readout
 from inftucker.io import labels as labelling
 from inftucker.io.coordinates import coordinates
 from inftucker.io.features import checked_features
@@ -67,7 +68,9 @@ def fold_in(
     n_threads: int | None,
 ) -> FoldIn:
     """Place new slices of `mode`. `extras` are their `sigma` and `censored` arguments."""
-    k, findings, readout = fitted.labels.mode_number(mode), fitted.findings, fitted.readout
+    k, findings = fitted.labels.mode_number(mode), fitted.findings
+    if fitted.readout.kinds and fitted.readout.kinds.mode == k:
+        raise ValueError("a mixed table takes new rows, but no new variable: fit it again")
     data, labels = _checked_slices(fitted, slices, mask, k, extras)
     known = checked_features("features", labels.in_order(k, features), data.shape[k])
     if known.shape[1] != len(fitted.scalings[k].centre):
@@ -77,14 +80,7 @@ def fold_in(
         )
     if findings.symmetric and k not in findings.shared:
         data = symmetry.mirrored(data, findings.shared, isinstance(fitted.noise, RealNoise))
-    if isinstance(fitted.noise, RealNoise):
-        if k == fitted.units.mode:
-            readout = replace(
-                readout, scale=readout.scale.for_new(data, fitted.units.variables is None)
-            )
-        if data.zero_weight and readout.scale.mode is not None:  # a centre moves the zeros too
-            data = data.densified()
-        data, _ = in_model_units(data, readout.scale, fitted.noise)
+    readout, data = _in_units(fitted, data, k)
     axis = _axis(fitted, labels, known, k) if k in findings.axes else None
     new = NewSlices(k, data, fitted.scalings[k].apply(known), axis)
     with _threads.running_on(n_threads):
@@ -96,9 +92,41 @@ def fold_in(
         own = replace(readout, error_bars=readout.error_bars and readout.error_bars.for_new(k))
         with _threads.running_on(n_threads):
             expected, std = own.predictive(evidence()).moments()
-        return labels.wrap(classes.named(expected, fitted.labels.classes)), labels.wrap(std)
+        return labels.wrap(labels.named(expected, None, of_means=True)), labels.wrap(std)
 
     return FoldIn(fitted.factors(k, factors), predict)
+
+
+def fills_of_new(fitted: Fitted, slices: np.ndarray) -> np.ndarray:
+    """Return the fills of new `slices` of mode 0, which is without features.
+
+    Unless that mode is ordered, none depends on the other slices.
+    """
+    is_ordered, ensemble = 0 in fitted.findings.axes, fitted.ensemble
+    if not is_ordered and fitted.engine.folds_apart(0):
+        ensemble = ensemble.folding_apart(0)
+    elif not is_ordered and len(slices) > 1:
+        return np.concatenate([fills_of_new(fitted, own[None]) for own in slices])
+    data, labels = _checked_slices(fitted, slices, None, 0, (None, None))
+    (readout, data), features = _in_units(fitted, data, 0), np.zeros((len(slices), 0))
+    axis = _axis(fitted, labels, features, 0) if is_ordered else None
+    new = NewSlices(0, data, features, axis, apart=not is_ordered)
+    evidence = ensemble.fold_in(new, fitted.noise, np.random.default_rng(fitted.seed))[1]
+    return readout.predictive(evidence(), is_for_means=True).likeliest()
+
+
+def _in_units(fitted: Fitted, data: Observations, k: int) -> tuple[Readout, Observations]:
+    """The readout for new slices of mode k, and their `data` in the model's units."""
+    readout = fitted.readout
+    if not isinstance(fitted.noise, RealNoise):
+        return readout, data
+    if k == fitted.units.mode:
+        readout = replace(
+            readout, scale=readout.scale.for_new(data, fitted.units.variables is None)
+        )
+    if data.zero_weight and readout.scale.mode is not None:  # a centre moves the zeros too
+        data = data.densified()
+    return readout, in_model_units(data, readout.scale, fitted.noise)[0]
 
 
 def _axis(fitted: Fitted, labels: labelling.Labels, features: np.ndarray, k: int) -> Axis:

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inftucker.data import checks, classes, symmetry
+from inftucker.data.kinds import CLASS_KINDS
 from inftucker.data.observations import Observations, observe
+from inftucker.data.options import AUTO
 from inftucker.data.tensor_data import TensorData
+from inftucker.detect import kinds as finding_kinds
 from inftucker.io import labels as labelling
 from inftucker.io.features import by_mode_number, checked_features
 from inftucker.io.labels import Labels
@@ -36,6 +39,7 @@ def prepared(
     value: Any,
     extras: tuple[Any, Any],
     client: Any,
+    kinds: Any = None,
 ) -> Inputs:
     """Check the estimator's `arguments` and those of `fit`; `extras` are sigma and censored."""
     noise, names = noise_model(arguments["likelihood"]), None
@@ -44,8 +48,15 @@ def prepared(
     sigma, censored = (
         labelling.per_cell(tensor, *pair) for pair in zip(extras, ("sigma", "censored"))
     )
+    kinds = stated_kinds(tensor, kinds)
     plain, mask, labels = labelling.split(
-        tensor, mask, value, aside=extras, shared=arguments["shared"], categorical=are_classes
+        tensor,
+        mask,
+        value,
+        aside=extras,
+        shared=arguments["shared"],
+        categorical=are_classes,
+        stated=kinds or (),
     )
     with labelling.naming_cells(labels):
         data = with_extras(observe(plain, mask), sigma, censored, noise)
@@ -55,7 +66,7 @@ def prepared(
             raise ValueError("the values are classes: use likelihood='categorical'")
         if data.is_remote and client is None:
             raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
-        options = resolve(arguments, noise, data.shape, labels)
+        data, labels, options = with_kinds(arguments, noise, data, labels, kinds, client)
         options = replace(options, has_sigma=data.variances is not None)
         if (data.extras and client is not None) or (options.symmetric and data.is_remote):
             raise ValueError(
@@ -64,6 +75,57 @@ def prepared(
         if options.symmetric:
             data = symmetry.mirrored(data, options.shared, isinstance(noise, RealNoise))
     return Inputs(options, noise, data, labels, features_of(features, labels, data.shape, options))
+
+
+def stated_kinds(tensor: Any, kinds: Any) -> dict[Any, Any] | None:
+    """Return the `kinds` argument, joined to those that a file was read with."""
+    if kinds is not None and not isinstance(kinds, Mapping):
+        raise ValueError(f"kinds must be a dict, such as {{'smoker': 'binary'}}, not {kinds!r}")
+    own = tensor.kinds if isinstance(tensor, TensorData) else None
+    return None if kinds is None and own is None else {**(own or {}), **(kinds or {})}
+
+
+def with_kinds(
+    arguments: Mapping[str, Any],
+    noise: NoiseModel,
+    data: Observations,
+    labels: Labels,
+    stated: Mapping[Any, Any] | None,
+    client: Any = None,
+) -> tuple[Observations, Labels, Options]:
+    """Settle the variables' kinds, and the options, in which classes need units of their own."""
+    options = resolve(arguments, noise, data.shape, labels)
+    own = labels.kinds and labels.kinds.mode
+    obstacles = {
+        f"likelihood={noise.name!r}": not isinstance(noise, Gaussian),
+        "inference='em'": options.inference == "em",
+        f"scale={arguments['scale']!r}": options.scale is None
+        or (own is not None and options.scale not in (AUTO, own)),
+        "bounds": options.bounds not in (AUTO, (None, None)),
+        "shared": bool(options.shared),
+        "client": client is not None,
+        "sigma": data.variances is not None,
+        'unlisted="zero"': bool(data.zero_weight),
+    }
+    obstacle = next((name for name, is_given in obstacles.items() if is_given), None)
+    if labels.kinds is None and stated is None:
+        return data, labels, options
+    if not obstacle and (cell := data.repeated_cell()):
+        obstacle = f"cell {cell}, which is listed twice,"
+    if obstacle and not stated and not labels.has_classes:
+        return data, replace(labels, kinds=None), options
+    data, kinds = finding_kinds.settle(data, labels, stated, options.scale)
+    if kinds.has_classes and obstacle:
+        raise ValueError(
+            f"{obstacle} rules out variables with classes, such as "
+            f"{labels.of_mode(kinds.mode, data.shape)[kinds.are(*CLASS_KINDS).argmax()]!r}: leave "
+            "out the one or the other"
+        )
+    frame = labels.frame
+    if frame and labels.layout.is_wide and (kinds.has_classes or stated is not None):
+        frame = replace(frame, is_own=True)
+    options = replace(options, scale=kinds.mode) if kinds.has_classes else options
+    return data, replace(labels, kinds=kinds, frame=frame), options
 
 
 def without_text(

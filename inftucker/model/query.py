@@ -30,6 +30,8 @@ class Query:
             raise ValueError("indices is None: name the cells, for instance with np.argwhere(mask)")
         if self._labels.classes is not None:
             values = classes.numbered("values", values, self._labels.classes)[0]
+        if (kinds := self._labels.kinds) is not None and np.size(values) == len(self.cells):
+            values = classes.numbered_by_variable(values, kinds, self.cells[:, kinds.mode])
         array = np.atleast_1d(checks.real_array("values", values))
         if array.shape != (len(self.cells),):
             raise ValueError(
@@ -41,6 +43,10 @@ class Query:
             raise ValueError(f"values is not finite at cell {cell}: leave that cell out")
         self._noise.check("values", array, self.cells)
         return self.cells, array
+
+    def named(self, values: np.ndarray, of_means: bool = False) -> np.ndarray:
+        """Return the cells' `values` with classes under their own names."""
+        return self._labels.named(values, self.cells, of_means)
 
     def answer(self, result: np.ndarray) -> Any:
         """Return one number per cell, in the form that the cells were asked for."""

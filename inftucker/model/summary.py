@@ -1,9 +1,12 @@
 """A fit, in plain sentences."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from inftucker.data.kinds import KINDS
 from inftucker.ensemble.fitted import Fitted
 from inftucker.ensemble.validation import Validation
 from inftucker.model.cautions import entity_names
@@ -17,7 +20,7 @@ _ENGINES = {
 }
 _SOURCES = {"positions": "position", "labels": "its labels", "features": "its feature"}
 _WARPS = {"sqrt": "a square root", "log": "a logarithm"}
-MAX_VARIABLES_SHOWN = 30
+MAX_VARIABLES_SHOWN, MAX_NAMED = 30, 100
 MIN_GAPS_TO_TRUST = 10
 _INDENT = 12
 
@@ -25,9 +28,12 @@ _INDENT = 12
 def summary(fitted: Fitted) -> str:
     """Return what was fitted, what was chosen and why, and how well it did."""
     state = "converged" if fitted.converged else "not converged"
-    model = f"The {fitted.noise.name} likelihood, with {fitted.inference} inference"
+    noise = f"The {fitted.noise.name} likelihood"
+    noise = "A likelihood for each variable" if fitted.labels.has_classes else noise
+    model = f"{noise}, with {fitted.inference} inference"
     lines = [
         ("Data", _data(fitted)),
+        *_kinds(fitted),
         ("Units", _units(fitted)),
         ("Warp", _warps(fitted)),
         ("Bounds", _bounds(fitted)),
@@ -62,6 +68,24 @@ def _data(fitted: Fitted) -> str:
     return text
 
 
+def _kinds(fitted: Fitted) -> list[tuple[str, str]]:
+    labels, lines = fitted.labels, list[tuple[str, str]]()
+    if labels.kinds and not labels.kinds.are("real").all():
+        for kind in KINDS:
+            if (flags := labels.kinds.are(kind)).any():
+                names = entity_names(labels, labels.kinds.mode, np.flatnonzero(flags), MAX_NAMED)
+                lines.append(("" if lines else "Kinds", f"{kind}: {names}"))
+    if labels.passed:
+        lines.append(("Unchanged", f"These columns are not modelled: {'; '.join(labels.passed)}."))
+    return lines
+
+
+def _numbers(fitted: Fitted, items: Sequence[Any], blank: Any) -> list[Any]:
+    """Each variable's item, but `blank` for one that has classes."""
+    kinds = fitted.readout.kinds
+    return [blank if v.levels else x for x, v in zip(items, kinds.variables)] if kinds else [*items]
+
+
 def _units(fitted: Fitted) -> str:
     units = fitted.units
     if units.mode is None:
@@ -80,7 +104,7 @@ def _for_whom(fitted: Fitted, flags: list[bool]) -> str:
 
 
 def _warps(fitted: Fitted) -> str:
-    warps = fitted.units.warps
+    warps = _numbers(fitted, fitted.units.warps, None)
     parts = [
         text + _for_whom(fitted, [w == name for w in warps])
         for name, text in _WARPS.items()
@@ -90,7 +114,7 @@ def _warps(fitted: Fitted) -> str:
 
 
 def _bounds(fitted: Fitted) -> str:
-    parts, bounds = [], fitted.units.bounds
+    parts, bounds = [], _numbers(fitted, fitted.units.bounds, (None, None))
     for pair in dict.fromkeys(bounds):
         ends = [
             f"at {side} {end:g}" for side, end in zip(("least", "most"), pair) if end is not None
@@ -123,17 +147,22 @@ def _rehearsal(fitted: Fitted) -> list[tuple[str, str]]:
         return [("Self-check", f"None, as {notes.get('unchecked', 'it is turned off')}.")]
     hidden = f"{check.n_cells:,} values in {check.n_gaps:,} gap{'s' * (check.n_gaps > 1)}"
     lines = [("Self-check", f"The fit hid {hidden} and predicted them: {notes['rehearsed']}.")]
-    if not fitted.noise.has_baselines:
+    if not check.baselines:
         lines.append(("Error", f"{check.rmse**2:.1%} of them got the wrong class."))
     else:
         unit = "" if fitted.units.variables is None else " standard deviations of a variable"
         beside = ", and ".join(f"{name} {rmse:.3g}" for name, rmse in check.baselines.items())
-        lines.append(("Error", f"They had RMSE {check.rmse:.3g}{unit}. Plain baselines: {beside}."))
-    if fitted.noise.has_baselines and not fitted.noise.is_binary:
+        who = "They" if check.wrong_classes is None else "The numbers"
+        lines.append(
+            ("Error", f"{who} had RMSE {check.rmse:.3g}{unit}. Plain baselines: {beside}.")
+        )
+        if check.wrong_classes is not None:
+            lines.append(("", f"Of the classes, {check.wrong_classes:.1%} were wrong."))
+    if check.baselines and not fitted.noise.is_binary:
         text = f"On those values, the 90% intervals held {check.coverage:.0%}."
         few = " So few gaps give only a rough guide." * (check.n_gaps < MIN_GAPS_TO_TRUST)
         lines.append(("Intervals", text + few))
-    lines += _variables(check)
+    lines += _variables(fitted, check)
     if notes.get("unrehearsed"):
         lines.append(
             ("Unchecked", f"The check does not speak for all gaps: {notes['unrehearsed']}.")
@@ -141,11 +170,16 @@ def _rehearsal(fitted: Fitted) -> list[tuple[str, str]]:
     return lines
 
 
-def _variables(check: Validation) -> list[tuple[str, str]]:
+def _variables(fitted: Fitted, check: Validation) -> list[tuple[str, str]]:
     """A line for each variable, with its error in its own units."""
+    variables = fitted.labels.variables
     lines = [
         f"{f'entity {name}' if isinstance(name, int) else repr(str(name))}: "
-        f"RMSE {rmse:.3g}, and the intervals held {coverage:.0%}"
+        + (
+            f"{rmse**2:.0%} got the wrong class"
+            if name in variables and variables[name].levels
+            else f"RMSE {rmse:.3g}, and the intervals held {coverage:.0%}"
+        )
         for name, (rmse, coverage) in (check.by_variable or {}).items()
     ]
     if (rest := len(lines) - MAX_VARIABLES_SHOWN) > 0:

@@ -13,6 +13,7 @@ from inftucker.candidates.mirrored import Mirrored
 from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.process.entries import adapter as cluster
 from inftucker.data import replicates
+from inftucker.data.kinds import Kinds
 from inftucker.data.observations import Observations
 from inftucker.data.options import AUTO
 from inftucker.detect import outliers
@@ -52,13 +53,17 @@ def train(
     standardised = [scaling.apply(array) for scaling, array in zip(scalings, features)]
     about = standardised, findings, labels.mode_phrases, n_listed / data.size, source or client
     raw = Task(data, noise, options, *about)
+    kinds = labels.kinds if labels.has_classes else None
+    if kinds is not None and data.entries is not None:  # a mixed table gains no rows
+        rows = data.with_values(np.ones(len(data.entries.values))).on_grid() == 1
+        raw = replace(raw, asked=rows.any(axis=kinds.mode, keepdims=True))
     choice.only_engine(raw)  # before repeats are merged, as some options rule them out
-    setup = _in_units(raw, findings.units, weighted if source else None)
+    setup = _in_units(raw, findings.units, kinds, weighted if source else None)
     del weighted
 
     entrants = choice.entrants(setup.task)
     for engine in entrants.engines:
-        engine.require_memory(setup.task)
+        engine.require_memory(setup.task.by_slots)
     is_listed = entrants.engines[0].name(setup.task) == "entries"
     is_array = not is_listed or not (data.zero_weight or limits.obstacle_to_array(setup.task))
     doubts = cautions.about_data(inputs, findings, wild, is_listed)
@@ -83,7 +88,7 @@ def train(
             setup,
             entrants,
             _in_user_units(setup, data),
-            lambda units: laid_out(_in_units(raw, units)),
+            lambda units: laid_out(_in_units(raw, units, kinds)),
             labels.of_mode(findings.units.variables, data.shape),
             rng,
             progress,
@@ -107,6 +112,11 @@ def surveyed(inputs: Inputs, fill: float) -> tuple[Observations, np.ndarray, Fin
         return find(data, labels, features, options, isinstance(noise, RealNoise), is_array)
 
     is_plain = not (data.is_remote or data.zero_weight or data.extras)
+    if labels.kinds and labels.has_classes and is_plain:
+        wild = outliers.wild_places(data, labels.kinds.mode)
+        owners = labels.kinds.of_cells(data.indices_of(wild), data.shape)
+        rest = data.without(wild := wild[labels.kinds.are("real")[owners]])
+        return rest, wild, findings_in(rest)
     if not (isinstance(noise, Gaussian) and options.scale == AUTO and is_plain):
         return data, np.zeros(0, int), findings_in(data)
     wild = outliers.wild_places(data, None)
@@ -121,7 +131,10 @@ def surveyed(inputs: Inputs, fill: float) -> tuple[Observations, np.ndarray, Fin
 
 
 def _in_units(
-    raw: Task, units: Units, weighted: tuple[np.ndarray, np.ndarray] | None = None
+    raw: Task,
+    units: Units,
+    kinds: Kinds | None,
+    weighted: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Setup:
     """Put a task's data in the model's units, and calibrate a copy of its noise model to them.
 
@@ -136,7 +149,8 @@ def _in_units(
     if repeat_variance and isinstance(noise, RealNoise):
         repeat_variance /= noise.unit**2
     task = replace(raw, data=data, noise=noise, findings=replace(raw.findings, units=units))
-    return Setup(task, Readout(noise, scale, None, repeat_variance, raw.options.dof))
+    task = replace(task, kinds=kinds and scale.apply_to_levels(kinds))
+    return Setup(task, Readout(noise, scale, None, repeat_variance, raw.options.dof, kinds=kinds))
 
 
 def in_model_units(

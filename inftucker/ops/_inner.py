@@ -10,6 +10,7 @@ from inftucker._core import (
     eigen,
     gaps,
     gram,
+    intervals,
     kronecker,
     pairs,
     rows,
@@ -21,6 +22,7 @@ from inftucker._core import (
 from inftucker.ops._threads import current
 
 NO_NEIGHBOUR = census.NO_NEIGHBOUR
+OPEN = intervals.OPEN
 Chain = kronecker.Chain
 Gaps = gaps.Gaps
 FibreBlocks = gaps.FibreBlocks
@@ -248,6 +250,31 @@ def fill_rows(
     Return the sum of the gaps' covariance matrices. Neighbours with the same gaps share the work.
     """
     return rows.fill(precision, missing, values, variances, current())
+
+
+def interval_terms(
+    low: np.ndarray, high: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """Return (3, n): log P(low < x < high) for a normal x, and its slope and curvature in the mean.
+
+    Where the ends are equal, it is the log density.
+    """
+    low, high, mean, variance = (
+        np.ascontiguousarray(a, float) for a in (low, high, mean, variance)
+    )
+    return intervals.terms(low, high, mean, variance, current())
+
+
+def sweep_intervals(
+    precision: np.ndarray,
+    centres: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray, np.ndarray],
+    values: np.ndarray,
+    seed: int,
+    alike: bool,
+) -> None:
+    """Take one Gibbs step in each of the normal rows' `values` that is cut to an interval."""
+    intervals.sweep(precision, centres, bounds, values, seed, alike, current())
 
 
 def neighbour_distances(known: np.ndarray, mode: int) -> tuple[np.ndarray, np.ndarray]:

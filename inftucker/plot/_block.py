@@ -18,11 +18,22 @@ def class_names(model: InfTucker) -> list[str] | None:
     return [_canvas.short(str(name)) for name in model.classes_.tolist()]
 
 
+def has_one_set_of_classes(model: InfTucker) -> bool:
+    """Whether every cell has the same levels or classes."""
+    return isinstance(model._state.noise, Categorical | Ordinal)
+
+
 def class_numbers(model: InfTucker, values: np.ndarray) -> np.ndarray:
     """Return the place of each of the data's values among `classes_`."""
     noise = model._state.noise
     assert isinstance(noise, Categorical | Ordinal)
     return np.searchsorted(noise.classes, values)  # −1, as a binary code, comes first too
+
+
+def are_numbers(model: InfTucker, cells: np.ndarray) -> np.ndarray:
+    """Return which of the (n, K) `cells` are not of a mixed table's variables with classes."""
+    kinds = model._state.readout.kinds
+    return kinds.are("real", "count")[cells[:, kinds.mode]] if kinds else np.ones(len(cells), bool)
 
 
 def has_intervals(model: InfTucker) -> bool:
@@ -53,8 +64,7 @@ class Block:
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the sd; or the most probable class, and the chance of another."""
         if class_names(self._model) is None:
-            mean, std = self._model.predict(self.cells, return_std=True)
-            return np.asarray(mean), np.asarray(std)
+            return self._model._predictive(self.cells).moments()
         chances = np.asarray(self._model.predict_proba(self.cells))
         return chances.argmax(axis=1).astype(float), 1 - chances.max(axis=1)
 

@@ -11,7 +11,7 @@ from inftucker.model import InfTucker
 from inftucker.model.query import Query
 from inftucker.ops import _threads
 from inftucker.plot import _canvas
-from inftucker.plot._block import class_numbers
+from inftucker.plot._block import are_numbers, class_numbers, has_one_set_of_classes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +86,9 @@ def of_self_check(model: InfTucker, n_bins: int = 10) -> Curve | None:
         return None
     if check.ranks is not None:
         shares = np.arange(1, _N_SHARES)[:, None] / _N_SHARES
-        return _coverages(check.ranks, np.broadcast_to(shares, (len(shares), len(check.ranks))))
+        ranks = check.ranks[are_numbers(model, check.indices)]
+        if len(ranks):
+            return _coverages(ranks, np.broadcast_to(shares, (len(shares), len(ranks))))
     if not model._state.noise.is_binary:
         return None
     return _frequencies(check.predicted[:, None], check.values[:, None] > 0, n_bins)
@@ -99,12 +101,15 @@ def _of_cells(
     cells, values = Query(fitted, indices).with_values(given)
     if not len(cells):
         raise ValueError("indices is empty: calibration needs cells that the fit did not see")
-    if hasattr(model, "classes_"):
+    if has_one_set_of_classes(model):
         chances = np.asarray(model.predict_proba(cells))
         hits = class_numbers(model, values)[:, None] == np.arange(chances.shape[1])
         first = 1 if chances.shape[1] == 2 else 0  # of two classes, one mirrors the other
         return _frequencies(chances[:, first:], hits[:, first:], n_bins)
-    kept = _canvas.spaced(len(cells), _MOST_INTERVALS)
+    kept = np.flatnonzero(are_numbers(model, cells))
+    if not len(kept):
+        raise ValueError("calibration is of the numbers of a mixed table: give some cells of those")
+    kept = kept[_canvas.spaced(len(kept), _MOST_INTERVALS)]
     with _threads.running_on(model.n_threads):
         predictive = fitted.predictive(cells[kept])
         quantiles = [predictive.quantile(share / _N_SHARES) for share in range(1, _N_SHARES)]

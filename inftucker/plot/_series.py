@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from inftucker.data import checks
 from inftucker.ensemble.fitted import Fitted
 from inftucker.io.extras import require
 from inftucker.model import InfTucker
@@ -61,8 +62,11 @@ def draw(
     (along,) = set(modes) - set(fixed)
     block = Block(model, [rows if k == along else np.array([fixed[k]]) for k in modes])
     classes, name = class_names(model), fitted.labels.value_name or ""
-    has_band = has_intervals(model)
-    ends = model.predict_interval(block.cells, level) if has_band else ()
+    kinds, has_band = fitted.readout.kinds, has_intervals(model)
+    own = kinds.variables[fixed[kinds.mode]] if kinds and kinds.mode in fixed else None
+    has_band &= own is None or own.kind not in ("binary", "category")
+    tail, predictive = (1 - checks.level(level)) / 2, model._predictive(block.cells)
+    ends = [predictive.quantile(share) for share in (tail, 1 - tail)] if has_band else ()
     mean = block.moments()[0]
     curves = np.array([block.observed, block.filled(mean), mean, *ends])
     if census.units is not None and census.units.mode == along:
@@ -85,13 +89,16 @@ def draw(
     ):
         if where.any():
             (key[kind],) = axes.plot(x[where], heights[where], marker, color=colour, **dots)
-    if classes is None:
+    if classes is None and (own is None or own.has_mean or has_band):
         style: dict[str, Any] = (
             {"linewidth": 0.5 if is_dense else 1.2} if is_line else {"marker": "_", "ls": ""}
         )
         (key["predicted" if has_band else "probability"],) = axes.plot(x, mean, color="C0", **style)
-    else:
+    elif classes is not None:
         axes.set_yticks(range(len(classes)), classes, **_canvas.AS_TEXT)
+    if own is not None and own.levels:
+        names = [_canvas.short(str(name)) for name in own.classes]
+        axes.set_yticks(own.levels, names, **_canvas.AS_TEXT)
     if band:
         shade: dict[str, Any] = {"color": "C0", "alpha": 0.25, "rasterized": is_dense}
         key[f"{100 * level:g}% interval"] = (

@@ -7,7 +7,7 @@ import numpy as np
 from inftucker import plot
 from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _diagnostics
-from inftucker.plot._block import class_names, has_intervals
+from inftucker.plot._block import are_numbers, has_intervals
 from inftucker.plot._census import Census
 from inftucker.report import pictures
 from inftucker.report.markup import Markup, element, joined, note, number, share, table
@@ -20,7 +20,7 @@ def headline(model: InfTucker) -> list[tuple[str, str]]:
     check = model.validation_
     if check is None:
         return []
-    if class_names(model) is not None:
+    if not check.baselines:
         return [(share(1 - check.rmse**2), "of the cells set aside got the right class")]
     figures = [(number(check.rmse), f"{_measure(model)} on cells set aside")]
     if check.baselines:
@@ -28,6 +28,8 @@ def headline(model: InfTucker) -> list[tuple[str, str]]:
         figures.append((number(check.baselines[best]), f"RMSE of the best baseline, {best}"))
     if has_intervals(model):
         figures.append((share(check.coverage), "lay within their 90% intervals"))
+    if check.wrong_classes is not None:
+        figures.append((share(1 - check.wrong_classes), "of the classes were right"))
     return figures
 
 
@@ -47,7 +49,7 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     text = (
         f"The fit set {check.n_cells:,} cells aside, in {check.n_gaps:,} gaps, and predicted them."
     )
-    if class_names(model) is not None:
+    if not check.baselines:
         return element(
             "p",
             f"{text} The right class came first in {share(1 - check.rmse**2)} of them. In "
@@ -60,6 +62,8 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     if (best := min(errors, key=errors.__getitem__)) != "this model":
         alert = f"A plain baseline, {best}, did better than the model on these cells."
         parts.append(element("p", alert, class_="alert"))
+    if model._state.labels.has_classes:
+        parts.append(_by_variable(model))
     won = [[name, share(weight)] for name, weight in check.weights.items() if weight >= 0.005]
     if len(won) > 1:
         parts.append(table(["candidate", "share of the fills"], won, 1))
@@ -73,6 +77,16 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     if figures:
         parts.append(note("On the dashed lines, the model is exactly right."))
     return joined(parts)
+
+
+def _by_variable(model: InfTucker) -> Markup:
+    check, variables, rows = model.validation_, model._state.labels.variables, []
+    assert check is not None
+    for name, (rmse, coverage) in (check.by_variable or {}).items():
+        own = variables[name]
+        figures = ["–", "–", share(rmse**2)] if own.levels else [number(rmse), share(coverage), "–"]
+        rows.append([str(name), own.kind, *figures])
+    return table(["variable", "kind", "RMSE", "in 90% intervals", "wrong classes"], rows, 2)
 
 
 def _errors(errors: dict[str, float], measure: str) -> Markup:
@@ -89,7 +103,8 @@ def _errors(errors: dict[str, float], measure: str) -> Markup:
 def _scatter(model: InfTucker, census: Census | None) -> Any:
     check = model.validation_
     assert check is not None
-    kept = _canvas.spaced(len(check.values), _MOST_POINTS)
+    kept = np.flatnonzero(are_numbers(model, check.indices))
+    kept = kept[_canvas.spaced(len(kept), _MOST_POINTS)]
     pairs, unit = np.array([check.predicted[kept], check.values[kept]]), ""
     if census is not None and census.units is not None:
         centre, spread = census.units.of(check.indices[kept])

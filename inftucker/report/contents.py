@@ -4,7 +4,7 @@ import numpy as np
 
 from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
-from inftucker.plot._block import class_names, class_numbers
+from inftucker.plot._block import class_names, class_numbers, has_one_set_of_classes
 from inftucker.plot._census import Census
 from inftucker.report.markup import Markup, joined, note, number, share, table
 
@@ -16,10 +16,8 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     modes = table(["mode", "labels", "taken as", "entities", "with no data"], rows, 3)
     if census is None:
         return joined([modes, note("The data stayed on the cluster, so this page shows none.")])
-    parts = [
-        modes,
-        _classes(model, census) if hasattr(model, "classes_") else _ranges(model, census),
-    ]
+    describe = _classes if has_one_set_of_classes(model) else _ranges
+    parts = [modes, (_variables if model._state.labels.has_classes else describe)(model, census)]
     if "censored" in census.extras:
         count = np.count_nonzero(census.extras["censored"])
         parts.append(note(f"{count:,} of the values are censored, and count here as their limits."))
@@ -55,6 +53,19 @@ def _ranges(model: InfTucker, census: Census) -> Markup:
         [name, *_range(census.values[census.indices[:, k] == i])] for i, name in enumerate(names)
     ]
     return table([labels.mode_names[k], *header], rows)
+
+
+def _variables(model: InfTucker, census: Census) -> Markup:
+    """Each variable of a mixed table: its kind, and its range or the shares of its classes."""
+    labels, rows = model._state.labels, []
+    assert labels.kinds is not None
+    for j, (name, own) in enumerate(labels.variables.items()):
+        values = census.values[census.indices[:, labels.kinds.mode] == j]
+        count, least, median, most = _range(values)
+        shares = (np.mean(values == level) if len(values) else 0 for level in own.levels)
+        classes = ", ".join(f"{label} ({share(part)})" for label, part in zip(own.classes, shares))
+        rows.append([str(name), own.kind, classes or f"{least} to {most}, median {median}", count])
+    return table(["variable", "kind", "holds", "values"], rows, 3)
 
 
 def _range(values: np.ndarray) -> list[str]:

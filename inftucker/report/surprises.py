@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from inftucker.model import InfTucker
 from inftucker.ops import _threads
 from inftucker.plot import _canvas
-from inftucker.plot._block import class_names, class_numbers
+from inftucker.plot._block import are_numbers, class_names, class_numbers, has_one_set_of_classes
 from inftucker.plot._census import Census
 from inftucker.report.markup import Markup, joined, note, number, share, table
 
@@ -22,11 +22,12 @@ _OF_NUMBERS = (
 
 def section(model: InfTucker, census: Census) -> Markup:
     exact = np.flatnonzero(census.extras.get("censored", np.zeros(len(census.values))) == 0)
+    exact = exact[are_numbers(model, census.indices[exact])]
     searched = exact[_canvas.spaced(len(exact), _MOST_SEARCHED)]
     if not len(searched):
         return Markup()
     cells, values = census.indices[searched], census.values[searched]
-    has_classes = hasattr(model, "classes_")
+    has_classes = has_one_set_of_classes(model)
     variances = census.extras.get("variances", np.zeros(len(census.values)))[searched]
     parts = np.array_split(np.arange(len(cells)), -(-len(cells) // _AT_ONCE))
     if has_classes:

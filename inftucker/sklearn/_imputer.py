@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +14,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from inftucker.data import checks
 from inftucker.model import InfTucker
 from inftucker.model.evaluation.problem import Problem
+from inftucker.model.fold_in import fills_of_new
+from inftucker.ops import _threads
+from inftucker.sklearn import _mixed
 
 _CELLS_AT_ONCE = 500_000
 
@@ -22,7 +25,10 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill the NaN cells of each row with an `InfTucker` model's predictions.
 
     The rows are the entities of mode 0. Observed values pass through unchanged, and no column is
-    dropped. A row that the fit saw gets the fit's own fills, and a new one is folded in.
+    dropped. A row that the fit saw gets the fit's own fills, and a new one is folded in. A row's
+    answer does not depend on the other rows that come with it.
+
+    A dataframe with text, categories or truth values is a mixed table, and comes back as one.
 
     Parameters
     ----------
@@ -32,6 +38,8 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     shape : sequence of int, optional
         The shape of one row, in C order: the last mode varies fastest along the columns. By
         default a row is a vector, and the data a matrix.
+    kinds : dict, optional
+        As for `InfTucker.fit`, by the columns' names or positions.
 
     Attributes
     ----------
@@ -42,9 +50,18 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         If the columns had names.
     """
 
-    def __init__(self, model: InfTucker | None = None, shape: Sequence[int] | None = None) -> None:
+    def __init__(
+        self,
+        model: InfTucker | None = None,
+        shape: Sequence[int] | None = None,
+        kinds: Mapping[Any, Any] | None = None,
+    ) -> None:
         self.model = model
         self.shape = shape
+        self.kinds = kinds
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"kinds": None} | state)  # a pickle of an earlier release lacks it
 
     def set_params(self, **params: Any) -> Self:
         """Change arguments. Those of the model are named as ``model__rank``."""
@@ -56,26 +73,43 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Learn from (n_samples, n_features) data with NaN for gaps. `y` is ignored."""
         if self.model is not None and not isinstance(self.model, InfTucker):
             raise ValueError(f"model must be an InfTucker or None, not {self.model!r}")
-        rows = self._checked(X, reset=True)
-        tensor = rows.reshape(len(rows), *self._row_shape())
+        self._table: _mixed.MixedTable | None = None
+        tensor: Any
+        if _mixed.is_mixed(X, self.kinds):
+            if self.shape is not None:
+                raise ValueError("a mixed table has a variable in each column: leave out shape")
+            validate_data(self, X, skip_check_array=True)
+            self._table, tensor = _mixed.MixedTable.of(X, self.kinds)
+        else:
+            rows = self._checked(X, reset=True)
+            tensor = rows.reshape(len(rows), *self._row_shape())
         model = InfTucker(random_state=0) if self.model is None else clone(self.model)
         if isinstance(model.ordered, str) and model.ordered == "auto":
             # Sorted samples look like a series, but the next ones will not be its future.
-            model.set_params(ordered=[k for k in Problem(model, tensor).ordered if k] or None)
-        self.model_ = model.fit(tensor)
+            found = () if self._table else Problem(model, tensor).ordered
+            model.set_params(ordered=[k for k in found if k] or None)
+        self.model_ = model.fit(tensor, kinds=self.kinds)
+        rows = self._table.encoded(X, self.model_) if self._table else rows
         self._row_of = {key: row for row, key in enumerate(_keys(rows))}
         self._is_signed = model.likelihood in ("probit", "null_category") and (rows == -1).any()
         return self
 
-    def transform(self, X: ArrayLike) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> Any:
         """Return a copy of (n_samples, n_features) data with the gaps filled."""
         check_is_fitted(self, "model_")
-        rows = self._checked(X, reset=False)
+        if self._table:
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return self._table.decoded(
+                X, self._filled(self._table.encoded(X, self.model_)), self.model_
+            )
+        return self._filled(self._checked(X, reset=False))
+
+    def _filled(self, rows: np.ndarray) -> np.ndarray:
         is_gap = np.isnan(rows)
         if is_gap.any():
             fills = self._in_sequence(rows) if 0 in self.model_.ordered_ else self._apart(rows)
             rows[is_gap] = 2 * fills[is_gap] - 1 if self._is_signed else fills[is_gap]
-        return rows
+        return np.where(is_gap, self.model_._state.labels.with_whole_counts(rows), rows)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -112,7 +146,7 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return shape
 
     def _apart(self, rows: np.ndarray) -> np.ndarray:
-        """Predict the rows with gaps. Their order, repeats and complete rows change nothing."""
+        """Predict the rows with gaps. None depends on the others."""
         fills, wanted = np.empty(rows.shape), np.flatnonzero(np.isnan(rows).any(axis=1))
         keys = _keys(rows[wanted])
         seen = np.array([self._row_of.get(key, -1) for key in keys])
@@ -134,11 +168,13 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._fitted_rows() if is_own else self._folded(rows)
 
     def _fitted_rows(self) -> np.ndarray:
-        return np.reshape(self.model_.predict(), (-1, self.n_features_in_))
+        fills = self.model_._predictive(None, is_for_means=True).likeliest()
+        return fills.reshape(len(fills), -1)
 
     def _folded(self, rows: np.ndarray) -> np.ndarray:
         slices = rows.reshape(len(rows), *self.model_.shape_[1:])
-        return np.reshape(self.model_.fold_in(slices).mean, rows.shape)
+        with _threads.running_on(self.model_.n_threads):
+            return fills_of_new(self.model_._state, slices).reshape(rows.shape)
 
 
 def _keys(rows: np.ndarray) -> list[str]:

@@ -25,7 +25,10 @@ FORMAT = "inftucker model"
 VERSION = 3
 
 _CHECKED_CELLS = ("indices", "values", "predicted", "ranks")
-_CHECKED_FIGURES = ("rmse", "coverage", "baselines", "n_gaps", "weights", "unrehearsed")
+_CHECKED_FIGURES = (
+    *("rmse", "coverage", "baselines", "n_gaps"),
+    *("weights", "unrehearsed", "wrong_classes"),
+)
 
 
 def pack(fitted: Fitted) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -86,7 +89,7 @@ def unpack(header: Header, arrays: Arrays, noise: NoiseModel) -> Fitted:
         check["by_variable"] = dict(zip(named.of_mode(mode, shape), figures))
     return Fitted(
         ensemble=ensemble,
-        readout=Readout(noise, scale, bars, *about),
+        readout=Readout(noise, scale, bars, *about, named.kinds if named.has_classes else None),
         findings=findings,
         scalings=[Scaling(*arrays[f"scaling.{k}"]) for k in range(len(shape))],
         labels=named,

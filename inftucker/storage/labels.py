@@ -1,92 +1,16 @@
 """A model's labels and metadata as JSON values and arrays, and back."""
 
-import datetime
-from collections.abc import Callable, Mapping
-from decimal import Decimal
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from inftucker.io.extras import require
+from inftucker.data.kinds import KINDS, Kinds, Variable
 from inftucker.io.labels import Labels
 from inftucker.io.labels.metadata import Coordinate, Metadata
 from inftucker.io.labels.record import TableLayout
-
-_READERS: dict[str, Callable[[Any], Any]] = {
-    "datetime": datetime.datetime.fromisoformat,
-    "date": datetime.date.fromisoformat,
-    "time": datetime.time.fromisoformat,
-    "duration": lambda parts: datetime.timedelta(*parts),
-    "decimal": Decimal,
-    "period": lambda parts: require("pandas", "pandas").Period(ordinal=parts[0], freq=parts[1]),
-    "interval": lambda parts: require("pandas", "pandas").Interval(*map(_bound, decode(parts))),
-    "list": lambda parts: [*map(decode, parts)],
-    "dict": lambda pairs: dict(map(decode, pairs)),
-    "bytes": bytes.fromhex,
-    "array": lambda parts: _array(*parts),
-}
-
-
-def encode(label: Any) -> Any:
-    """Return a label as a JSON value. One of an unknown type becomes its text."""
-    if isinstance(label, np.generic):
-        label = label.item()
-    if label is None or isinstance(label, str | int | float):
-        return label
-    if isinstance(label, tuple):
-        return [encode(part) for part in label]
-    for kind in (datetime.datetime, datetime.date, datetime.time):
-        if isinstance(label, kind):
-            return {kind.__name__: label.isoformat()}
-    if isinstance(label, datetime.timedelta):
-        return {"duration": [label.days, label.seconds, label.microseconds]}
-    if isinstance(label, Decimal):
-        return {"decimal": str(label)}
-    if type(label).__module__.startswith("pandas"):
-        if type(label).__name__ == "Period":
-            return {"period": [label.ordinal, label.freqstr]}
-        if type(label).__name__ == "Interval":
-            return {"interval": encode((label.left, label.right, label.closed))}
-    return str(label)
-
-
-def decode(plain: Any) -> Any:
-    """Return the label that `encode` was given."""
-    if isinstance(plain, dict):
-        ((kind, content),) = plain.items()
-        return _READERS[kind](content)
-    return tuple(map(decode, plain)) if isinstance(plain, list) else plain
-
-
-def _bound(part: Any) -> Any:
-    """pandas makes intervals only of its own types of time."""
-    pandas = require("pandas", "pandas")
-    if isinstance(part, datetime.datetime):
-        return pandas.Timestamp(part)
-    return pandas.Timedelta(part) if isinstance(part, datetime.timedelta) else part
-
-
-def _encode_any(value: Any) -> Any:
-    """Like `encode`, for attributes too: they keep their NumPy types, and may be containers."""
-    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufmMUO":
-        array = np.asarray(value)
-        flat = array.astype(np.int64) if array.dtype.kind in "mM" else array
-        return {"array": [array.dtype.str, array.shape, [*map(encode, flat.ravel().tolist())]]}
-    if isinstance(value, Mapping):
-        return {"dict": [[encode(key), _encode_any(part)] for key, part in value.items()]}
-    if isinstance(value, list):
-        return {"list": [*map(_encode_any, value)]}
-    return {"bytes": value.hex()} if isinstance(value, bytes) else encode(value)
-
-
-def _array(dtype: str, shape: list[int], items: list[Any]) -> Any:
-    if np.dtype(dtype).kind == "U":
-        dtype = "U"  # as wide as the text is, whatever the file declares
-    if np.dtype(dtype).kind not in "biufmMUO":
-        raise ValueError(f"an attribute has the type {dtype!r}")
-    flat = np.fromiter(map(decode, items), object)
-    flat = flat.astype(np.int64) if np.dtype(dtype).kind in "mM" else flat
-    return flat.astype(dtype).reshape(shape)[() if not shape else ...]
+from inftucker.storage import frame
+from inftucker.storage.values import decode, encode, encode_any
 
 
 def pack(labels: Labels) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -111,14 +35,21 @@ def pack(labels: Labels) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header["class_labels"] = encode(labels.classes)
     if labels.layout != TableLayout():
         header["table_layout"] = encode(labels.layout)
+    if labels.kinds is not None:
+        header["kinds"] = encode((labels.kinds.mode, labels.kinds.variables))
+    if labels.passed:
+        header["passed"] = labels.passed
+    if labels.frame is not None:
+        header["frame"], own = frame.pack(labels.frame)
+        arrays |= own
     if labels.metadata is not None:
         described = []
         for k, coordinate in enumerate(labels.metadata.coordinates):
             if coordinate.values is not None and coordinate.values.dtype != object:
                 arrays[f"labels.coordinate.{k}"] = coordinate.values
                 coordinate = coordinate._replace(values=None)
-            described.append([*map(_encode_any, coordinate)])
-        header["metadata"] = {"attrs": _encode_any(labels.metadata.attrs), "coordinates": described}
+            described.append([*map(encode_any, coordinate)])
+        header["metadata"] = {"attrs": encode_any(labels.metadata.attrs), "coordinates": described}
     return header, arrays
 
 
@@ -129,6 +60,12 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Label
     for k, given in header["mixed_labels"].items():
         entities[int(k)] = np.fromiter(map(decode, given), object)
     zones = tuple(header["time_zones"])
+    kinds = None
+    if "kinds" in header:
+        mode, variables = decode(header["kinds"])
+        kinds = Kinds(mode, tuple(Variable(*own) for own in variables))
+        if not kinds.are(*KINDS).all():
+            raise ValueError("it has a variable of an unknown kind")
     return Labels(
         names,
         tuple(entities),
@@ -138,6 +75,9 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Label
         decode(header.get("class_labels")),
         TableLayout(*decode(header.get("table_layout", []))),
         _metadata(header["metadata"], arrays) if "metadata" in header else None,
+        kinds,
+        frame.unpack(header["frame"], arrays) if "frame" in header else None,
+        tuple(header.get("passed", ())),
     )
 
 

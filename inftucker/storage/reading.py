@@ -97,7 +97,17 @@ def check_whole(fitted: Fitted) -> None:
         e is not None and e.shape != (n,) for e, n in zip(labels.entities, shape)
     ):
         raise ValueError("its arrays differ in shape")
+    cells = np.zeros((1, len(shape)), np.int64)
+    if (kinds := labels.kinds) is not None:
+        if len(kinds.variables) != shape[kinds.mode]:
+            raise ValueError("its arrays differ in shape")
+        cells = cells.repeat(shape[kinds.mode], axis=0)
+        cells[:, kinds.mode] = np.arange(len(cells))
+    if (frame := labels.frame) and not (
+        (frame.rows >= 0) & (frame.rows < shape[: frame.rows.shape[1]])
+    ).all():
+        raise ValueError("its table does not fit its shape")
     with _threads.running_on(1):
-        moments = fitted.predictive(np.zeros((1, len(shape)), np.int64)).moments()
+        moments = fitted.predictive(cells).moments()
     if np.isnan(moments).any():
         raise ValueError("its predictions are not numbers")

@@ -38,7 +38,7 @@ def test_the_laplace_prior_gives_the_soft_threshold_with_exact_zeros(method):
 
 def test_variational_inference_finds_a_gaussian_posterior():
     rng = np.random.default_rng(0)
-    learned = variational.learn(Quadratic(), START, PACE, rng, Progress(), np.full(2, 0.5))
+    learned = variational.place(Quadratic(), START, PACE, rng, np.full(2, 0.5))
     spread = (PRECISION + 2) ** -0.5
     assert np.abs(learned.parameters[KEY] / spread - PRECISION * CENTRE * spread).max() < 0.2
     np.testing.assert_allclose(learned.spreads[KEY], spread, rtol=0.2)
@@ -57,7 +57,7 @@ def test_a_draft_and_its_finish_take_the_steps_of_one_run(method, max_iter, sett
             learned = map.by_adam(Quadratic(), start, None, pace, progress, earlier)
         else:
             rng = np.random.default_rng(0)
-            learned = variational.learn(Quadratic(), start, pace, rng, progress, None, earlier)
+            learned = variational.learn(Quadratic(), start, pace, rng, progress, earlier)
         return learned, len(progress.history)
 
     draft, first = run(replace(pace, is_draft=True))
@@ -81,7 +81,7 @@ def test_each_variational_step_records_the_divergence_from_the_learned_prior():
     progress, rng = Progress(), np.random.default_rng(0)
     pace = replace(PACE, max_iter=6, settling=1)
     draft = variational.learn(Flat(), start, replace(pace, is_draft=True), rng, progress)
-    variational.learn(Flat(), draft.parameters, pace, rng, progress, None, draft)
+    variational.learn(Flat(), draft.parameters, pace, rng, progress, draft)
     expected = 7.0
     for key in (KEY, ("factors", 2)):
         mean, variance = draft.parameters[key], draft.spreads[key] ** 2

@@ -1,6 +1,6 @@
 """Write the model files that every later release must open, and what they must predict.
 
-When the format gets a new version, run this for a new folder, and leave the older ones as they
+It adds the models that the newest version's folder lacks, and leaves all others as they
 are: ``PYTHONPATH=tests python tests/saved_models/write.py``.
 """
 
@@ -57,6 +57,8 @@ def models():
         )
         series[rng.random(series.shape) < 0.1] = series[:, 50] = np.nan
         yield name, toy.learn(series, "auto", **options)
+    people = toy.cohort(40, visits=3)[1].assign(note=[f"seen by {i}" for i in range(120)])
+    yield "mixed", toy.learn(people, "auto", max_iter=6)
 
 
 def answers(model):
@@ -64,16 +66,18 @@ def answers(model):
     cells = np.argwhere(np.ones(model.shape_))
     if model.likelihood == "categorical":
         return np.asarray(model.predict_proba(cells)).T[:2]
-    return np.array(model.predict(cells, return_std=True))
+    mean, std = model.predict(cells, return_std=True)
+    return np.array([[np.nan if isinstance(x, str) else x for x in mean], std])
 
 
 def main():
     folder = Path(__file__).parent / f"version_{VERSION}"
-    folder.mkdir()
-    expected = {}
+    folder.mkdir(exist_ok=True)
+    expected = dict(np.load(folder / "expected.npz")) if any(folder.iterdir()) else {}
     for name, model in models():
-        model.save(folder / f"{name}.npz")
-        expected[name] = answers(model).astype(np.float32)
+        if name not in expected:
+            model.save(folder / f"{name}.npz")
+            expected[name] = answers(model).astype(np.float32)
     np.savez(folder / "expected.npz", **expected)
 
 

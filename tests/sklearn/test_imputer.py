@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import toy
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
@@ -55,11 +56,38 @@ def test_fitted_rows_get_the_fits_own_fills():
     assert_array_equal(fitted().transform(TRAIN), fitted().model_.impute().reshape(22, 12))
 
 
-def test_the_other_rows_hardly_matter():
-    filled = fitted().transform(NEW)
-    mixed = fitted().transform(np.vstack([NEW[::-1], NEW[:2], TRAIN[:3], FULL[:3]]))
-    assert_array_equal(mixed[:8], filled[::-1])
-    assert np.abs(fitted().transform(NEW[:2]) - filled[:2]).max() < 0.3 * error(filled)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"engine": "entries"}, {"likelihood": "student_t"}, {"scale": 0}, {"warp": "sqrt"}],
+)
+def test_the_other_rows_do_not_matter(options):
+    imputer = TensorImputer(quick(max_iter=10, **options), (4, 3)).fit(TRAIN)
+    filled = imputer.transform(NEW[:4])
+    among = imputer.transform(np.vstack([9 * NEW[4:], NEW[3::-1], TRAIN[:3], FULL[:3]]))
+    assert_allclose(among[4:8], filled[::-1], rtol=1e-7)
+    assert_allclose(imputer.transform(NEW[1:2]), filled[1:2], rtol=1e-7)
+
+
+def test_a_mixed_table_comes_back_as_one_row_by_row():
+    full, gappy = toy.cohort(190)
+    gappy = gappy.assign(name=[f"person {i}" for i in range(190)])
+    imputer, new = TensorImputer(quick(max_iter=20)).fit(gappy[:150]), gappy[150:].copy()
+    new.loc[150, "job"] = "pilot"
+    filled = imputer.transform(new)
+    assert_frame_equal(filled.mask(new.isna()), new)
+    assert not filled.isna().any(axis=None)
+    assert (filled.weight - full.weight[150:])[new.weight.isna()].std() < 0.9 * full.weight.std()
+    assert_frame_equal(pd.concat(imputer.transform(new[i : i + 1]) for i in range(6)), filled[:6])
+    assert_frame_equal(
+        imputer.transform(gappy[:150]).iloc[:, :6], imputer.transform(gappy)[:150].iloc[:, :6]
+    )
+    assert imputer.get_feature_names_out().tolist() == list(gappy)
+
+
+def test_kinds_of_an_array():
+    rows = toy.cohort(80)[1][["weight", "sugar", "smoker"]].astype(float).to_numpy()
+    imputer = TensorImputer(quick(), kinds={2: "binary"}).fit(rows[:60])
+    assert set(imputer.transform(rows)[:, 2]) == {0, 1}
 
 
 def test_sorted_samples_are_no_series():

@@ -249,8 +249,9 @@ def test_files_of_every_version_open_and_save_again(file, path):
         assert_allclose(answers(own), [mean, std], rtol=1e-4, atol=1e-6)
     if model.likelihood != "categorical":
         # Draws are computed afresh from what is stored, and must agree with the rest.
-        draws = np.asarray(model.sample(40, np.argwhere(np.ones(model.shape_))))
-        assert np.mean(np.abs(draws.mean(axis=0) - mean) / std) < 0.3
+        has_mean = ~np.isnan(mean)
+        draws = np.asarray(model.sample(40, np.argwhere(np.ones(model.shape_))[has_mean]), float)
+        assert np.mean(np.abs(draws.mean(axis=0) - mean[has_mean]) / std[has_mean]) < 0.3
 
 
 def test_the_newest_files_hold_every_kind_of_posterior():

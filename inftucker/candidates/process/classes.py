@@ -77,6 +77,9 @@ class ByClass(Wrapper):
         inner, shape = self._each_class(cells)
         return self.inner.sample(widths, inner, rng).reshape(len(widths), *shape)
 
+    def folds_apart(self, mode: int) -> bool:
+        return self.inner.folds_apart(mode)
+
     def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         return self.inner.fold_in(replace(new, data=_votes(new.data, noise)), noise, rng)
 

@@ -116,8 +116,14 @@ class LatentPosterior(EnginePosterior):
         Each also says which slices are empty, and gives their moments for draws of the vectors.
         """
 
+    def folds_apart(self, mode: int) -> bool:
+        return True
+
     def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
-        """Fit q(u) of each new slice, under the prior that the fitted entities imply."""
+        """Fit q(u) of each new slice, under the prior that the fitted entities imply.
+
+        All the slices use the same random numbers, so that none depends on its place among them.
+        """
         k, key = new.mode, ("factors", new.mode)
         own = self._with_free_place(k)
         old, mode = own.draws, replace(own.modes[k], features=new.features)
@@ -125,14 +131,13 @@ class LatentPosterior(EnginePosterior):
         examples = old.mean[key], old.spreads[key], own.modes[k].features
         objectives, members = own._new_slices(mode, new, noise, rng), []
         for objective, start, pace in objectives:
-            learned = variational.learn(
-                objective, {key: start}, pace, rng, Progress(), prior_variance
-            )
+            learned = variational.place(objective, {key: start}, pace, rng, prior_variance)
             mean, spread, empty = learned.parameters[key], learned.spreads[key], objective.is_empty
             if empty.any():
                 mean[empty], spread[empty] = place(*examples, mode.features[empty])
             n_pairs = _N_FOLDED_PAIRS // len(objectives)
-            members.append((objective, Draws.around({key: mean}, {key: spread}, n_pairs, rng)))
+            deviates = Draws.around({}, {key: np.ones((1, mean.shape[1]))}, n_pairs, rng).deviates
+            members.append((objective, Draws({key: mean}, {key: spread}, deviates)))
 
         def moments() -> Moments:
             centres, variances = zip(*(member.moments(draws) for member, draws in members))

@@ -81,6 +81,9 @@ class Rows(Plain):
             Table(self._unfolded(data.values), missing), Normal(**learned), data.shape
         )
 
+    def folds_apart(self, learned: Arrays, mode: int) -> bool:
+        return mode not in self.columns and not self.on_departures
+
     def draw_scores(self, data: Gappy, fit: Completion, rng: np.random.Generator) -> np.ndarray:
         errors = self._table(data).draw_errors(Normal(**fit.learned), rng)
         return self._refolded(errors, data.shape) / np.sqrt(np.where(data.missing, fit.variance, 1))

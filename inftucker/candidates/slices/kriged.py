@@ -97,6 +97,9 @@ class Kriged(Wrapper):
                     drawn[inside] = at(slices, own)
         return samples
 
+    def folds_apart(self, mode: int) -> bool:
+        return not self.fills and mode not in self.coordinates and self.inner.folds_apart(mode)
+
     def fold_in(self, new: NewSlices, noise: NoiseModel, rng: np.random.Generator) -> FoldInResult:
         folded, k = self.inner.fold_in(new, noise, rng), new.mode
         has_data = (new.data.totals(k, ~np.isnan(new.data.cells[0])) > 0) | bool(

@@ -76,7 +76,7 @@ class Stationary(Candidate):
         assert timeline is not None
         values = task.noise.encode(data.cells[0]).astype(np.float32)
         if earlier is None:
-            guess = None if task.guess is None else task.guess.moments(None)[0]
+            guess = None if task.guess is None else task.guess.guess()
             learner = Learner(timeline, values, data.censored, guess)
         else:
             learner, progress.history, converged = earlier

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from inftucker.data.kinds import Kinds, Variable
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.files.forms import FolderForm, TableForm
 from inftucker.io.tables import evidence
@@ -26,13 +27,14 @@ Spelling = Callable[[Sequence[Any]], list[Any]]
 class Field:
     """One column: ``items[pick(rows)]``, or `numbers`; with both, the numbers where `marks` are.
 
-    `marks` flags the cells that were filled.
+    `marks` flags the cells that were filled. `are_numbers`, if given, makes that choice instead.
     """
 
     items: Any = None
     pick: Callable[[np.ndarray], np.ndarray] | None = None
     numbers: np.ndarray | None = None
     marks: np.ndarray | None = None
+    are_numbers: np.ndarray | None = None
     _spelled: np.ndarray | None = field(default=None, init=False)
 
     def marked(self, rows: np.ndarray) -> np.ndarray:
@@ -54,7 +56,7 @@ class Field:
             self._spelled = np.fromiter(labels(self.items), object)
         cells = self._spelled[self.pick(rows)]
         if self.numbers is not None:
-            marked = self.marked(rows)
+            marked = self.marked(rows) if self.are_numbers is None else self.are_numbers[rows]
             cells[marked] = np.fromiter(numbers(self.numbers[rows[marked]].tolist()), object)
         return cells.tolist()
 
@@ -101,7 +103,11 @@ def long_page(
         fields.append(Field(_companion(tensor, column, k), partial(position, k)))
     for name, values in results.items():
         header.append(unused(name, header))
-        fields.append(_result(tensor, name, values.ravel()))
+        if tensor._kinds and tensor._kinds.has_classes:
+            variables = position(tensor._kinds.mode, np.arange(values.size))
+            fields.append(_of_many_kinds(tensor._kinds, name, values.ravel(), variables))
+        else:
+            fields.append(_result(tensor, name, values.ravel()))
         if name == "filled" and marks is not None:
             fields[-1].marks = marks.ravel()
     return Page([header], fields, math.prod(shape) if cells is None else len(cells))
@@ -110,16 +116,14 @@ def long_page(
 def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool) -> Page:
     """The input's own rows and columns, then a row for each combination that it lacks.
 
+    A mixed table gains no row.
+
     For "filled" only the gaps change, and with `keep_text` the other cells stay as they were typed.
     """
     form: TableForm = tensor._form
-    sheet, shape = form.sheet, tensor.data.shape
-    own = [
-        np.array([*map(_places(tensor, k).get, key.texts)])[key.codes]
-        for k, key in enumerate(form.keys)
-    ]
-    given = np.ravel_multi_index(tuple(own or [np.arange(len(sheet.lines))]), shape[:-1])
+    sheet, shape, given = form.sheet, tensor.data.shape, _own_rows(tensor)
     absent = np.flatnonzero(np.bincount(given, minlength=math.prod(shape[:-1])) == 0)
+    absent = absent[:0] if _is_mixed(tensor) else absent
     flat = np.concatenate([given, absent])
     positions, matrix = np.unravel_index(flat, shape[:-1]), values.reshape(-1, shape[-1])
     variables, fields = _places(tensor, -1), []
@@ -134,13 +138,80 @@ def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool
             codes[len(given) :] = len(items) + positions[k][len(given) :]
             items += _items(tensor, k) if mode is column else _companion(tensor, column, k)
         elif column in measured:
-            result = _result(tensor, name, matrix[flat, variables[column.name]])
-            fields[-1] = (
-                result
-                if name != "filled"
-                else _filled(tensor, column, fields[-1], result, keep_text)
-            )
+            own = matrix[flat, j := variables[column.name]]
+            variable = tensor._kinds.variables[j] if tensor._kinds else Variable("real")
+            if variable.levels:
+                fields[-1] = _classes(variable, column, fields[-1], own, name)
+            elif name == "filled":
+                fields[-1] = _filled(
+                    tensor, column, fields[-1], _result(tensor, name, own), keep_text
+                )
+                if variable.kind == "count" and (numbers := fields[-1].numbers) is not None:
+                    fields[-1].numbers = (
+                        numbers.astype(np.int64) if not (numbers % 1).any() else numbers
+                    )
+            else:
+                fields[-1] = _result(tensor, name, own)
     return Page([sheet.header, *([sheet.units] if sheet.units else [])], fields, len(flat))
+
+
+def _own_rows(tensor: TensorData) -> np.ndarray:
+    """The flat position of each of a wide table's rows, among all combinations of labels."""
+    form: TableForm = tensor._form
+    own = [
+        np.array([*map(_places(tensor, k).get, key.texts)])[key.codes]
+        for k, key in enumerate(form.keys)
+    ]
+    rows = tuple(own or [np.arange(len(form.sheet.lines))])
+    return np.ravel_multi_index(rows, tensor.data.shape[:-1])
+
+
+def _is_mixed(tensor: TensorData) -> bool:
+    is_stated = tensor.kinds is not None or tensor._form.roles.passed is not None
+    return is_stated or bool(tensor._kinds and tensor._kinds.has_classes)
+
+
+def listed_rows(tensor: TensorData) -> np.ndarray:
+    """Return which cells lie in the input's own rows, as an array that broadcasts to the grid."""
+    if not is_wide(tensor):
+        return np.ones((), bool)
+    flags = np.zeros((*tensor.data.shape[:-1], 1), bool)
+    flags.flat[_own_rows(tensor)] = True
+    return flags
+
+
+def _classes(
+    variable: Variable, column: Column, typed: Field, values: np.ndarray, name: str
+) -> Field:
+    """A column of classes with its gaps filled. It has no standard deviation."""
+    if name != "filled":
+        return Field([""], np.zeros_like)
+    gaps = (column if variable.names is None else replace(column, is_text=True)).gaps[column.codes]
+    classes = variable.classes if column.is_all_text or variable.names else _typed(variable, column)
+    codes = np.where(
+        gaps, len(typed.items) + np.searchsorted(variable.levels, values), column.codes
+    )
+    return Field([*typed.items, *classes], codes.__getitem__, marks=gaps)
+
+
+def _typed(variable: Variable, column: Column) -> list[Any]:
+    """The levels as the file's own cells have them, such as True or 1.0."""
+    cells = dict(zip(column.numbers.tolist(), _plain(column.items)))
+    return [cells.get(level, own) for level, own in zip(variable.levels, variable.classes)]
+
+
+def _of_many_kinds(kinds: Kinds, name: str, values: np.ndarray, variables: np.ndarray) -> Field:
+    """A result with a row per cell: classes have their names, and no standard deviation."""
+    if name not in ("filled", "mean", "std"):
+        return Field(numbers=values.astype(np.int8))
+    items, codes, are_numbers = [""], np.zeros(len(values), np.intp), np.ones(len(values), bool)
+    for j, own in enumerate(kinds.variables):
+        if own.levels and (name == "filled" or not own.has_mean):
+            are_numbers[rows := variables == j] = False
+            if name != "std":
+                codes[rows] = len(items) + np.searchsorted(own.levels, values[rows])
+                items += own.classes
+    return Field(items, codes.__getitem__, values, are_numbers=are_numbers)
 
 
 def _filled(

@@ -1,7 +1,7 @@
 """Reading a file by its suffix."""
 
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -63,6 +63,7 @@ def read_tensor(
     sigma: str | None = None,
     shared: Sequence[str | int] | None = None,
     categorical: bool = False,
+    kinds: Mapping[str, str | Sequence[Any]] | None = None,
     verbose: bool = False,
 ) -> TensorData:
     """Read a tensor from a table, a workbook, an array file or a folder of matrices.
@@ -102,6 +103,8 @@ def read_tensor(
         Give these modes one set of entities, as the two ends of a network's links have.
     categorical : bool
         Take a table's values as classes, which may be text.
+    kinds : dict, optional
+        As for `InfTucker.fit`. The columns that it names are variables.
     verbose : bool
         Show a progress bar if reading takes long.
 
@@ -145,7 +148,7 @@ def read_tensor(
             what = "folders" if kind == "folder" else f"{suffix_of(path)} files"
             raise ValueError(f"{option(unused[0])} does not apply to {what}")
         own = {f.name: given[f.name] for f in fields(TableOptions) if f.name in given}
-        meaning = TableOptions(**own, shared=pair, categorical=categorical, na=codes)
+        meaning = TableOptions(**own, shared=pair, categorical=categorical, na=codes, kinds=kinds)
         if kind in TABLES:
             tensor = read_table(
                 lambda names: read_sheet(path, names, encoding, sheet, verbose), meaning
@@ -156,6 +159,7 @@ def read_tensor(
             )
         else:
             tensor = _with_gaps(_ARRAY_READERS[kind](path, **given), codes)
+        tensor = tensor if kinds is None else replace(tensor, kinds=kinds)
         return sharing.with_shared(tensor, pair) if pair else tensor
 
 

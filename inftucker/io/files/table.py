@@ -1,17 +1,20 @@
 """Long tables, wide tables and labelled matrices, as tensors."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from inftucker.data.entries import Entries
+from inftucker.data.kinds import CLASS_KINDS, Kinds, Variable
 from inftucker.data.tensor_data import Labels, TensorData
 from inftucker.io.files import arrays, limits
 from inftucker.io.files.forms import TableForm
 from inftucker.io.files.header import NoHeader
 from inftucker.io.files.sheet import Sheet, without_filler, without_units_and_totals
-from inftucker.io.tables import numerals, roles, spellings
+from inftucker.io.tables import mixed, numerals, roles, spellings
+from inftucker.io.tables.classes import as_classes
 from inftucker.io.tables.columns import Column, as_text, is_padded
 from inftucker.io.tables.messages import ask_unlisted, option, quoted, unused
 
@@ -28,6 +31,7 @@ class TableOptions:
     unlisted: str | None = None
     decimal: str | None = None
     na: numerals.GapCodes = numerals.GapCodes()  # noqa: RUF009
+    kinds: Mapping[str, Any] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -51,17 +55,23 @@ def read_table(load: Callable[[Collection[str]], Sheet], options: TableOptions) 
         sheet = load(shared)  # two columns alone are found only by name
     sheet = _prepared(sheet, options)
     request = roles.Request(options.modes, options.value, shared, options.categorical)
+    request = request._replace(kinds=[*map(str, options.kinds or ())])
     columns = [c for c in sheet.columns if c.name != options.sigma and (c.name or c.is_index)]
     is_bare = {column.name for column in columns} == set(options.modes or shared)
     if is_bare and options.value is None and (shared or options.unlisted):  # a list of links
         columns.append(Column("value", np.zeros(len(sheet.lines), np.intp), ["1"]))
-    found = roles.decide(columns, request)
+    found = mixed.decide(columns, request)
     limits.check_modes(
         f"the table with the header on {sheet.where()}",
         max(len(found.modes), found.is_wide) + found.is_wide,
     )
-    values, sides, classes, mark = read_values(sheet, found.values, options)
-    if options.value is None and not options.categorical:
+    texts = _columns_of_classes(found, options)
+    numbers = [_blank(column) if column in texts else column for column in found.values]
+    values, sides, classes, mark = read_values(sheet, numbers, options)
+    variables = [Variable("real")] * len(found.values)
+    for j in map(found.values.index, texts):
+        variables[j], values[:, j] = as_classes(replace(found.values[j], is_text=True))
+    if options.value is None and not options.categorical and found.passed is None:
         _check_are_values(sheet, found.values[-1])
     check_are_labelled(sheet, found.modes)
     keys = spellings.unified(found.modes)
@@ -85,7 +95,28 @@ def read_table(load: Callable[[Collection[str]], Sheet], options: TableOptions) 
         censored=sides.reshape(per_cell) if sides.any() else None,
         classes=classes,
         _form=TableForm(sheet, found, keys, mark),
+        _kinds=Kinds(len(shape) - 1, tuple(variables)) if found.is_wide and not classes else None,
+        _passed=() if found.passed is None else roles.notes(found, columns),
     )
+
+
+def _columns_of_classes(found: roles.Roles, options: TableOptions) -> list[Column]:
+    """The variables of a mixed table whose cells are words."""
+
+    def has_words(column: Column) -> bool:
+        kind = (options.kinds or {}).get(column.name)
+        if not column.is_numeric or "true" in map(str.lower, column.texts[:3]):
+            return True
+        has_classes = isinstance(kind, list | tuple) or kind in CLASS_KINDS
+        return has_classes and not all(
+            map(numerals.is_numeral, np.array(column.texts)[~column.gaps])
+        )
+
+    return [] if found.passed is None else [*filter(has_words, found.values)]
+
+
+def _blank(column: Column) -> Column:
+    return Column(column.name, np.zeros(len(column), np.intp), np.full(1, np.nan))
 
 
 def _prepared(sheet: Sheet, options: TableOptions) -> Sheet:

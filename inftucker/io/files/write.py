@@ -66,6 +66,8 @@ def check_capacity(path: Path, tensor: TensorData, cells: np.ndarray | None) -> 
     """Refuse a format that cannot hold the results."""
     kind, shape = FORMATS.get(suffix_of(path)), tensor.data.shape
     count = math.prod(shape) if cells is None else cells.size
+    if tensor._kinds and any(own.names for own in tensor._kinds.variables):
+        require_table(path, "only a table can hold the names of the classes")
     if kind == "mat" and count > _MAT_NUMBERS:
         raise ValueError(f"{path}: {count:,} numbers are too many for a .mat array; write a .npz")
     rows, columns = count if cells is None else len(cells), 0
@@ -125,23 +127,51 @@ def write_results(
                 else:
                     write_tns(file, suffix, results[name], cells, bar)
         else:
-            delimiter, decimal = _dialect(suffix, tensor._form)
             if wide:
-                keep_text = kind == "table" and decimal == tensor._form.decimal
+                keep_text = keeps_text(path, tensor)
                 found = {
                     name: pages.wide_page(tensor, name, results[name], keep_text) for name in pair
                 }
             else:
                 found = _long_pages(tensor, results, cells, pair, kind == "excel")
-            bar.total = sum(page.length for page in found.values())
-            if kind == "excel":
-                excel.write_excel(files[0], found, bar)
-            for file, page in zip(files, found.values()):
-                if kind == "parquet":
-                    write_parquet(file, page, bar)
-                elif kind == "table":
-                    write_table(file, suffix, page, delimiter, decimal, bar)
+            _write_pages(path, files, found, tensor, bar)
     return paths
+
+
+def require_table(path: Path, reason: str) -> None:
+    """Refuse a format that holds no table."""
+    if output_format(path) not in ("table", "excel", "parquet"):
+        raise ValueError(f"{path}: {reason}; write a .csv, .xlsx or .parquet")
+
+
+def keeps_text(path: Path, tensor: TensorData) -> bool:
+    """Whether the input's numbers can be written as they were typed."""
+    form = tensor._form
+    is_text = isinstance(form, TableForm) and output_format(path) == "table"
+    return is_text and _dialect(suffix_of(path), form)[1] == form.decimal
+
+
+def write_page(path: Path, title: str, page: Page, tensor: TensorData) -> None:
+    """Write one table, whole or not at all, in the dialect of the file that `tensor` came from."""
+    if output_format(path) == "excel" and page.length >= excel.MAX_ROWS:
+        raise ValueError(f"{path}: {page.length:,} rows are too many for a sheet; write a .csv")
+    with progress(None, "write", " rows", False) as bar, atomic_write(path) as file:
+        _write_pages(path, [file], {title: page}, tensor, bar)
+
+
+def _write_pages(
+    path: Path, files: list[BinaryIO], found: dict[str, Page], tensor: TensorData, bar: Any
+) -> None:
+    """Write each page to its own file, or all of them as the sheets of one workbook."""
+    kind, suffix = output_format(path), suffix_of(path)
+    bar.total = sum(page.length for page in found.values())
+    if kind == "excel":
+        excel.write_excel(files[0], found, bar)
+    for file, page in zip(files, found.values()):
+        if kind == "parquet":
+            write_parquet(file, page, bar)
+        elif kind == "table":
+            write_table(file, suffix, page, *_dialect(suffix, tensor._form), bar)
 
 
 def _long_pages(

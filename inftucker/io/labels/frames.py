@@ -1,5 +1,6 @@
 """Dataframes of polars, Dask and Arrow, as those of pandas."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from inftucker.io.extras import require
@@ -47,8 +48,15 @@ def _from_polars(column: Any, pandas: Any) -> Any:
     return column.to_numpy()
 
 
-def as_polars(table: Any) -> Any:
-    """Return a pandas dataframe as one of polars."""
+def polars_types(data: Any) -> tuple[str, ...] | None:
+    """Return the names of the columns' types, if `data` is a dataframe of polars."""
+    if library_of(data) != "polars":
+        return None
+    return tuple(type(own).__name__ for own in data.collect_schema().dtypes())
+
+
+def as_polars(table: Any, types: Sequence[str] = ()) -> Any:
+    """Return a pandas dataframe as one of polars, whose first columns have these `types`."""
     polars = require("polars", "polars")
     columns = []
     for name, column in table.items():
@@ -56,6 +64,16 @@ def as_polars(table: Any) -> Any:
             utc = polars.Series(str(name), column.dt.tz_convert(None).to_numpy())
             columns.append(utc.dt.replace_time_zone("UTC").dt.convert_time_zone(str(zone)))
         else:
-            cells = column.tolist() if column.dtype.kind == "O" else column.to_numpy()
+            cells = column.to_numpy()
+            if column.dtype.kind == "O":
+                cells = column.astype(object).where(column.notna(), None).tolist()
             columns.append(polars.Series(str(name), cells))
+    for k, name in enumerate(types):
+        if name == "Enum":
+            columns[k] = columns[k].cast(polars.Enum(table.iloc[:, k].cat.categories.tolist()))
+        elif name.startswith(("Int", "UInt", "Float")) and columns[k].dtype.is_float():
+            own = columns[k].fill_nan(None)
+            columns[k] = (own if name[0] == "F" else own.round()).cast(getattr(polars, name))
+        elif name in ("Categorical", "Boolean", "String"):
+            columns[k] = columns[k].cast(getattr(polars, name))
     return polars.DataFrame(columns)

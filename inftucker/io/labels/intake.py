@@ -1,6 +1,6 @@
 """Parting whatever a user brings into plain data and their labels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,16 +22,18 @@ def split(
     aside: Sequence[Any] = (),
     shared: Sequence[int | str] | None = None,
     categorical: bool = False,
+    stated: Collection[Any] = (),
 ) -> tuple[Any, Any, Labels | None]:
     """Return the plain data and mask, and the labels that they came with, if any.
 
     `aside` holds what was passed for `per_cell`: the columns that it
     names are neither modes nor values. The `shared` modes get one set of entities. With
     `categorical`, the values may be text, and become positions among the labels' `classes`.
+    A table's columns whose kinds are `stated` are variables.
     """
     if frames.library_of(data):
         _refuse_mask(mask)
-        entries, labels = tables.split(data, value, aside, shared, categorical)
+        entries, labels = tables.split(data, value, aside, shared, categorical, stated)
         return entries, None, labels
     if value is not None:
         raise ValueError("value names a column of a table, and the data are not one")
@@ -41,7 +43,8 @@ def split(
         if isinstance(data.data, Entries) and (pair := _known_pair(shared, data.modes)):
             data = sharing.with_shared(data, pair)
         modes = [Entities(None if isinstance(e, range) else np.array(e)) for e in data.labels]
-        labels = replace(Labels.of(data.modes, modes, "array", data.name), classes=data.classes)
+        labels = Labels.of(data.modes, modes, "array", data.name)
+        labels = replace(labels, classes=data.classes, kinds=data._kinds, passed=data._passed)
         data = data.data
     else:
         return data, mask, None

@@ -9,8 +9,11 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
+from inftucker.data import classes
+from inftucker.data.kinds import Kinds, Variable
 from inftucker.io.extras import require
 from inftucker.io.labels import frames
+from inftucker.io.labels.frame import Frame
 from inftucker.io.labels.metadata import Metadata
 from inftucker.io.tables import dates, spellings
 from inftucker.io.tables.columns import as_text
@@ -66,6 +69,9 @@ class Labels:
     classes: tuple[Any, ...] | None = None  # what the values 0, 1, ... stand for
     layout: TableLayout = TableLayout()  # noqa: RUF009
     metadata: Metadata | None = None
+    kinds: Kinds | None = None
+    frame: Frame | None = None  # the user's own table
+    passed: tuple[str, ...] = ()  # a sentence on each column of a mixed table that is no variable
 
     @classmethod
     def of(
@@ -95,8 +101,22 @@ class Labels:
             entities=tuple(entities),
             time_zones=tuple(zones),
             classes=fitted.classes,
+            kinds=fitted.kinds if fitted.has_classes else None,
             metadata=self.metadata and self.metadata.beside(fitted.metadata, mode),
         )
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether some variables have classes of their own."""
+        return self.kinds is not None and self.kinds.has_classes
+
+    @property
+    def variables(self) -> dict[Any, Variable]:
+        """Each variable that has a kind, by its label or position."""
+        if self.kinds is None:
+            return {}
+        lengths = [len(self.kinds.variables)] * len(self.entities)
+        return dict(zip(self.of_mode(self.kinds.mode, lengths), self.kinds.variables))
 
     @property
     def mode_phrases(self) -> list[str]:
@@ -199,6 +219,43 @@ class Labels:
             raise ValueError(f"features has several rows for {twice!r} of mode {name!r}: keep one")
         return rows.iloc[rows.index.get_indexer(index)]
 
+    def with_whole_counts(self, grid: np.ndarray) -> np.ndarray:
+        """Return a `grid` of fills, with those of counts as whole numbers from 0 up."""
+        if self.kinds is None or not (are_counts := self.kinds.are("count")).any():
+            return grid
+        is_count = are_counts[self.kinds.of_cells(None, grid.shape)]
+        return np.where(is_count, np.maximum(np.round(grid), 0), grid)
+
+    def named(self, values: np.ndarray, cells: np.ndarray | None, of_means: bool = False) -> Any:
+        """Return `values` at (n, K) `cells`, or on the grid, with classes under their own names.
+
+        They may have one more axis before those. Some variables of values `of_means` stay numbers.
+        """
+        if self.kinds is None:
+            return classes.named(values, self.classes)
+        shape = values.shape[-len(self.entities) :]
+        variables, found = self.kinds.of_cells(cells, shape), values
+        for j, own in enumerate(self.kinds.variables):
+            if own.names is not None and not (of_means and own.has_mean):
+                found = values.astype(object) if found is values else found
+                places = np.nan_to_num(values[..., variables == j], nan=-1).astype(int)
+                found[..., variables == j] = np.fromiter([*own.names, None], object)[places]
+        return found
+
+    def completed(self, grid: np.ndarray, as_given: bool = False) -> Any:
+        """Return the data with their fills. A wide table that is `as_given` gains no row."""
+        frame = self.frame
+        if frame and (frame.is_own or (as_given and self.layout.is_wide)):
+            return frame.filled(grid, self.kinds)
+        if not frame:
+            return self.wrap(self.named(grid, None))
+        is_matrix = self.layout.is_wide and grid.ndim == 2
+        if is_matrix and np.array_equal(frame.rows[:, 0], np.arange(len(grid))):
+            return frame.filled(grid, self.kinds)
+        plain = replace(self, layout=self.layout._replace(library="pandas"))
+        whole = frame.with_extras(plain.wrap(self.named(grid, None)), grid.shape)
+        return whole if frame.types is None else frames.as_polars(whole)
+
     def wrap(
         self,
         grid: np.ndarray,
@@ -246,6 +303,7 @@ class Labels:
             table = pandas.DataFrame(grid.reshape(len(grid), len(index)).T, index).reset_index()
         else:
             table = pandas.DataFrame(grid.reshape(len(index), -1), index, columns).reset_index()
+        table = table.infer_objects() if self.has_classes else table
         if self.layout.library == "polars":
             # It has no index, so rows that were only numbered need no column.
             return frames.as_polars(table.iloc[:, int(is_wide and bool(self.layout.indexed)) :])

@@ -1,7 +1,6 @@
 """Dataframes, long or wide, as `Entries` or a matrix."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +8,14 @@ import numpy as np
 
 from inftucker.data import checks
 from inftucker.data.entries import Entries
+from inftucker.data.kinds import Kinds, Variable
 from inftucker.io import sharing
 from inftucker.io.extras import require
 from inftucker.io.labels import frames
+from inftucker.io.labels.frame import Frame
 from inftucker.io.labels.record import Entities, Labels, TableLayout
-from inftucker.io.tables import numerals, roles, spellings
+from inftucker.io.labels.series import as_column, as_variable, numbered, numbers, positions
+from inftucker.io.tables import mixed, roles, spellings
 from inftucker.io.tables.columns import Column
 from inftucker.io.tables.messages import unused
 
@@ -24,8 +26,13 @@ def split(
     aside: Sequence[Any] = (),
     shared: Sequence[int | str] | None = None,
     categorical: bool = False,
+    stated: Collection[Any] = (),
 ) -> tuple[Entries | np.ndarray, Labels]:
-    """Return the cells, row by row, and the labels. `value` is a column, or a list of them."""
+    """Return the cells, row by row, and the labels. `value` is a column, or a list of them.
+
+    The columns whose kinds are `stated` are variables.
+    """
+    types = frames.polars_types(table)
     library, table, pair = (
         frames.library_of(table),
         frames.as_pandas(table),
@@ -38,9 +45,8 @@ def split(
             raise ValueError(f"value={name!r} is not one of the table's columns {list(table)}")
     wanted = [*map(str, value)] if is_list else None if value is None else str(value)
     names = [name for name in pair if isinstance(name, str)]
-    found = roles.decide(
-        list(series), roles.Request(None, wanted, names, categorical, is_frame=True)
-    )
+    request = roles.Request(None, wanted, names, categorical, True, [*map(str, stated)])
+    found = mixed.decide(list(series), request)
     if not found.is_wide and len(found.modes) < 2:
         raise ValueError(_needs_columns(table))
     if found.is_wide and any(given is not None for given in aside):
@@ -50,31 +56,47 @@ def split(
         )
     if all(mode.blanks.sum() == 0 for mode in found.modes):
         spellings.warn_of_doubtful_labels(found.modes)
-    values, classes = _cells([series[column] for column in found.values], categorical)
-    keys = [series[column] for column in found.modes] or [table.index.to_series()]
+    pandas, variables = require("pandas", "pandas"), [Variable("real")] * len(found.values)
+    if found.passed is None:
+        values, classes = _cells([series[column] for column in found.values], categorical)
+    else:
+        variables, cells = map(list, zip(*(as_variable(series[c], c) for c in found.values)))
+        values, classes = np.column_stack(cells), None
+    keys = [series[c] if c in series else pandas.Series(c.codes + 1) for c in found.modes]
+    if not keys and found.passed is not None and not table.index.is_unique:
+        keys = [pandas.Series(range(len(table)))]
+    keys = keys or [table.index.to_series()]
     names = [column.name for column in found.modes] or [""]
     names = [name or unused("row", [*map(str, table.columns)]) for name in names]
     is_matrix = found.is_wide and len(keys) == 1 and keys[0].is_unique and not pair
-    numbered = [_numbered(key, keep_order=is_matrix) for key in keys]
+    entities = [numbered(key, keep_order=is_matrix) for key in keys]
     if found.is_wide:
         names.append(unused(roles.name_of_columns(found.values), names))
         columns = table.columns[[table.columns.get_loc(series[c].name) for c in found.values]]
-        numbered.append((np.arange(len(columns)), columns))
+        entities.append((np.arange(len(columns)), columns))
     if pair:
-        _share(numbered, *sharing.mode_numbers(pair, names))
-    indices = np.column_stack([codes for codes, _ in numbered[: len(keys)]])
-    modes, shape = [Entities.of(index) for _, index in numbered], [len(i) for _, i in numbered]
+        _share(entities, *sharing.mode_numbers(pair, names))
+    indices = np.column_stack([codes for codes, _ in entities[: len(keys)]])
+    modes, shape = [Entities.of(index) for _, index in entities], [len(i) for _, i in entities]
     indexed = [k for k, column in enumerate(found.modes) if column.is_index] if found.modes else [0]
     layout = TableLayout(
         found.is_wide, tuple(indexed), "polars" if library == "polars" else "pandas"
     )
     name = unused("value", names) if found.is_wide else found.values[0].name
     labels = replace(Labels.of(names, modes, "table", name), classes=classes, layout=layout)
+    if found.is_wide and not categorical:
+        labels = replace(labels, kinds=Kinds(len(keys), tuple(variables)))
+    used, place = {*found.modes, *found.values}, table.columns.get_loc
+    extras = [c for c in series if c not in used and not c.is_index]
+    if not categorical and not pair and (found.is_wide or extras):
+        own = (tuple(place(series[c].name) for c in part) for part in (found.values, extras))
+        frame = Frame(table.copy(), indices, next(own), next(own), found.passed is not None, types)
+        labels = replace(labels, frame=frame, passed=roles.notes(found, list(series)))
     if is_matrix and shape[0] == len(table):
         return values[np.argsort(indices[:, 0])], labels
     if found.is_wide:
         indices = roles.for_each_variable(indices, len(found.values))
-        indices[:, -1] = numbered[-1][0][indices[:, -1]]
+        indices[:, -1] = entities[-1][0][indices[:, -1]]
     return Entries(indices, values.ravel(), shape, unlisted="missing"), labels
 
 
@@ -84,12 +106,12 @@ def per_cell(table: Any, given: Any, name: str) -> np.ndarray:
     if isinstance(given, str):
         if given not in table.columns:
             raise ValueError(f"{name}={given!r} is not one of the columns {list(table.columns)}")
-        return _values(table[given])
+        return numbers(table[given])
     if hasattr(given, "iloc") and given.ndim == 1:
         is_shuffled = not given.index.equals(table.index) and given.index.is_unique
         if is_shuffled and table.index.isin(given.index).all():
             given = given.loc[table.index]
-        return checks.spread(name, _values(given), (len(table),))
+        return checks.spread(name, numbers(given), (len(table),))
     return checks.spread(name, checks.real_array(name, given), (len(table),))
 
 
@@ -119,13 +141,17 @@ def split_new(
     if is_wide:
         columns.append(require("pandas", "pandas").Series(values))
     keep_order = is_wide and (mode == len(keys) or len(keys) == 1)
-    own, index = _numbered(columns[mode], keep_order)
+    own, index = numbered(columns[mode], keep_order)
     places = [own if k == mode else fitted.positions(k, c) for k, c in enumerate(columns)]
     indices = np.column_stack(places[: len(keys)])
     if is_wide:
         indices = roles.for_each_variable(indices, len(values))
         indices[:, -1] = places[-1][indices[:, -1]]
-    cells = _cells([table[c] for c in values], fitted.classes is not None, fitted.classes)[0]
+    if is_wide and fitted.kinds and fitted.has_classes and mode < len(keys):
+        variables = (fitted.kinds.variables[j] for j in places[-1])
+        cells = np.column_stack([positions(table[c], own) for c, own in zip(values, variables)])
+    else:
+        cells = _cells([table[c] for c in values], fitted.classes is not None, fitted.classes)[0]
     lengths = [len(index) if k == mode else n for k, n in enumerate(shape)]
     modes = [Entities.of(index) if k == mode else Entities() for k in range(len(shape))]
     labels = Labels.of(names, modes, "table", fitted.value_name if is_wide else values[0])
@@ -150,8 +176,8 @@ def _series(table: Any, value: Any, aside: Sequence[Any]) -> dict[Column, Any]:
         if not is_counter and name not in names:
             level = table.index.get_level_values(k).to_series()
             title = f"level_{k}" if name is None and table.index.nlevels > 1 else name
-            found[_column("" if title is None else str(title), level, is_index=True)] = level
-    columns = {_column(str(name), table[name]): table[name] for name in names}
+            found[as_column("" if title is None else str(title), level, is_index=True)] = level
+    columns = {as_column(str(name), table[name]): table[name] for name in names}
     is_bare = not found and value is None and names == list(range(len(names)))
     if is_bare and (len(names) > checks.MAX_MODES + 1 or not any(c.is_whole for c in columns)):
         raise ValueError(
@@ -169,50 +195,14 @@ def _needs_columns(table: Any) -> str:
     )
 
 
-def _column(name: str, series: Any, is_index: bool = False) -> Column:
-    pandas = require("pandas", "pandas")
-    if series.dtype.kind in "biuf":
-        codes, numbers = pandas.factorize(
-            series.to_numpy(float, na_value=math.nan), use_na_sentinel=False
-        )
-        return Column(name, codes, numbers, is_index)
-    try:
-        codes, distinct = pandas.factorize(series)
-    except TypeError:
-        raise ValueError(f"column {name!r} holds lists or the like: drop it") from None
-    items = distinct.tolist()
-    # Text that is all numerals was made text on purpose.
-    is_text = series.dtype.kind in "mM" or isinstance(series.dtype, pandas.CategoricalDtype)
-    is_text = is_text or all(isinstance(x, str) and numerals.is_numeral(x) for x in items[:1000])
-    if (codes < 0).any():
-        items += [] if "" in items else [""]
-        codes = np.where(codes < 0, items.index(""), codes)
-    return Column(name, codes, items, is_index, is_text and items != [""])
-
-
-def _numbered(column: Any, keep_order: bool) -> tuple[np.ndarray, Any]:
-    """Return each row's position in the column's mode, and the mode's labels as an index."""
-    if column.isna().any():
-        row = column.index[column.isna()].tolist()[0]
-        raise ValueError(f"column {column.name!r} has no label in row {row!r}: fill or drop it")
-    pandas = require("pandas", "pandas")
-    if isinstance(column.dtype, pandas.CategoricalDtype):
-        # A category with no row is a wholly missing slice, and keeps its place.
-        return column.cat.codes.to_numpy(np.intp), column.cat.categories
-    try:
-        return pandas.factorize(column, sort=not keep_order)
-    except TypeError:  # labels of mixed types have no order
-        return pandas.factorize(column)
-
-
-def _share(numbered: list[tuple[np.ndarray, Any]], first: int, second: int) -> None:
+def _share(entities: list[tuple[np.ndarray, Any]], first: int, second: int) -> None:
     """Give two modes the union of their entities."""
-    both = numbered[first][1]
-    if not both.equals(numbered[second][1]):
-        both = both.union(numbered[second][1])
+    both = entities[first][1]
+    if not both.equals(entities[second][1]):
+        both = both.union(entities[second][1])
     for k in (first, second):
-        codes, own = numbered[k]
-        numbered[k] = both.get_indexer(own)[codes], both
+        codes, own = entities[k]
+        entities[k] = both.get_indexer(own)[codes], both
 
 
 def _cells(
@@ -220,25 +210,11 @@ def _cells(
 ) -> tuple[np.ndarray, tuple[Any, ...] | None]:
     """Return the (rows, columns) values, and the classes that they stand for, if not themselves."""
     if not categorical or (classes is None and all(c.dtype.kind in "biuf" for c in columns)):
-        return np.column_stack([_values(column) for column in columns]), None
+        return np.column_stack([numbers(column) for column in columns]), None
     pandas = require("pandas", "pandas")
     cells = pandas.concat(columns, ignore_index=True)
-    known = _numbered(cells.dropna(), False)[1] if classes is None else pandas.Index(classes)
+    known = numbered(cells.dropna(), False)[1] if classes is None else pandas.Index(classes)
     places = known.get_indexer(cells.astype(object))
     if (unknown := (places < 0) & cells.notna().to_numpy()).any():
         raise ValueError(f"{cells[unknown].iloc[0]!r} is not one of the classes {list(known)}")
     return np.where(places < 0, np.nan, places).reshape(len(columns), -1).T, tuple(known.tolist())
-
-
-def _values(column: Any) -> np.ndarray:
-    is_real = column.dtype.kind in "biuf"
-    plain = column.to_numpy(float if is_real else object, na_value=math.nan)
-    if not is_real and (texts := [k for k, cell in enumerate(plain) if isinstance(cell, str)]):
-        odd = [k for k in texts if not numerals.is_numeral(plain[k])]
-        row = (odd if 0 < 2 * len(odd) < len(texts) else texts)[0]
-        raise ValueError(
-            f"column {column.name!r} holds {plain[row][:60]!r} in row {column.index[row]}, as "
-            "text: convert it to floats, with NaN for gaps and censored= for limits; name the "
-            "values with value=; or use likelihood='categorical'"
-        )
-    return checks.real_array(f"column {column.name!r}", plain)

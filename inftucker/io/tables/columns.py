@@ -32,6 +32,7 @@ class Column:
     is_index: bool = False
     is_text: bool = False
     na: numerals.GapCodes = numerals.GapCodes()  # noqa: RUF009
+    is_typed: bool = False  # as in a dataframe, where no word stands for a gap
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -93,6 +94,14 @@ class Column:
         return self.codes == (self.items.index("") if "" in self.items else -1)
 
     @cached_property
+    def gaps(self) -> np.ndarray:
+        """Whether each item stands for a gap. Among classes, "none" is one like any other."""
+        if self.is_numeric:
+            return np.isnan(self.numbers)
+        words = {""} if self.is_typed else ({*numerals.GAPS} - {"none"}) | self.na.texts
+        return np.array([text.lower() in words for text in self.texts], bool)
+
+    @cached_property
     def is_all_text(self) -> bool:
         """Whether all items are text."""
         return not isinstance(self.items, np.ndarray) and set(map(type, self.items)) <= {str}
@@ -116,11 +125,11 @@ class Column:
             return self.na.blanked(self.items.astype(float)), np.zeros(self.levels, np.int8)
         if self.is_all_text:
             return numerals.parse(self.items, mark, self.na)
-        is_typed = [isinstance(item, numbers.Real | Decimal) for item in self.items]
-        texts = ["0" if typed else as_text(item) for item, typed in zip(self.items, is_typed)]
+        are_typed = [isinstance(item, numbers.Real | Decimal) for item in self.items]
+        texts = ["0" if typed else as_text(item) for item, typed in zip(self.items, are_typed)]
         values, sides = numerals.parse(texts, mark, self.na)
-        typed_values = np.array([x for x, typed in zip(self.items, is_typed) if typed], float)
-        values[is_typed] = self.na.blanked(typed_values)
+        typed_values = np.array([x for x, typed in zip(self.items, are_typed) if typed], float)
+        values[are_typed] = self.na.blanked(typed_values)
         return values, sides
 
     def first_row(self, item: int) -> int:

@@ -12,6 +12,7 @@ _LABELS = f"""{_IDENTIFIERS} {_COUNTERS} time t step visit session trial run bat
     row col column mode dim axis node from to source target origin destination group i j k"""
 _AXES = """time t year yr month week day doy hour hr minute min second age visit dose concentration
     depth height distance temperature wavelength wavenumber nm excitation emission frequency"""
+_SUBJECTS = "subject patient participant person respondent child animal id pid"
 _ERRORS = "sd std stdev stddev se sem stderr sigma err error uncertainty unc deviation"
 _STATISTICS = "n count min max median lower upper ci cv rsd var variance"
 _REMARKS = "note notes comment comments remark remarks flag qualifier unit units uom"
@@ -54,6 +55,11 @@ def suggests_counter(name: str) -> bool:
 def suggests_identifier(name: str) -> bool:
     """Such as "sample" or "lab_id"."""
     return _ends_in(name, _IDENTIFIERS)
+
+
+def suggests_subject(name: str) -> bool:
+    """Such as "patient" or "child_id", who may come for several visits."""
+    return _ends_in(name, _SUBJECTS)
 
 
 def suggests_remarks(name: str) -> bool:

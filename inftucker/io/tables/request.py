@@ -16,6 +16,7 @@ class Request(NamedTuple):
     shared: Sequence[str] = ()
     categorical: bool = False
     is_frame: bool = False  # a dataframe, for which there are no flags and no `modes`
+    kinds: Sequence[str] = ()  # the columns whose kinds are stated
 
 
 def two_readings(

@@ -1,6 +1,5 @@
 """Which columns of a table are modes, and which hold values. docs/files.md states the rules."""
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,17 +26,20 @@ class Roles(NamedTuple):
     """In a wide table the columns of `values` are the entities of one more mode.
 
     `companions` maps a column to the mode that determines it, as a variable does its unit.
+    In a mixed table, `passed` says of each column that is neither a mode nor a variable why not.
     """
 
     modes: list[Column]
     values: list[Column]
     is_wide: bool
     companions: dict[Column, Column]
+    passed: dict[Column, str] | None = None
+    doubts: Sequence[str] = ()  # to warn of, if this reading is used
 
 
 def decide(columns: Sequence[Column], request: Request) -> Roles:
     """Return the roles of `columns`. Refuse if two readings are plausible."""
-    modes = None if request.modes is None else _named(columns, request.modes)
+    modes = None if request.modes is None else named(columns, request.modes)
     rest = [column for column in columns if column not in (modes or ())]
     values, is_wide = _given_values(columns, rest, modes, request)
     for column, count in Counter([*(modes or ()), *values]).items():
@@ -50,17 +52,28 @@ def decide(columns: Sequence[Column], request: Request) -> Roles:
         rest = [column for column in rest if column not in given]
         modes, values, is_wide = _found(list(columns), rest, modes, values, is_wide, request)
     used = {*modes, *values}
-    companions = {}
+    companions, doubts = {}, []
     for column in columns:
         if column not in used:
             if key := next((m for m in modes if evidence.determines(m, column)), None):
                 companions[column] = key
             elif request.values is None and _is_worth_a_warning(column, request):
-                _warn_left_out(column, request)
-    return Roles(modes, values, is_wide, companions)
+                doubts.append(_about_left_out(column, request))
+    return Roles(modes, values, is_wide, companions, None, doubts)
 
 
-def _named(columns: Sequence[Column], wanted: Sequence[str]) -> list[Column]:
+def notes(found: Roles, columns: Sequence[Column]) -> tuple[str, ...]:
+    """Return a sentence on each of a wide table's `columns` that is no mode and no variable."""
+    used, passed = {*found.modes, *found.values}, found.passed or {}
+    return tuple(
+        f"{quoted(column.name)} {passed.get(column, 'is used only if its kind is stated')}"
+        for column in columns
+        if found.is_wide and column not in used and not column.is_index
+    )
+
+
+def named(columns: Sequence[Column], wanted: Sequence[str]) -> list[Column]:
+    """Return the columns with the `wanted` names."""
     by_name = {column.name: column for column in columns}
     for name in wanted:
         if name not in by_name:
@@ -75,11 +88,11 @@ def _given_values(
 ) -> tuple[list[Column], bool]:
     """The columns of values, if the request or a name settles them, and whether they are wide."""
     if isinstance(request.values, str):
-        return _named(columns, [request.values]), False
+        return named(columns, [request.values]), False
     if request.values is not None:
         if not request.values:
             raise ValueError("value is an empty list: name the columns of values")
-        return _named(columns, request.values), True
+        return named(columns, request.values), True
     if not rest:
         raise ValueError(f"{option('modes')} lists every column: leave out that of the values")
     if found := [column for column in rest if column.name.lower() == "value"]:
@@ -256,11 +269,11 @@ def _is_worth_a_warning(column: Column, request: Request) -> bool:
     return request.modes is None and not names.suggests_labels(column.name)
 
 
-def _warn_left_out(column: Column, request: Request) -> None:
+def _about_left_out(column: Column, request: Request) -> str:
     advice = "name the values with " + ("value=" if request.is_frame else option("value"))
     if names.errors_among([column.name, "mean"]):
         advice += ", or known errors with " + ("sigma=" if request.is_frame else option("sigma"))
-    warnings.warn(f"column {quoted(column.name)} was left out: {advice}", stacklevel=2)
+    return f"column {quoted(column.name)} was left out: {advice}"
 
 
 def name_of_columns(values: Sequence[Column]) -> str:

@@ -11,6 +11,7 @@ from inftucker.analysis import folds, remote_folds
 from inftucker.analysis.folds import Fold
 from inftucker.data import checks
 from inftucker.data.entries import Entries
+from inftucker.data.kinds import CLASS_KINDS
 from inftucker.data.observations import observe
 from inftucker.data.tensor_data import TensorData
 from inftucker.detect.findings import Findings
@@ -39,6 +40,7 @@ class Problem:
         value: Any = None,
         sigma: Any = None,
         censored: Any = None,
+        kinds: Any = None,
     ) -> None:
         self._params = InfTucker().get_params() | model.get_params()
         has_classes, names = self._params["likelihood"] == "categorical", None
@@ -51,11 +53,16 @@ class Problem:
             aside=(sigma, censored),
             shared=self._params["shared"],
             categorical=has_classes,
+            stated=(stated := intake.stated_kinds(data, kinds)) or (),
         )
         self.observed = observe(plain, mask, "data")
         self.shape, self.is_remote = self.observed.shape, self.observed.is_remote
         self.labels = labelling.named(labels, len(self.shape), None)
         self.labels = self.labels if names is None else replace(self.labels, classes=names)
+        if self.labels.kinds is not None or stated is not None:
+            noise = options.noise_model(self._params["likelihood"])
+            given = self._params, noise, self.observed, self.labels, stated
+            self.observed, self.labels, _ = intake.with_kinds(*given)
         self.features = by_mode_number(features, self.labels)
         self._sigma = labelling.per_cell(data, sigma, "sigma")
         self._censored = labelling.per_cell(data, censored, "censored")
@@ -69,6 +76,8 @@ class Problem:
         noise = options.noise_model(self._params["likelihood"])
         noise.check("data", *data.cells)
         chosen = options.resolve(self._params, noise, self.shape, self.labels)
+        if self.labels.kinds and self.labels.has_classes:
+            chosen = replace(chosen, scale=self.labels.kinds.mode)
         features = intake.features_of(self.features, self.labels, self.shape, chosen)
         inputs = intake.Inputs(chosen, noise, data, self.labels, features)
         return surveyed(inputs, data.n_listed / data.size)[2]
@@ -122,13 +131,28 @@ class Problem:
         entities: Any = [range(n) if e is None else e for e, n in zip(labels.entities, self.shape)]
         sigma, censored = (self._aligned(part, fold) for part in (self._sigma, self._censored))
         names = labels.mode_names, tuple(entities), labels.value_name or "value"
-        return TensorData(fold.training, *names, sigma, censored, labels.classes)
+        data = TensorData(fold.training, *names, sigma, censored, labels.classes)
+        if labels.kinds is None or not labels.has_classes:
+            return data
+        kinds = {name: own.kind for name, own in labels.variables.items()}
+        plain = tuple(own._replace(names=None) for own in labels.kinds.variables)
+        return replace(data, kinds=kinds, _kinds=replace(labels.kinds, variables=plain))
 
     def scored(self, fold: Fold) -> Fold:
-        """The fold without its censored cells, whose true values nobody knows."""
-        if self._censored is None:
-            return fold
-        exact = (fold.sources < 0) | (np.nan_to_num(self._censored.ravel()[fold.sources]) == 0)
+        """The fold without its censored cells, whose true values nobody knows.
+
+        Of a mixed table, only the numbers are scored.
+        """
+        kinds, exact = self.labels.kinds, np.ones(len(fold.sources), bool)
+        if self._censored is not None:
+            exact = (fold.sources < 0) | (np.nan_to_num(self._censored.ravel()[fold.sources]) == 0)
+        if kinds is not None and kinds.has_classes:
+            if kinds.are(*CLASS_KINDS).all():
+                raise ValueError(
+                    "cross-validation scores the numbers of a mixed table, and this one has none: "
+                    "fit it, and read validation_.wrong_classes"
+                )
+            exact &= ~kinds.are(*CLASS_KINDS)[fold.indices[:, kinds.mode]]
         return Fold(fold.training, fold.kept, *(part[exact] for part in fold[2:]))
 
     def _aligned(self, part: np.ndarray | None, fold: Fold) -> np.ndarray | None:

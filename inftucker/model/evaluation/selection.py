@@ -35,6 +35,7 @@ def cross_validate(
     value: Hashable | None = None,
     sigma: ArrayLike | str | None = None,
     censored: ArrayLike | str | None = None,
+    kinds: Mapping[Any, Any] | None = None,
     client: "Client | None" = None,
     random_state: Seed = 0,
     verbose: bool = False,
@@ -62,7 +63,7 @@ def cross_validate(
         The lengths of a hidden block. Default: a quarter of each mode, rounded up.
     level : float
         The probability of the intervals whose coverage is reported.
-    mask, features, value, sigma, censored : optional
+    mask, features, value, sigma, censored, kinds : optional
         As for `InfTucker.fit`. Censored values are hidden like any others, but not scored.
     client : dask.distributed.Client, optional
         Run the fits side by side on this cluster. If the entries are a Dask dataframe, they stay
@@ -78,7 +79,7 @@ def cross_validate(
         `rmse`, `mae`, `log_density` and `coverage`, each with its standard error, and the
         RMSE of plain `baselines`.
     """
-    problem = Problem(model, data, mask, features, value, sigma, censored)
+    problem = Problem(model, data, mask, features, value, sigma, censored, kinds)
     folds = problem.split(hide, n_folds, mode, block_shape, random_state)
     with each_warning_once():
         return compare([model], problem, folds, level, client, verbose)[0]
@@ -100,6 +101,7 @@ def select(
     value: Hashable | None = None,
     sigma: ArrayLike | str | None = None,
     censored: ArrayLike | str | None = None,
+    kinds: Mapping[Any, Any] | None = None,
     client: "Client | None" = None,
     random_state: Seed = 0,
     verbose: bool = False,
@@ -116,7 +118,7 @@ def select(
     metric : {"log_density", "rmse", "mae"}
         What decides. The log density judges the error bars too, but cannot compare a
         continuous likelihood with a discrete one.
-    hide, n_folds, mode, block_shape, level, mask, features, value, sigma, censored
+    hide, n_folds, mode, block_shape, level, mask, features, value, sigma, censored, kinds
         As for `cross_validate`.
     client, random_state, verbose
         As for `cross_validate`.
@@ -130,9 +132,10 @@ def select(
     checks.option("metric", metric, ("log_density", "rmse", "mae"))
     params = _combinations(grid)
     models = [unfitted_copy(model).set_params(**options) for options in params]
-    problem = Problem(models[0], data, mask, features, value, sigma, censored)
+    problem = Problem(models[0], data, mask, features, value, sigma, censored, kinds)
     folds = problem.split(hide, n_folds, mode, block_shape, random_state)
     given: dict[str, Any] = {"mask": mask, "features": features, "value": value}
+    given |= {} if kinds is None else {"kinds": kinds}
     given |= {"sigma": sigma, "censored": censored, "client": client if problem.is_remote else None}
     with each_warning_once():
         results = compare(models, problem, folds, level, client, verbose)

@@ -52,7 +52,7 @@ def fit(
     if inference == "map":
         learned = map.by_adam(*wrap(engine, start), l1, pace, progress, earlier)
     elif isinstance(engine.source, LocalSource):
-        learned = variational.learn(*wrap(engine, start), pace, rng, progress, None, earlier)
+        learned = variational.learn(*wrap(engine, start), pace, rng, progress, earlier)
     else:
         learned = rounds.learn(engine, start, wrap, pace, rng, progress)
     return learned, [degrees + zero_weight for degrees in engine.degrees]

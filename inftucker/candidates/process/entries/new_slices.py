@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from inftucker.candidates.base import NewSlices
 from inftucker.candidates.process.entries.engine import EntriesEngine
-from inftucker.candidates.process.entries.partition import LocalSource
+from inftucker.candidates.process.entries.partition import LocalSource, Sampling
 from inftucker.candidates.process.latent import LatentPosterior
 from inftucker.data.observations import Observations
 from inftucker.inference.objective import Objective
@@ -29,13 +30,16 @@ class NewSliceObjective(Objective):
         posterior: LatentPosterior,
         noise: NoiseModel,
         mode: Mode,
-        observations: Observations,
+        new: NewSlices,
         rng: np.random.Generator,
     ) -> None:
         self._fitted, self._key, self._rng = posterior.draws, ("factors", mode.number), rng
         self._modes = [mode if old.number == mode.number else old for old in posterior.modes]
+        observations = new.data
         self._posterior, source = posterior, local_source(observations)
         self._engine = EntriesEngine(source, observations.zero_weight, noise, self._modes, rng)
+        if new.apart and not observations.zero_weight:
+            self._engine.sampling = Sampling(1.0)
         self.n_observed = self._engine.n_observed
         self.is_empty = self._engine.degrees[mode.number] + observations.zero_weight == 0
 
@@ -47,10 +51,11 @@ class NewSliceObjective(Objective):
 
     def moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         """Return the slices' latent mean and variance."""
-        joint = Draws.around(
-            self._fitted.mean | draws.mean,
-            self._fitted.spreads | draws.spreads,
-            max(len(draws), len(self._fitted), 2) // 2,
-            self._rng,
+        fitted = self._fitted
+        others = Draws.around(
+            {}, fitted.spreads, max(len(draws), len(fitted), 2) // 2, self._rng
+        ).deviates
+        joint = Draws(
+            fitted.mean | draws.mean, fitted.spreads | draws.spreads, others | draws.deviates
         )
         return replace(self._posterior, modes=self._modes, draws=joint).moments(None)

@@ -95,9 +95,8 @@ class EntriesPosterior(LatentPosterior):
         self, mode: Mode, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
     ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
         start = np.zeros((len(mode.features), self.factors(mode.number).shape[1]))
-        return [
-            (NewSliceObjective(self, noise, mode, new.data, rng), start, adam.FOLDING_ON_BATCHES)
-        ]
+        pace = adam.FOLDING_ON_ALL_ENTRIES if new.apart else adam.FOLDING_ON_BATCHES
+        return [(NewSliceObjective(self, noise, mode, new, rng), start, pace)]
 
     @classmethod
     def unpack(

@@ -123,7 +123,7 @@ def _learn(
     if options.inference != "em" and not is_exact:
         if options.inference == "map":
             return map.by_adam(objective, start, options.l1, pace, progress, earlier)
-        return variational.learn(objective, start, pace, rng, progress, None, earlier)
+        return variational.learn(objective, start, pace, rng, progress, earlier)
 
     max_iter = options.max_iter or _EXACT_MAX_ITER
     settling = min(max(max_iter // 5, 1), 20)

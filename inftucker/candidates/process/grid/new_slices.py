@@ -106,18 +106,36 @@ class NewSliceObjective(Objective):
     def _solve(
         self, target: np.ndarray, start: np.ndarray, accuracy: tuple[float, int]
     ) -> np.ndarray:
-        work = np.empty((2, *self._shape))
-        remainder = target - start - self._apply(start, work[0])
-        threshold = accuracy[0] * np.sum(1 - self._preconditioner)
-        _inner.conjugate_gradients(
-            self._apply, start, remainder, self._preconditioner, list(work), threshold, accuracy[1]
-        )
-        return start
+        """Conjugate gradients, in which each slice takes its own steps, and stops by itself."""
+
+        def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+            return np.add.reduce(left * right, self._others, keepdims=True)
+
+        solution, image = start.copy(), np.empty(self._shape)
+        remainder = target - start - self._apply(solution, image)
+        threshold = accuracy[0] * dot(1 - self._preconditioner, np.ones(())) + 1e-30
+        direction = remainder * self._preconditioner
+        size = dot(remainder, direction)
+        for _ in range(accuracy[1]):
+            if not (is_open := size > threshold).any():
+                break
+            np.add(self._apply(direction, image), direction, out=image)
+            step = is_open * size / (dot(direction, image) + 1e-300)
+            solution += step * direction
+            remainder -= step * image
+            eased = remainder * self._preconditioner
+            before, size = size, dot(remainder, eased)
+            direction = eased + is_open * size / (before + 1e-300) * direction
+        return solution
+
+    def _alike(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of random numbers that all the slices share."""
+        return tuple(1 if j == self.mode.number else n for j, n in enumerate(shape))
 
     def evaluate(self, parameters: Parameters) -> tuple[float, Parameters]:
         """Return minus the log evidence, but for a diagonal log-determinant, and its gradient."""
         mean, k = self._condition(parameters, _STEP_ACCURACY), self.mode.number
-        probe = self._rng.choice([-1.0, 1.0], self._shape)
+        probe = self._rng.choice([-1.0, 1.0], self._alike(self._shape))
         known = 1 - probe * self._solve(probe, probe * self._preconditioner, _STEP_ACCURACY)
         by_variance = (known - self._deviation**2) / (2 * self._spread**2)
         by_features = -np.tensordot(
@@ -165,8 +183,10 @@ class NewSliceObjective(Objective):
                 self._condition(draws[number % len(draws)], _FINAL_ACCURACY),
                 number + 1,
             )
-            noise = np.sqrt(self._sites.precision) * self._rng.standard_normal(mean.shape)
-            prior = self._rng.standard_normal(self._shape)
+            noise = np.sqrt(self._sites.precision) * self._rng.standard_normal(
+                self._alike(mean.shape)
+            )
+            prior = self._rng.standard_normal(self._alike(self._shape)) + np.zeros(self._shape)
             error = self._solve(
                 prior + self._spread * self._to_coefficients(noise), prior, _FINAL_ACCURACY
             )

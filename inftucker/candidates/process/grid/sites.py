@@ -17,7 +17,7 @@ class Sites:
 
     def __init__(self, observations: Observations, noise: NoiseModel, dtype: np.dtype) -> None:
         observations = observations.densified()
-        self.noise, self.extras = noise, observations.extras
+        self.noise, self.extras = noise, noise.extras(observations)
         self.y = noise.encode(observations.cells[0]).astype(dtype)
         observed = ~np.isnan(self.y)
         self.n_observed = float(np.count_nonzero(observed))
