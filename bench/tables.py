@@ -8,6 +8,7 @@ speed   A fit and 20 imputations of nhanes, beside 20 runs of IterativeImputer.
 """
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -40,13 +41,15 @@ def from_archive(folder: Path, name: str) -> pd.DataFrame:
 
 
 def from_file(path: Path) -> pd.DataFrame:
-    """Columns of text, or of two values, have classes."""
-    table = pd.read_csv(path)
+    """Columns of text, or of two values, have classes. The rows lose any telling order."""
+    table = pd.read_csv(path).sample(frac=1, random_state=0, ignore_index=True)
     are_classes = (own.dtype.kind not in "if" or own.nunique() == 2 for _, own in table.items())
     return table.astype({n: "category" if flag else float for n, flag in zip(table, are_classes)})
 
 
-def errors(table: pd.DataFrame, hidden: np.ndarray, fill) -> dict[str, float]:
+def errors(
+    table: pd.DataFrame, hidden: np.ndarray, fill: Callable[..., pd.DataFrame]
+) -> dict[str, float]:
     filled, squares, wrong = fill(table.mask(hidden)), [], []
     for (name, truth), rows in zip(table.items(), hidden.T):
         guess = filled[name][rows]

@@ -8,6 +8,7 @@ from inftucker.candidates.base import Candidate, Task
 from inftucker.candidates.plain import Plain
 from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.rows.copula import Copula
+from inftucker.candidates.rows.neighbours import Neighbours
 from inftucker.candidates.rows.normal import Rows
 from inftucker.candidates.smooth.interpolation import Interpolation
 from inftucker.candidates.smooth.means import Means
@@ -49,7 +50,7 @@ def entrants(task: Task) -> Entrants:
     plain: list[Plain] = [Means()]
     plain += [Interpolation(k) for k in range(len(shape)) if k in axes or len(shape) > 2]
     plain += [Rows(columns) for columns in Rows.layouts(shape)]
-    plain += [Copula(task.slots.mode)] if task.slots else []
+    plain += [Copula(task.slots.mode), Neighbours(task.slots.mode)] if task.slots else []
     longest = sorted(sorted(axes, key=lambda k: -shape[k])[:2])
     splines = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
     found = _engines(task)
