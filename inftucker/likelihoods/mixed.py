@@ -41,6 +41,9 @@ class MixedPredictive(ScaledPredictive):
         """Return the likeliest class of each cell that has classes, and E[y] of the others."""
         return self._joined(super().expectation(), self._level(self.chances.argmax(axis=1)))
 
+    def averages(self) -> np.ndarray:
+        return self._joined(super().expectation(), np.sum(self.chances * self._levels, axis=1))
+
     def doubt(self) -> np.ndarray:
         """Return the chance that `likeliest` is wrong, for each cell that has classes."""
         return np.maximum(1 - self.chances.max(axis=1), 0)

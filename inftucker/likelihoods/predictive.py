@@ -26,6 +26,10 @@ class Predictive:
         """Return E[y]."""
         return self.moments()[0]
 
+    def averages(self) -> np.ndarray:
+        """Return E[y], also for the levels of a mixed tensor, which count by their positions."""
+        return self.expectation()
+
     def likeliest(self) -> np.ndarray:
         """Return the fill of a gap. That is E[y], but for the classes of a mixed tensor."""
         return self.expectation()

@@ -28,6 +28,7 @@ from inftucker.likelihoods import Categorical, Likelihood, Ordinal
 from inftucker.likelihoods.predictive import Predictive
 from inftucker.model import cautions, filling, intake, options
 from inftucker.model.attributes import Attributes
+from inftucker.model.components import decompose
 from inftucker.model.fold_in import FoldIn, fold_in
 from inftucker.model.probabilities import probabilities
 from inftucker.model.query import Query
@@ -409,6 +410,53 @@ class InfTucker(Attributes):
         forecast.
         """
         return fold_in(self._state, slices, mode, mask, features, (sigma, censored), self.n_threads)
+
+    def components(
+        self,
+        rank: int | Literal["auto"] = "auto",
+        nonnegative: bool | Literal["auto"] = "auto",
+        level: float = 0.9,
+        *,
+        samples: ModeName | None = None,
+        exclude: Any = None,
+    ) -> Any:
+        """Return the tensor as a sum of a few components (CP, or PARAFAC), with error bands.
+
+        They are those of the model's mean, so gaps and noise disturb them little. The bands come
+        from posterior draws. What is doubtful is warned of, and stands in the result's `summary()`.
+
+        Parameters
+        ----------
+        rank : int or "auto"
+            The number of components. It has nothing to do with the model's own `rank`.
+        nonnegative : bool or "auto"
+            Whether no factor may be negative. "auto" is True if the data are so, but for noise.
+        level : float
+            The probability of the bands.
+        samples : int or str, optional
+            The mode of the samples. By default it is the first, or the one that blocks share.
+        exclude : list, optional
+            Samples that must not shape the components, by their labels or, if they have none,
+            their positions. They still get scores.
+
+        Returns
+        -------
+        Components
+            For coupled blocks, a mapping from each one's name to its `Components`.
+        """
+        with _threads.running_on(self.n_threads):
+            parts = self._decomposed(rank, nonnegative, level, samples, exclude)
+        for message in parts.warnings:
+            warnings.warn(message, stacklevel=2)
+        return parts
+
+    def _decomposed(
+        self, rank: Any, nonnegative: Any, level: float, samples: Any, exclude: Any, **limit: int
+    ) -> Any:
+        fitted = self._state
+        k = 0 if samples is None else fitted.labels.mode_number(samples, "samples")
+        blocks = {"": (fitted, k, np.arange(fitted.shape[k]))}
+        return decompose(blocks, rank, nonnegative, level, exclude, **limit)[""]
 
     def suggest(self, n: int = 1, among: Indices | None = None) -> np.ndarray:
         """Return the (n, K) indices of the cells most worth measuring next, the best first.

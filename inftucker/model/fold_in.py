@@ -71,7 +71,7 @@ def fold_in(
     k, findings = fitted.labels.mode_number(mode), fitted.findings
     if fitted.readout.kinds and fitted.readout.kinds.mode == k:
         raise ValueError("a mixed table takes new rows, but no new variable: fit it again")
-    data, labels = _checked_slices(fitted, slices, mask, k, extras)
+    data, labels = checked_slices(fitted, slices, mask, k, extras)
     known = checked_features("features", labels.in_order(k, features), data.shape[k])
     if known.shape[1] != len(fitted.scalings[k].centre):
         raise ValueError(
@@ -107,7 +107,7 @@ def fills_of_new(fitted: Fitted, slices: np.ndarray) -> np.ndarray:
         ensemble = ensemble.folding_apart(0)
     elif not is_ordered and len(slices) > 1:
         return np.concatenate([fills_of_new(fitted, own[None]) for own in slices])
-    data, labels = _checked_slices(fitted, slices, None, 0, (None, None))
+    data, labels = checked_slices(fitted, slices, None, 0, (None, None))
     (readout, data), features = _in_units(fitted, data, 0), np.zeros((len(slices), 0))
     axis = _axis(fitted, labels, features, 0) if is_ordered else None
     new = NewSlices(0, data, features, axis, apart=not is_ordered)
@@ -140,9 +140,10 @@ def _axis(fitted: Fitted, labels: labelling.Labels, features: np.ndarray, k: int
     return Axis(np.concatenate([old.coordinates, places]), old.source)
 
 
-def _checked_slices(
+def checked_slices(
     fitted: Fitted, slices: Any, mask: Any, k: int, extras: tuple[Any, Any]
 ) -> tuple[Observations, labelling.Labels]:
+    """Return new slices of mode k, lined up with the fitted entities of the other modes."""
     shape = fitted.shape
     if fitted.labels.classes is not None:
         slices = intake.without_text("slices", slices, mask, fitted.labels.classes)[0]

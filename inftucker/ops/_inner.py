@@ -7,6 +7,7 @@ import numpy as np
 
 from inftucker._core import (
     census,
+    cp,
     eigen,
     gaps,
     gram,
@@ -275,6 +276,19 @@ def sweep_intervals(
 ) -> None:
     """Take one Gibbs step in each of the normal rows' `values` that is cut to an interval."""
     intervals.sweep(precision, centres, bounds, values, seed, alike, current())
+
+
+def cp_sweeps(
+    tensor: np.ndarray,
+    factors: list[np.ndarray],
+    nonnegative: bool,
+    count: int,
+    fixed: Sequence[int] = (),
+    others: np.ndarray | None = None,
+) -> tuple[float, np.ndarray]:
+    """Improve CP `factors` in place, but for the `fixed` modes'. See src_c/cp/cp.pyx."""
+    free = np.array([k not in fixed for k in range(len(factors))])
+    return cp.sweeps(tensor, factors, free, others, nonnegative, count)
 
 
 def neighbour_distances(known: np.ndarray, mode: int) -> tuple[np.ndarray, np.ndarray]:

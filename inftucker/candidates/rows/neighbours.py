@@ -11,6 +11,7 @@ from inftucker.candidates.base import Arrays, Fit, Task
 from inftucker.candidates.gappy import Gappy
 from inftucker.candidates.plain import Filled, Plain
 from inftucker.candidates.rows.table import Normal, Table
+from inftucker.data.observations import along
 from inftucker.inference.progress import Progress
 
 MAX_EXAMPLES = 1000  # rows to learn from
@@ -75,7 +76,9 @@ class Neighbours(Plain):
     def fill_more(self, data: Gappy, learned: Arrays, mode: int, n_old: int) -> Filled:
         table, normal = self._table(data), Normal(*(learned[name] for name in Normal._fields))
         points, mean = _completed(table, normal), np.zeros(table.values.shape)
-        is_new = np.moveaxis(np.indices(data.shape, sparse=True)[mode] >= n_old, self.mode, -1)
+        is_new = np.moveaxis(
+            along(np.arange(data.shape[mode]) >= n_old, mode, len(data.shape)), self.mode, -1
+        )
         shape = np.moveaxis(data.values, self.mode, -1).shape
         wanted = table.missing & np.broadcast_to(is_new, shape).reshape(mean.shape)
         for j, own in enumerate(learned["weights"]):

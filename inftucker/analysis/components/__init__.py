@@ -1,0 +1,1 @@
+"""Components of a fit: a CP decomposition of its mean, with bands from its draws."""
