@@ -76,7 +76,11 @@ class _Table:
     @classmethod
     def of(cls, fitted: Fitted, known: np.ndarray) -> "_Table | None":
         """Return None if the copula cannot run."""
-        if not isinstance(fitted.noise, Gaussian) or fitted.findings.shared:
+        if (
+            not isinstance(fitted.noise, Gaussian)
+            or fitted.findings.shared
+            or fitted.findings.linked
+        ):
             return None
         shape, kinds = fitted.shape, fitted.labels.kinds
         if kinds is None:

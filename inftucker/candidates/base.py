@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inftucker.candidates.gappy import Gappy
+from inftucker.candidates.linked.borrowed import Borrowed
+from inftucker.candidates.linked.side import Side
 from inftucker.candidates.slots import Slots
 from inftucker.data.kinds import Kinds
 from inftucker.data.observations import Observations
@@ -42,6 +44,7 @@ class Task:
     guess: "Posterior | None" = None  # a fit to the same data, for an iteration to start at
     kinds: Kinds | None = None  # if some variables have classes; in the model's units
     asked: np.ndarray | None = None  # the cells whose gaps are to be filled, if not all
+    side: Side | None = None  # other blocks of data on the same samples
     slots: Slots | None = None  # if the data are those of such a task's slots
 
     @property
@@ -55,6 +58,12 @@ class Task:
         guess = self.guess
         fills = None if guess is None else cache(guess.guess)
         return Gappy(Gappy.latent_values(self.data, self.noise), coordinates, fills)
+
+    @cached_property
+    def borrowed(self) -> Borrowed:
+        """What the other blocks predict."""
+        assert self.side is not None
+        return Borrowed.of(self.gappy.values, self.side)
 
     @cached_property
     def by_slots(self) -> "Task":

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from inftucker.candidates import limits
 from inftucker.candidates.base import Candidate, Task
+from inftucker.candidates.linked.borrowed import METHODS
+from inftucker.candidates.linked.candidate import Linked
 from inftucker.candidates.plain import Plain
 from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.rows.copula import Copula
@@ -51,6 +53,8 @@ def entrants(task: Task) -> Entrants:
     plain += [Interpolation(k) for k in range(len(shape)) if k in axes or len(shape) > 2]
     plain += [Rows(columns) for columns in Rows.layouts(shape)]
     plain += [Copula(task.slots.mode), Neighbours(task.slots.mode)] if task.slots else []
+    if task.side is not None and task.side.views:
+        plain += [Linked(task.side.modes, way) for way in METHODS]
     longest = sorted(sorted(axes, key=lambda k: -shape[k])[:2])
     splines = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
     found = _engines(task)

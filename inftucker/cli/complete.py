@@ -1,11 +1,15 @@
 """``inftucker complete``: fit a file's tensor and write it with its gaps filled."""
 
 import argparse
+from collections.abc import Mapping
 from pathlib import Path
 
-from inftucker.cli import inputs, mixed, options, outputs
+import numpy as np
+
+from inftucker.cli import blocks, inputs, mixed, options, outputs
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.extras import require
+from inftucker.model import InfTucker
 
 SUMMARY = "fill the gaps of a tensor, with standard deviations"
 DESCRIPTION = f"""\
@@ -22,6 +26,7 @@ With --cells, write mean and std for those cells only. A .npy or .tns file holds
 one array: OUTPUT gets the first, and NAME.std.npy or NAME.std.tns gets std.
 
 A table of numbers, answers and categories comes back with its own rows and columns.
+Several inputs are blocks on the same samples: each is written to NAME.BLOCK.csv.
 
 examples:
   inftucker complete cohort.csv -o imputed.csv --imputations 20 --kinds stage=ordinal
@@ -33,6 +38,7 @@ examples:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
     inputs.add_flags(parser)
+    blocks.add_inputs(parser)
     outputs.add_flags(parser, required=False)
     add = parser.add_argument
     add("--save", type=Path, metavar="MODEL", help="keep the model in a .npz file, for predict")
@@ -49,34 +55,67 @@ def run(arguments: argparse.Namespace) -> None:
     mixed.check_flags(arguments)
     if arguments.report:
         require("matplotlib", "plot")
-    _check_outputs(arguments, None)
-    tensor = inputs.read(arguments)
-    _check_outputs(arguments, tensor)
-    cells, features = outputs.chosen_cells(arguments, tensor), inputs.features(arguments, tensor)
-    model = options.make_model(arguments, tensor)
-    options.show(inputs.account(arguments, tensor))
-    with options.naming_cells(tensor):
-        model.fit(tensor, features=features)
+    each = _by_block(arguments)
+    _check_outputs(arguments, each, {})
+    model, tensors, cells = _fit(arguments, each)
     options.show(model.summary())
-    tensor = outputs.with_kinds(tensor, model)
-    if arguments.probabilities:
-        options.show(mixed.write_probabilities(arguments, model, tensor))
     if arguments.save:
         model.save(arguments.save)
         options.show(f"Saved the model in {arguments.save}")
-    if arguments.imputations:
-        options.show(mixed.write_imputations(arguments, model, tensor))
-    elif arguments.output:
-        options.show(outputs.write_predictions(arguments, model, tensor, cells))
+    for name, own in each.items():
+        block, tensor = model.blocks_[name] if arguments.more else model, tensors[name]
+        if own.probabilities and (block._state.labels.has_classes or not arguments.more):
+            options.show(mixed.write_probabilities(own, block, tensor))
+        if own.imputations:
+            options.show(mixed.write_imputations(own, block, tensor))
+        elif own.output:
+            options.show(outputs.write_predictions(own, block, tensor, cells))
     if arguments.report:
         model.report(arguments.report)
         options.show(f"Wrote the report {arguments.report}")
 
 
-def _check_outputs(arguments: argparse.Namespace, tensor: TensorData | None) -> None:
-    planned = outputs.planned(arguments, tensor, arguments.likelihood == "categorical")
-    planned = planned[:1] if arguments.imputations else planned
-    outputs.check_free(
-        [*planned, arguments.save, arguments.report, arguments.probabilities],
-        [arguments.input, arguments.cells, *inputs.feature_files(arguments)],
-    )
+def _by_block(arguments: argparse.Namespace) -> dict[str, argparse.Namespace]:
+    """The arguments for each input, with outputs of its own if there are several."""
+    if not arguments.more:
+        return {"": arguments}
+    if arguments.shift:
+        raise ValueError("--shift is for one input: leave it out, or use Python")
+    each = blocks.each(arguments)
+    for name, own in each.items():
+        own.output = blocks.named_for(own.output, name)
+        own.probabilities = blocks.named_for(own.probabilities, name)
+    return each
+
+
+def _fit(
+    arguments: argparse.Namespace, each: Mapping[str, argparse.Namespace]
+) -> tuple[InfTucker, dict[str, TensorData], np.ndarray | None]:
+    """Return the model, each block's data, and the cells to predict."""
+    if arguments.more:
+        model, tensors = blocks.fit(arguments)
+        _check_outputs(arguments, each, tensors)
+        for name, own in each.items():
+            outputs.chosen_cells(own, tensors[name])
+        return model, tensors, None
+    tensor = inputs.read(arguments)
+    _check_outputs(arguments, each, {"": tensor})
+    cells, features = outputs.chosen_cells(arguments, tensor), inputs.features(arguments, tensor)
+    model = options.make_model(arguments, tensor)
+    options.show(inputs.account(arguments, tensor))
+    with options.naming_cells(tensor):
+        model.fit(tensor, features=features)
+    return model, {"": outputs.with_kinds(tensor, model)}, cells
+
+
+def _check_outputs(
+    arguments: argparse.Namespace,
+    each: Mapping[str, argparse.Namespace],
+    tensors: Mapping[str, TensorData],
+) -> None:
+    written = [arguments.save, arguments.report]
+    for name, own in each.items():
+        planned = outputs.planned(own, tensors.get(name), own.likelihood == "categorical")
+        written += [*(planned[:1] if own.imputations else planned), own.probabilities]
+    read = [arguments.input, *arguments.more, arguments.cells, *inputs.feature_files(arguments)]
+    outputs.check_free(written, read)

@@ -100,10 +100,15 @@ def read(arguments: argparse.Namespace) -> TensorData:
         arguments.input,
         shared=shared and [int(mode) if mode.isdecimal() else mode for mode in shared],
         categorical=arguments.likelihood == "categorical",
-        kinds=arguments.kinds and dict(map(_kind, arguments.kinds)),
+        kinds=kinds(arguments),
         verbose=options.shows_progress(arguments),
         **options.given(arguments, _READER_OPTIONS),
     )
+
+
+def kinds(arguments: argparse.Namespace) -> dict[str, str | list[str]] | None:
+    """The `kinds` argument that --kinds describes."""
+    return dict(map(_kind, arguments.kinds)) if arguments.kinds else None
 
 
 def _kind(word: str) -> tuple[str, str | list[str]]:

@@ -37,15 +37,16 @@ _LIKELIHOODS = (
 )
 
 
-def add_model_flags(parser: argparse.ArgumentParser) -> None:
+def add_model_flags(parser: argparse.ArgumentParser, rank: bool = True) -> None:
     """Add the main options of `InfTucker`. Those left out keep the estimator's defaults."""
     add = parser.add_argument_group("model").add_argument
-    add(
-        "--rank",
-        type=_rank,
-        metavar="N[,N,...]",
-        help="length of the latent vectors, for all modes or for each (default: 6)",
-    )
+    if rank:
+        add(
+            "--rank",
+            type=_rank,
+            metavar="N[,N,...]",
+            help="length of the latent vectors, for all modes or for each (default: 6)",
+        )
     add(
         "--likelihood",
         choices=_LIKELIHOODS,
@@ -107,17 +108,18 @@ def add_run_flags(parser: argparse.ArgumentParser, seed: bool = True) -> None:
     add("-q", "--quiet", action="store_true", help="show no progress")
 
 
-def make_model(arguments: argparse.Namespace, tensor: TensorData) -> InfTucker:
-    """The estimator that the flags describe."""
+def make_model(arguments: argparse.Namespace, tensor: TensorData | None) -> InfTucker:
+    """The estimator that the flags describe. Without a `tensor`, modes stay as they were typed."""
     settings = given(arguments, (*_MODEL_OPTIONS, "n_threads", "random_state"))
     for name in settings.keys() & {"scale", "warp", "bounds", "ordered", "shared"}:
         words = settings[name] if isinstance(settings[name], list) else [settings[name]]
-        if words in (["auto"], ["none"]) and words[0] not in tensor.modes:
+        if words in (["auto"], ["none"]) and not (tensor and words[0] in tensor.modes):
             settings[name] = "auto" if words == ["auto"] else None
         elif name == "bounds":
             settings[name] = _bounds(words)
         elif name != "warp":
-            modes = [mode_number(f"--{name}", word, tensor) for word in words]
+            modes = [int(word) if word.isdecimal() else word for word in words]
+            modes = [mode_number(f"--{name}", word, tensor) for word in words] if tensor else modes
             settings[name] = modes[0] if name == "scale" else tuple(modes)
     return InfTucker(verbose=shows_progress(arguments), **settings)
 

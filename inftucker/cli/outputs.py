@@ -3,9 +3,11 @@
 import argparse
 import copy
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +61,11 @@ def check_free(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) ->
             write.check_new_folder(output)
         else:
             check_writable(output)
+
+
+def as_file_name(text: Any) -> str:
+    """Return a name from the data in a form that is safe for a file, or a workbook's sheet."""
+    return re.sub(r"[^\w.-]+|^\.", "_", str(text))[:28] or "_"
 
 
 def planned(arguments: argparse.Namespace, tensor: TensorData | None, classes: bool) -> list[Path]:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from inftucker.cli import options, outputs, saved
+from inftucker.cli import blocks, options, outputs, saved
 
 SUMMARY = "write the predictions of a saved model"
 DESCRIPTION = f"""\
@@ -28,8 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Open, check the output, predict and write."""
-    model, tensor = saved.open_model(arguments)
-    planned = outputs.planned(arguments, tensor, model.likelihood == "categorical")
+    model, tensors = saved.open_blocks(arguments)
+    if len(tensors) > 1 and arguments.cells:
+        raise ValueError("--cells is for a model of one tensor, and this one has several blocks")
+    each, planned = {}, []
+    for name, tensor in tensors.items():
+        output = blocks.named_for(arguments.output, name) if model._coupled else arguments.output
+        each[name] = own = argparse.Namespace(**vars(arguments) | {"output": output})
+        planned += outputs.planned(own, tensor, model.likelihood == "categorical")
     outputs.check_free(planned, [arguments.input, arguments.cells])
-    cells = outputs.chosen_cells(arguments, tensor)
-    options.show(outputs.write_predictions(arguments, model, tensor, cells))
+    for name, own in each.items():
+        block, cells = (
+            model.blocks_[name] if model._coupled else model,
+            outputs.chosen_cells(own, tensors[name]),
+        )
+        options.show(outputs.write_predictions(own, block, tensors[name], cells))

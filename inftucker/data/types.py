@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias, Union
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     import xarray
 
 Table: TypeAlias = Union["pandas.DataFrame", "polars.DataFrame"]
-#: An array with NaN for gaps, a list of cells, or labelled data.
-Tensor: TypeAlias = Union[ArrayLike, Entries, TensorData, "xarray.DataArray", Table]
+#: An array with NaN for gaps, a list of cells, labelled data, or blocks of those by name.
+Tensor: TypeAlias = Union[
+    ArrayLike, Entries, TensorData, "xarray.DataArray", Table, Mapping[Any, Any]
+]
 #: One cell as K integers, an (n, K) integer array, or a table with a column of labels per mode.
 Indices: TypeAlias = ArrayLike | Table
 #: A mode's number or name.

@@ -29,6 +29,7 @@ class Findings:
     is_only_a_trend: bool = False  # whether its neighbours are as unlike as sorted samples are
     shared: tuple[int, ...] = ()
     symmetric: bool = False
+    linked: tuple[int, ...] = ()  # the modes that other blocks share
     other_units: tuple[Units, ...] = ()
 
     def timeline(self, shape: tuple[int, ...]) -> Timeline | None:

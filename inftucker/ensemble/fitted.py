@@ -116,14 +116,17 @@ class Fitted:
             return predictive.observe(latent, rng if noise else None)
         errors = predictive.errors(latent, rng if noise else None)
         census = self.ensemble.census
-        if census is not None and census.known is not None and self._shared_errors:
+        if self.ties and census is not None and census.known is not None and not census.known.all():
             is_gap = ~picked(census.known, cells)
             gaps = np.argwhere(is_gap) if cells is None else cells[is_gap]
-            spreads = predictive.error_spread(noise)[is_gap] + 1e-300
-            scores = totals.tied(
-                self._shared_errors, census, gaps, errors[:, is_gap] / spreads, rng
-            )
-            errors[:, is_gap] = scores * spreads
+            if cells is None and n >= _N_PILOT_DRAWS:
+                shared = self._lacking(predictive, latent[:_N_PILOT_DRAWS], is_gap, gaps, rng)
+            else:
+                shared = self._shared_errors
+            if shared:
+                spreads = predictive.error_spread(noise)[is_gap] + 1e-300
+                scores = totals.tied(shared, census, gaps, errors[:, is_gap] / spreads, rng)
+                errors[:, is_gap] = scores * spreads
         drawn = predictive.with_errors(errors, noise)
         if isinstance(predictive, MixedPredictive):
             return predictive.with_classes(drawn, noise, rng)
@@ -142,16 +145,25 @@ class Fitted:
 
     @cached_property
     def _shared_errors(self) -> list[Tie]:
-        """What the members' draws lack of the `ties`, measured on a few draws of the gaps."""
+        """What `_lacking` finds on a few draws made for the purpose."""
         census, rng = self.ensemble.census, np.random.default_rng(self.seed)
-        if not self.ties or census is None or census.known is None or census.known.all():
-            return []
+        assert census is not None and census.known is not None
         gaps = np.argwhere(~census.known)
-        predictive, latent = self.sample_latent(_N_PILOT_DRAWS, gaps, rng)
-        assert isinstance(predictive, ScaledPredictive)
-        spreads = predictive.error_spread(True) + 1e-300
-        scores = predictive.errors(latent, rng) / spreads
-        return totals.shortfalls(self.ties, census, gaps, scores, spreads, rng)
+        return self._lacking(*self.sample_latent(_N_PILOT_DRAWS, gaps, rng), slice(None), gaps, rng)
+
+    def _lacking(
+        self,
+        predictive: Predictive,
+        latent: np.ndarray,
+        is_gap: np.ndarray | slice,
+        gaps: np.ndarray,
+        rng: np.random.Generator,
+    ) -> list[Tie]:
+        """What the members' draws lack of the `ties`, measured on all the `gaps`."""
+        assert isinstance(predictive, ScaledPredictive) and self.ensemble.census is not None
+        spreads = predictive.error_spread(True)[is_gap] + 1e-300
+        scores = predictive.errors(latent, rng)[:, is_gap] / spreads
+        return totals.shortfalls(self.ties, self.ensemble.census, gaps, scores, spreads, rng)
 
     def factors(self, mode: int, rows: np.ndarray | None = None) -> np.ndarray:
         """Return a mode's latent vectors, or other `rows` like them, widest dimension first."""

@@ -20,7 +20,8 @@ def absent_cells(missing: np.ndarray, findings: Findings) -> np.ndarray:
     """
     absent, modes = np.zeros_like(missing), range(missing.ndim)
     gaps = missing.copy()
-    for k in findings.axes:  # a time at which nothing was measured is an outage
+    # A time at which nothing was measured is an outage, and a sample in another block exists.
+    for k in {*findings.axes, *findings.linked}:
         gaps &= ~_empty(missing, [j for j in modes if j != k])
     lines: dict[int, tuple[int, ...]] = {
         k: (k,) for k in (int(np.argmax(missing.shape)), *findings.axes)

@@ -1,5 +1,6 @@
 """What can be read off an estimator: its arguments, and what a fit found."""
 
+import copy
 import inspect
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,6 +11,7 @@ from inftucker.data.options import Bounds
 from inftucker.ensemble.fitted import Fitted
 from inftucker.ensemble.validation import Validation
 from inftucker.likelihoods import Categorical, Ordinal, StudentT
+from inftucker.model.coupled import Coupled, by_block
 from inftucker.model.fitted import NotFittedError
 from inftucker.ops import _threads
 
@@ -21,6 +23,7 @@ class Attributes:
     """The base of `InfTucker`, whose docstring describes the attributes."""
 
     _fitted: Fitted | None = None
+    _coupled: Coupled | None = None
     n_threads: int | None
     selection_: "Selection"  # set by `select`
 
@@ -56,15 +59,41 @@ class Attributes:
 
     @property
     def _state(self) -> Fitted:
+        if self._coupled is not None:
+            raise NotFittedError(
+                "this model has several blocks, and that is for one: use model.blocks_[name], with "
+                f"one of {list(self._coupled.fits)}"
+            )
         if self._fitted is None:
             raise NotFittedError("this InfTucker is not fitted yet: call fit first")
         return self._fitted
 
     @property
+    def blocks_(self) -> dict[Any, Self]:
+        blocks = {}
+        for name, fitted in self._blocks("blocks_").fits.items():
+            blocks[name] = block = copy.copy(self)
+            block._fitted, block._coupled = fitted, None
+        return blocks
+
+    @property
+    def explained_(self) -> dict[Any, float]:
+        return dict(self._blocks("explained_").explained)
+
+    def _blocks(self, purpose: str) -> Coupled:
+        if self._coupled is None:
+            raise NotFittedError(
+                f"{purpose} needs a fit to several blocks: pass fit a dict of them"
+            )
+        return self._coupled
+
+    @property
+    @by_block()
     def factors_(self) -> list[np.ndarray]:
         return [self._state.factors(k) for k in range(len(self.shape_))]
 
     @property
+    @by_block()
     def length_scales_(self) -> list[np.ndarray]:
         fitted = self._state
         logs = (fitted.engine.log_scales(k) for k in range(len(fitted.shape)))
@@ -73,61 +102,75 @@ class Attributes:
         ]
 
     @property
+    @by_block()
     def history_(self) -> np.ndarray:
         return self._state.history.copy()
 
     @property
+    @by_block()
     def converged_(self) -> bool:
         return self._state.converged
 
     @property
+    @by_block()
     def engine_(self) -> str:
         return self._state.engine_name
 
     @property
+    @by_block()
     def inference_(self) -> str:
         return self._state.inference
 
     @property
+    @by_block()
     def kernel_(self) -> tuple[str, ...]:
         return self._state.kernels
 
     @property
+    @by_block()
     def scale_(self) -> int | None:
         return self._state.units.mode
 
     @property
+    @by_block()
     def warp_(self) -> str | list[str | None] | None:
         warps = self._state.units.warps
         return warps[0] if len(set(warps)) == 1 else list(warps)
 
     @property
+    @by_block()
     def bounds_(self) -> Bounds | list[Bounds | None] | None:
         bounds = [None if pair == (None, None) else pair for pair in self._state.units.bounds]
         return bounds[0] if len(set(bounds)) == 1 else bounds
 
     @property
+    @by_block()
     def ordered_(self) -> list[int]:
         return sorted(self._state.findings.axes)
 
     @property
+    @by_block()
     def validation_(self) -> Validation | None:
         return self._state.validation
 
     @property
+    @by_block()
     def shape_(self) -> tuple[int, ...]:
         return self._state.shape
 
     @property
+    @by_block()
     def mode_names_(self) -> tuple[str, ...]:
         return self._state.labels.mode_names
 
     @property
+    @by_block()
     def labels_(self) -> list[np.ndarray]:
         entities = self._state.labels.entities
         return [np.arange(n) if e is None else e.copy() for e, n in zip(entities, self.shape_)]
 
     @property
+    @by_block()
     def kinds_(self) -> dict[Any, str] | None:
         return {name: own.kind for name, own in self._state.labels.variables.items()} or None
 

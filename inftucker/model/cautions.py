@@ -47,7 +47,9 @@ def about_data(inputs: Inputs, findings: Findings, wild: np.ndarray, is_listed: 
         doubts.append(_about_wild_values(data, wild))
     known = ~np.isnan(data.cells[0])
     for k in range(len(data.shape)) if not data.zero_weight else ():
-        is_guessed = k not in findings.axes and not features[k].size and k not in findings.shared
+        is_guessed = (
+            k not in (*findings.axes, *findings.shared, *findings.linked) and not features[k].size
+        )
         # In a sparse list, entities without data are to be expected.
         if k == findings.units.variables or (is_guessed and not is_listed):
             empty = np.flatnonzero(data.totals(k, known) == 0)

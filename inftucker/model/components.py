@@ -88,7 +88,8 @@ def _positions(exclude: Any, names: Sequence[Any]) -> list[int]:
     for item in items:
         if _spelled(item) not in place:
             raise ValueError(
-                f"exclude lists {item!r}, which is no sample: they are {listing(map(repr, names), 8)}"
+                f"exclude lists {item!r}, which is no sample: they are "
+                + listing(map(repr, names), 8)
             )
     return [place[_spelled(item)] for item in items]
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from inftucker.analysis import imputation, suggestion
+from inftucker.analysis.components.result import CoupledComponents
 from inftucker.data import checks
 from inftucker.data.types import (
     Features,
@@ -26,16 +27,17 @@ from inftucker.inference.progress import Progress
 from inftucker.io import labels as labelling
 from inftucker.likelihoods import Categorical, Likelihood, Ordinal
 from inftucker.likelihoods.predictive import Predictive
-from inftucker.model import cautions, filling, intake, options
+from inftucker.model import cautions, coupling, filling, intake, options
 from inftucker.model.attributes import Attributes
 from inftucker.model.components import decompose
+from inftucker.model.coupled import by_block, pack_blocks
 from inftucker.model.fold_in import FoldIn, fold_in
 from inftucker.model.probabilities import probabilities
 from inftucker.model.query import Query
 from inftucker.model.summary import summary
 from inftucker.model.training import train
 from inftucker.ops import _threads
-from inftucker.storage import writing
+from inftucker.storage import archive, writing
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -133,6 +135,9 @@ class InfTucker(Attributes):
         a time zone are in UTC here.
     classes_ : array
         The levels or classes, where the likelihood has them. For a mixed table, a dict of them.
+    blocks_, explained_ : dict
+        For coupled blocks: a fitted model of each, and the share of its variation that the others
+        predict. The other attributes are then dicts by block too.
     kinds_ : dict or None
         The kind of each variable of a wide table, or of data whose `kinds` were stated.
     cell_weights_ : array
@@ -218,6 +223,10 @@ class InfTucker(Attributes):
             NaN is missing. A pandas, polars or Dask table has a column of labels per mode, and one
             of values or one per variable. Its entities are sorted, or for a categorical column are
             all its categories, in order.
+
+            A dict of these, or an ``xarray.Dataset``, holds coupled blocks on the same samples.
+            They share the modes that have one name, or else their first. The other arguments are
+            then dicts by block, and answers come back in the same container.
         mask : bool array of the tensor's shape, optional
             True where a cell is observed.
         features : dict, optional
@@ -237,6 +246,15 @@ class InfTucker(Attributes):
             "binary", "ordinal" or "category"; or to its levels, from the lowest to the highest.
             Those of a wide table are otherwise found from its dtypes and values.
         """
+        if isinstance(tensor, Mapping):
+            named: dict[str, Any] = {
+                "mask": mask,
+                "features": features,
+                "mode_names": mode_names,
+                "value": value,
+            }
+            named |= {"sigma": sigma, "censored": censored, "client": client, "kinds": kinds}
+            return self._fit_blocks(tensor, named)
         given = tensor, mask, features, mode_names, value, (sigma, censored), client, kinds
         inputs = intake.prepared(self.get_params(), *given)
         rng, said = options.generator(self.random_state), []
@@ -250,7 +268,7 @@ class InfTucker(Attributes):
             labelling.naming_cells(inputs.labels),
             closing(Progress(self.verbose)) as progress,
         ):
-            self._fitted = train(inputs, client, rng, progress, warn)
+            self._fitted, self._coupled = train(inputs, client, rng, progress, warn), None
         vars(self).pop("selection_", None)
         if not self.converged_:
             warnings.warn(
@@ -264,6 +282,21 @@ class InfTucker(Attributes):
             warnings.warn(message, kind, stacklevel=2)
         return self
 
+    def _fit_blocks(self, blocks: Mapping[Any, Any], given: Mapping[str, Any]) -> Self:
+        rng = options.generator(self.random_state)
+        with _threads.running_on(self.n_threads), closing(Progress(self.verbose)) as progress:
+            coupled = coupling.fit(self.get_params(), blocks, given, rng, progress)
+        self._fitted, self._coupled = None, coupled
+        vars(self).pop("selection_", None)
+        for name, fitted in coupled.fits.items():
+            if not fitted.converged:
+                message = f"block {name!r}: the fit had not converged: raise max_iter, or tol"
+                warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            for message in fitted.warnings:
+                warnings.warn(f"block {name!r}: {message}", stacklevel=3)
+        return self
+
+    @by_block(is_grid=True)
     def predict(self, indices: Indices | None = None, return_std: bool = False) -> Any:
         """Return E[y], which for probit is P(y = 1); for classes, the likeliest one.
 
@@ -276,6 +309,7 @@ class InfTucker(Attributes):
         mean, std = predictive.moments()
         return query.answer(query.named(mean, of_means=True)), query.answer(std)
 
+    @by_block(is_grid=True)
     def predict_interval(
         self, indices: Indices | None = None, level: float = 0.9
     ) -> tuple[Result, Result]:
@@ -314,6 +348,7 @@ class InfTucker(Attributes):
             noise.probabilities(latent.mean, latent.variance), self.classes_
         )
 
+    @by_block(is_grid=True)
     def impute(self) -> Result:
         """Return the data on the whole grid, with E[y] in the gaps.
 
@@ -325,7 +360,7 @@ class InfTucker(Attributes):
             return self._state.labels.completed(filling.filled(self._state))
 
     def imputations(
-        self, n: int = 20, *, random_state: Seed = None, shift: Mapping[Any, float] | None = None
+        self, n: int = 20, *, random_state: Seed = None, shift: Mapping[Any, Any] | None = None
     ) -> list[Any]:
         """Return `n` completions of the data, to analyse one by one and then `pool`.
 
@@ -340,13 +375,27 @@ class InfTucker(Attributes):
         shift : dict, optional
             From a variable to an amount that is added to its fills, in its own units; for a binary
             or ordinal one, in levels. It shows whether a conclusion survives if the lost values
-            were higher or lower than the data suggest.
+            were higher or lower than the data suggest. For coupled blocks, a dict of those.
         """
+        if self._coupled is not None:
+            if shift is not None and not (
+                isinstance(shift, Mapping) and set(shift) <= set(self.blocks_)
+            ):
+                raise ValueError(
+                    "with several blocks, shift is a dict of dicts: {block: {variable: 2}}"
+                )
+            rng = None if random_state is None else options.generator(random_state)
+            each = {
+                name: block.imputations(n, random_state=rng, shift=(shift or {}).get(name))
+                for name, block in self.blocks_.items()
+            }
+            return list(self._coupled.gathered(each))
         fitted, count = self._state, checks.whole("n", n)
         with _threads.running_on(self.n_threads):
             drawn = imputation.draw(fitted, count, shift, self._generator(random_state))
             return [fitted.labels.completed(grid, as_given=True) for grid in drawn]
 
+    @by_block(is_grid=True)
     def sample(
         self,
         n: int = 1,
@@ -453,6 +502,9 @@ class InfTucker(Attributes):
     def _decomposed(
         self, rank: Any, nonnegative: Any, level: float, samples: Any, exclude: Any, **limit: int
     ) -> Any:
+        if self._coupled is not None:
+            blocks = self._coupled.by_samples(samples)
+            return CoupledComponents(decompose(blocks, rank, nonnegative, level, exclude, **limit))
         fitted = self._state
         k = 0 if samples is None else fitted.labels.mode_number(samples, "samples")
         blocks = {"": (fitted, k, np.arange(fitted.shape[k]))}
@@ -473,7 +525,10 @@ class InfTucker(Attributes):
 
     def summary(self) -> str:
         """Return what the fit chose, why, and how well it did, in plain sentences."""
-        return summary(self._state)
+        if self._coupled is None:
+            return summary(self._state)
+        blocks = (f"Block {name!r}\n{summary(own)}" for name, own in self._coupled.fits.items())
+        return "\n\n".join(["\n".join(self._coupled.overview()), *blocks])
 
     def report(self, path: FilePath) -> None:
         """Write one self-contained HTML page on the fit. It needs the `plot` extra."""
@@ -483,7 +538,8 @@ class InfTucker(Attributes):
 
     def save(self, path: FilePath) -> None:
         """Write the model, with its data, to one ``.npz`` file that `inftucker.load` opens."""
-        writing.write(path, self.get_params(), self._state)
+        about = pack_blocks(self._coupled) if self._coupled else archive.pack(self._state)
+        writing.write(path, self.get_params(), *about)
 
     def _generator(self, random_state: Seed) -> np.random.Generator:
         is_repeated = random_state is None and self.random_state is not None

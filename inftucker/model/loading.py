@@ -1,8 +1,10 @@
 """Opening a saved model."""
 
 import os
+from functools import partial
 
 from inftucker.likelihoods import Likelihood
+from inftucker.model.coupled import unpack_blocks
 from inftucker.model.estimator import InfTucker
 from inftucker.model.options import noise_model
 from inftucker.storage import archive, reading
@@ -38,7 +40,11 @@ def load(path: str | os.PathLike[str], *, likelihood: Likelihood | None = None) 
         model = InfTucker(**header["arguments"])
         if is_custom:
             model.set_params(likelihood=likelihood)
-        noise = noise_model(likelihood if is_custom else header["likelihood"])
-        model._fitted = archive.unpack(header, arrays, noise)
-        reading.check_whole(model._fitted)
+        noise = partial(noise_model, likelihood if is_custom else header["likelihood"])
+        if "blocks" in header:
+            model._coupled = unpack_blocks(header, arrays, noise)
+        else:
+            model._fitted = archive.unpack(header, arrays, noise())
+        for fitted in model._coupled.fits.values() if model._coupled else [model._state]:
+            reading.check_whole(fitted)
     return model

@@ -9,6 +9,7 @@ import numpy as np
 
 from inftucker.candidates import choice, limits
 from inftucker.candidates.base import Task
+from inftucker.candidates.linked.side import Side
 from inftucker.candidates.mirrored import Mirrored
 from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.process.entries import adapter as cluster
@@ -39,8 +40,9 @@ def train(
     rng: np.random.Generator,
     progress: Progress,
     warn: Callable[[str], None],
+    side: Side | None = None,
 ) -> Fitted:
-    """Fit the model. `warn` hears of doubtful data before the work."""
+    """Fit the model. `warn` hears of doubtful data before the work. `side` has other blocks."""
     options, noise, given, labels, features = inputs
     # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
     # return each step's temporaries to the system and fault them in again.
@@ -49,14 +51,16 @@ def train(
     weighted, n_listed = _checked_values(noise, given, source)
     limits.require_factors(given.shape, options.ranks)
     data, wild, findings = surveyed(inputs, n_listed / given.size)
+    findings = replace(findings, linked=side.modes) if side and side.views else findings
     scalings = [Scaling.of(array) for array in features]
     standardised = [scaling.apply(array) for scaling, array in zip(scalings, features)]
     about = standardised, findings, labels.mode_phrases, n_listed / data.size, source or client
-    raw = Task(data, noise, options, *about)
+    raw = Task(data, noise, options, *about, side=side if findings.linked else None)
     kinds = labels.kinds if labels.has_classes else None
     if kinds is not None and data.entries is not None:  # a mixed table gains no rows
         rows = data.with_values(np.ones(len(data.entries.values))).on_grid() == 1
-        raw = replace(raw, asked=rows.any(axis=kinds.mode, keepdims=True))
+        rows = rows.any(axis=kinds.mode, keepdims=True)
+        raw = replace(raw, asked=None if findings.linked else rows)
     choice.only_engine(raw)  # before repeats are merged, as some options rule them out
     setup = _in_units(raw, findings.units, kinds, weighted if source else None)
     del weighted

@@ -3,9 +3,18 @@
 Each function takes the axes to draw on as ``ax=``, or makes a figure, and returns the axes.
 """
 
+from inftucker.plot._components import components
 from inftucker.plot._diagnostics import calibration, convergence
 from inftucker.plot._modes import factors, similarity
 from inftucker.plot._series import series
 from inftucker.plot._slices import completion
 
-__all__ = ["calibration", "completion", "convergence", "factors", "series", "similarity"]
+__all__ = [
+    "calibration",
+    "completion",
+    "components",
+    "convergence",
+    "factors",
+    "series",
+    "similarity",
+]

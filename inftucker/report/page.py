@@ -1,42 +1,64 @@
 """The page: its head, its sections in order, and writing it."""
 
+from collections.abc import Mapping
 from importlib import resources
+from itertools import chain
 
 import inftucker
 from inftucker.data.types import FilePath
 from inftucker.io.atomic import atomic_write, check_writable
 from inftucker.model import InfTucker
 from inftucker.plot._census import Census
-from inftucker.report import check, contents, entities, fills, gaps, pictures, surprises
-from inftucker.report.markup import Markup, element, note, share
+from inftucker.report import check, components, contents, entities, fills, gaps, pictures, surprises
+from inftucker.report.markup import Markup, element, joined, note, share
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def write(model: InfTucker, path: FilePath) -> None:
     """Write a fitted model's report to `path`, whole or not at all. It needs the plot extra."""
-    has_data = model._state.data is not None
     check_writable(path)
     with pictures.drawing():
-        page = _page(model, Census(model, "a report") if has_data else None)
+        page = _coupled_page(model) if model._coupled else _single_page(model)
     with atomic_write(path) as stream:
         stream.write(page.encode("utf-8"))
 
 
-def _page(model: InfTucker, census: Census | None) -> str:
-    sections = {
+def _single_page(model: InfTucker) -> str:
+    census = Census(model, "a report") if model._state.data is not None else None
+    sections = _sections(model, census)
+    sections |= {"Components": components.section(model)}
+    title = f"Fit to {model._state.labels.value_name or 'a tensor'}"
+    return _page(title, _headline(model, census), sections)
+
+
+def _coupled_page(model: InfTucker) -> str:
+    assert model._coupled is not None
+    sections: dict[str, Markup | None] = {"Components": components.section(model)}
+    for name, block in model.blocks_.items():
+        census = Census(block, "a report")
+        parts = [(element("h3", n), own) for n, own in _sections(block, census).items() if own]
+        sections[f"Block {name}"] = joined([_headline(block, census), *chain(*parts)])
+    lines = (element("p", line) for line in model._coupled.overview())
+    return _page(f"Fit to {', '.join(map(str, model.blocks_))}", joined(lines), sections)
+
+
+def _sections(model: InfTucker, census: Census | None) -> dict[str, Markup | None]:
+    return {
         "What was read": contents.section(model, census),
         "What was chosen": element("pre", model.summary()),
-        "Gaps": census and gaps.section(model, census),
+        "Gaps": gaps.section(model, census) if census else None,
         "Self-check": check.section(model, census),
-        "Fills": census and fills.section(model, census),
+        "Fills": fills.section(model, census) if census else None,
         "Entities": entities.section(model),
-        "Surprising cells": census and surprises.section(model, census),
+        "Surprising cells": surprises.section(model, census) if census else None,
     }
+
+
+def _page(title: str, top: Markup, sections: Mapping[str, Markup | None]) -> str:
     shown = {
         name: (name.lower().replace(" ", "-"), part) for name, part in sections.items() if part
     }
-    title = f"Fit to {model._state.labels.value_name or 'a tensor'}"
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
     head = element(
         "head",
@@ -49,7 +71,7 @@ def _page(model: InfTucker, census: Census | None) -> str:
     body = element(
         "body",
         element("h1", title),
-        _headline(model, census),
+        top,
         element("nav", *(element("a", name, href=f"#{key}") for name, (key, _) in shown.items())),
         *(element("section", element("h2", n), part, id=key) for n, (key, part) in shown.items()),
         element("footer", note(f"Written by inftucker {inftucker.__version__}.")),

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from inftucker.data.types import FilePath
-from inftucker.ensemble.fitted import Fitted
 from inftucker.io.atomic import atomic_write
 from inftucker.storage import archive
 
 
-def write(path: FilePath, arguments: Mapping[str, Any], fitted: Fitted) -> None:
-    """Write a fit and the estimator's `arguments`, whole or not at all."""
-    about, arrays = archive.pack(fitted)
+def write(
+    path: FilePath,
+    arguments: Mapping[str, Any],
+    about: Mapping[str, Any],
+    arrays: dict[str, np.ndarray],
+) -> None:
+    """Write a packed fit and the estimator's `arguments`, whole or not at all."""
     header = {
         "format": archive.FORMAT,
         "version": archive.VERSION,

@@ -13,6 +13,9 @@ from inftucker.analysis.components.source import Source
 
 N_DRAWS = 12
 MAX_NEGATIVE_SHARE = 0.005  # of the mean's sum of squares, which noise about 0 can explain
+# A draw holds the model's doubt about single cells, and not the errors that its smoothing makes in
+# whole spectra. Without this, 90% bands hold about 83% of real loadings.
+WIDENING = 1.25
 _MAX_EXAMPLES = 40
 
 
@@ -100,7 +103,7 @@ class Decomposition:
         return weights, bands
 
     def banded(self, centre: np.ndarray, spread: np.ndarray, level: float) -> np.ndarray:
-        reach = stdtrit(len(self.drawn), (1 + level) / 2) * spread
+        reach = stdtrit(len(self.drawn), (1 + level) / 2) * WIDENING * spread
         floor = 0 if self.problem.nonnegative else -np.inf
         return np.array([centre, np.maximum(centre - reach, floor), centre + reach])
 
@@ -146,7 +149,7 @@ class Decomposition:
         return samples.Scorer(samples.all_patterns(self._within(self.cp)), drawn, *about)
 
     def _within(self, cp: CP) -> CP:
-        """Its loadings on the sources' rows, scaled so that its scores have the fit's own length."""
+        """Its loadings on the sources' rows, scaled as if it had the fit's own scores."""
         ratios = norms(cp.scores) / (norms(self.cp.scores) + 1e-300)
         ratios *= np.where(np.sum(cp.scores * self.cp.scores, axis=0) < 0, -1, 1)
         loadings = [

@@ -43,14 +43,14 @@ class Evidence(NamedTuple):
 
 
 class Judge:
-    """`data` are the tensors' measured values, and `draws` are problems like the one of the mean."""
+    """`data` are the tensors' measured values, and `draws` are problems like that of the mean."""
 
     def __init__(
         self, problem: Problem, data: Sequence[np.ndarray | None], draws: Sequence[Problem]
     ) -> None:
         self.problem, self._draws = problem, draws[:_N_JUDGED_DRAWS]
         self._data = {b: own for b, own in enumerate(data) if own is not None}
-        self._count = sum(np.count_nonzero(~np.isnan(own)) for own in self._data.values())
+        self._counts = np.array([np.count_nonzero(~np.isnan(x)) for x in self._data.values()])
         lengths = [n - 1 for tensor in problem.tensors for n in tensor.shape[1:]]
         self._n_parameters = len(problem.tensors[0]) + sum(lengths)
 
@@ -61,22 +61,22 @@ class Judge:
             return min(shapes[0][0], sum(int(np.prod(shape[1:])) for shape in shapes))
         return sum(int(np.prod(shape)) // max(shape) for shape in shapes)
 
-    def _misfit(self, cp: CP | None) -> float:
-        total = 0.0
+    def _misfits(self, cp: CP | None) -> np.ndarray:
+        squares = []
         for b, own in self._data.items():
             fitted = 0 if cp is None else cp.scores @ cp.patterns(b).T
-            total += float(np.nansum((own.reshape(len(own), -1) - fitted) ** 2))
-        return total
+            squares.append(np.nansum((own.reshape(len(own), -1) - fitted) ** 2))
+        return np.array(squares)
 
     def evidence(self, cp: CP, loss: float, smaller: CP | None) -> Evidence:
         """Judge a fit that leaves the share `loss`, beside the best with one component less."""
-        signal, spare = np.nan, self._count - cp.rank * self._n_parameters
+        signal = np.nan
         if self._data and (smaller or cp.rank == 1):
-            misfit = self._misfit(cp)
-            noise = max(
-                misfit / max(spare, self._count / 2), 1e-12 * self._misfit(None) / self._count
-            )
-            signal = (self._misfit(smaller) - misfit) / self._n_parameters / (noise or 1)
+            spare = max(1 - cp.rank * self._n_parameters / self._counts.sum(), 0.5)
+            misfits = self._misfits(cp)
+            noises = np.maximum(misfits / spare, 1e-12 * self._misfits(None)) / self._counts
+            gains = (self._misfits(smaller) - misfits) / np.where(noises > 0, noises, 1)
+            signal = gains.sum() / self._n_parameters
         cosines = [own.refined(cp, DRAW_ROUNDS)[0].matched(cp)[1].min() for own in self._draws]
         consistency = core_consistency(self.problem, cp)
         return Evidence(
@@ -125,7 +125,8 @@ def choose(found: Sequence[Evidence]) -> tuple[int, bool]:
     for r, own in enumerate(found):
         is_last = not any(is_real[r + 1 :]) and r + 1 < len(found)
         is_drop = drops[r] >= CLEAR_DROP and _is_tolerable(own)
-        if is_real[r] and (is_last or (is_drop and r and drops[r] >= DECISIVE_DROP)):
+        is_end = is_last or (is_drop and r and drops[r] >= DECISIVE_DROP)
+        if is_real[r] and is_end and not (clear and own.halves < GOOD_AGREEMENT):
             clear = own.rank
         is_good = not (own.core_consistency < GOOD_CONSISTENCY or own.halves < GOOD_AGREEMENT)
         if is_real[r] and (is_drop or (is_good and likely == r)):

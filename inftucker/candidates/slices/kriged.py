@@ -19,10 +19,12 @@ from inftucker.candidates.base import (
     at,
     require_shape,
 )
+from inftucker.candidates.linked.borrowed import Borrowed
 from inftucker.candidates.slices.fill import Fill, fill_slices
-from inftucker.likelihoods import NoiseModel
+from inftucker.data.observations import along
+from inftucker.likelihoods import Gaussian, NoiseModel
 
-_LEAST_SLICES = 3
+_LEAST_SLICES, _N_PATTERNS = 3, 32
 _LONGEST_LINE = 4000  # entities; a longer mode would need too large a matrix
 
 
@@ -60,7 +62,11 @@ class Kriged(Wrapper):
         if not all(flags.all() for flags in known.values()):
             mean, variance = inner.moments(None)
             for k in (k for k in known if not known[k].all()):
-                fills[k] = fill_slices(mean, variance, k, known[k], coordinates.get(k))
+                is_linked = task.side is not None and task.side.modes == (k,)
+                if is_linked and (k not in task.axes or task.axes[k].source == "positions"):
+                    fills[k] = _borrowed(task, mean, k, known[k])
+                else:
+                    fills[k] = fill_slices(mean, variance, k, known[k], coordinates.get(k))
                 _put(mean, variance, k, known[k], fills[k])
         return cls(inner, known, coordinates, fills) if known else inner
 
@@ -152,6 +158,22 @@ class Kriged(Wrapper):
                 require_shape((int(np.sum(~flags)), *rest), fill.mean, fill.variance)
                 require_shape((len(fill.patterns), *rest), fill.patterns)
         return cls(inner, known, coordinates, fills)
+
+
+def _borrowed(task: Task, mean: np.ndarray, k: int, known: np.ndarray) -> Fill:
+    """The empty slices as the other blocks predict them, with the errors of the known ones."""
+    assert task.side is not None
+    if isinstance(task.noise, Gaussian):
+        borrowed = task.borrowed
+    else:  # only the engine knows the latent values
+        borrowed = Borrowed.of(np.where(along(known, k, mean.ndim), mean, np.nan), task.side)
+    guess, rest = borrowed.mean, (-1, *mean.shape[:k], *mean.shape[k + 1 :])
+    misses = task.side.unfolded(mean)[known] - guess[known]
+    variance, patterns = np.mean(misses**2, axis=0), misses[:: len(misses) // _N_PATTERNS + 1]
+    patterns = patterns / np.maximum(np.sqrt(np.mean(patterns**2, axis=0)), 1e-30)
+    parts = guess[~known], variance + 0 * guess[~known], patterns
+    centres, variances, patterns = (part.reshape(rest).astype(np.float32) for part in parts)
+    return Fill(centres, variances, patterns, np.zeros((0, 0)))
 
 
 def _put(mean: np.ndarray, variance: np.ndarray, k: int, known: np.ndarray, fill: Fill) -> None:

@@ -10,12 +10,16 @@ from inftucker.io.tables.roles import Roles
 
 @dataclass(frozen=True)
 class TableForm:
-    """`keys` are the columns of ``roles.modes``, with one spelling for each entity."""
+    """`keys` are the columns of ``roles.modes``, with one spelling for each entity.
+
+    A table that `is_extended` has gained the samples of other blocks.
+    """
 
     sheet: Sheet
     roles: Roles
     keys: list[Column]
     decimal: str
+    is_extended: bool = False
 
     @property
     def left_out(self) -> list[Column]:

@@ -38,7 +38,7 @@ def stacked_page(
     """The data as imputation 0, with `gap` in their gaps, and then each of the `grids`."""
     if pages.is_wide(tensor):
         each = [pages.wide_page(tensor, "filled", grid, keep_text) for grid in grids]
-        length = len(tensor._form.sheet.lines)
+        length = each[0].length if tensor._form.is_extended else len(tensor._form.sheet.lines)
     else:
         each = [pages.long_page(tensor, {"filled": grid}, None, is_gap) for grid in grids]
         header, length = each[0].headers[0][:-1], each[0].length

@@ -82,6 +82,7 @@ def is_wide(tensor: TensorData) -> bool:
         return False
     return set(tensor.labels[-1]) == {column.name for column in form.roles.values} and (
         len(form.keys) > 1
+        or form.is_extended
         or tensor.data.shape[0] == (form.keys[0].levels if form.keys else len(form.sheet.lines))
     )
 
@@ -123,7 +124,7 @@ def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool
     form: TableForm = tensor._form
     sheet, shape, given = form.sheet, tensor.data.shape, _own_rows(tensor)
     absent = np.flatnonzero(np.bincount(given, minlength=math.prod(shape[:-1])) == 0)
-    absent = absent[:0] if _is_mixed(tensor) else absent
+    absent = absent[:0] if _is_mixed(tensor) and not form.is_extended else absent
     flat = np.concatenate([given, absent])
     positions, matrix = np.unravel_index(flat, shape[:-1]), values.reshape(-1, shape[-1])
     variables, fields = _places(tensor, -1), []
@@ -173,7 +174,7 @@ def _is_mixed(tensor: TensorData) -> bool:
 
 def listed_rows(tensor: TensorData) -> np.ndarray:
     """Return which cells lie in the input's own rows, as an array that broadcasts to the grid."""
-    if not is_wide(tensor):
+    if not is_wide(tensor) or tensor._form.is_extended:
         return np.ones((), bool)
     flags = np.zeros((*tensor.data.shape[:-1], 1), bool)
     flags.flat[_own_rows(tensor)] = True
@@ -187,10 +188,10 @@ def _classes(
     if name != "filled":
         return Field([""], np.zeros_like)
     gaps = (column if variable.names is None else replace(column, is_text=True)).gaps[column.codes]
+    added = 0, len(values) - len(gaps)
+    gaps, given = np.pad(gaps, added, constant_values=True), np.pad(column.codes, added)
     classes = variable.classes if column.is_all_text or variable.names else _typed(variable, column)
-    codes = np.where(
-        gaps, len(typed.items) + np.searchsorted(variable.levels, values), column.codes
-    )
+    codes = np.where(gaps, len(typed.items) + np.searchsorted(variable.levels, values), given)
     return Field([*typed.items, *classes], codes.__getitem__, marks=gaps)
 
 

@@ -159,6 +159,24 @@ def write_page(path: Path, title: str, page: Page, tensor: TensorData) -> None:
         _write_pages(path, [file], {title: page}, tensor, bar)
 
 
+def write_tables(
+    path: Path, found: dict[str, Page], tensor: TensorData, sources: list[Path]
+) -> list[str]:
+    """Write a workbook, or a .csv file for each page in a folder. The `sources` are spared."""
+    is_folder = path.is_dir() or not path.suffix
+    paths = [path / f"{title}.csv" for title in found] if is_folder else [path]
+    for own in paths:
+        if own.exists() and any(own.samefile(source) for source in sources if source.exists()):
+            raise ValueError(f"writing {own} would overwrite an input: name another folder")
+    if is_folder:
+        path.mkdir(exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        files = [stack.enter_context(atomic_write(own)) for own in paths]
+        bar = stack.enter_context(progress(None, "write", " rows", False))
+        _write_pages(paths[0], files, found, tensor, bar)
+    return [own.name for own in paths] if is_folder else list(found)
+
+
 def _write_pages(
     path: Path, files: list[BinaryIO], found: dict[str, Page], tensor: TensorData, bar: Any
 ) -> None:

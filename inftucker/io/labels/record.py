@@ -132,6 +132,16 @@ class Labels:
             return list(own)
         return list(range(shape[mode])) if own is None else own.tolist()
 
+    def label(self, mode: int, entity: int) -> Any:
+        """Return the label of one entity, of a mode that has labels."""
+        own = self.entities[mode]
+        assert own is not None
+        return (
+            self.index(mode)[entity]
+            if own.dtype.kind in "mM"
+            else own[entity : entity + 1].tolist()[0]
+        )
+
     def mode_number(self, mode: Any, name: str = "mode") -> int:
         """Return the number of a mode given by number or by name."""
         order = len(self.mode_names)

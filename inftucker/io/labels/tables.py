@@ -166,7 +166,9 @@ def _series(table: Any, value: Any, aside: Sequence[Any]) -> dict[Column, Any]:
     names = [c for c in table.columns if c not in [a for a in aside if isinstance(a, str)]]
     if table.columns.nlevels > 1:
         raise ValueError("the table's columns have several levels: stack() all but one of them")
-    if len(names) < 2 or len(set(map(str, table.columns))) < len(table.columns):
+    if len(names) < 2 - isinstance(value, list) or len(set(map(str, table.columns))) < len(
+        table.columns
+    ):
         raise ValueError(_needs_columns(table))
     if not len(table):
         raise ValueError("the table has no rows: give one for each measurement")

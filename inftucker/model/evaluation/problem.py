@@ -1,6 +1,6 @@
 """The data to cross-validate on, with all that a fit to a part of them must be told."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -42,6 +42,10 @@ class Problem:
         censored: Any = None,
         kinds: Any = None,
     ) -> None:
+        if isinstance(data, Mapping):
+            raise ValueError(
+                "cross-validation takes one tensor. Fit coupled blocks, and read validation_"
+            )
         self._params = InfTucker().get_params() | model.get_params()
         has_classes, names = self._params["likelihood"] == "categorical", None
         if has_classes:

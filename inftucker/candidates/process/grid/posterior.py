@@ -17,7 +17,12 @@ from inftucker.candidates.base import (
 )
 from inftucker.candidates.process.grid.grid import Grid
 from inftucker.candidates.process.grid.new_slices import NewSliceObjective
-from inftucker.candidates.process.grid.prediction import ERROR_ACCURACY, MEAN_ACCURACY, Average
+from inftucker.candidates.process.grid.prediction import (
+    DRAWN_MEAN_ACCURACY,
+    ERROR_ACCURACY,
+    MEAN_ACCURACY,
+    Average,
+)
 from inftucker.candidates.process.latent import LatentPosterior
 from inftucker.inference import adam
 from inftucker.likelihoods import NoiseModel
@@ -74,7 +79,7 @@ class GridPosterior(LatentPosterior):
             means = []
             for number in range(2 * pair, min(2 * pair + 2, len(self.draws))):
                 system = grid.system(self.draws[number])
-                means.append(at(grid.solver.solve(system, MEAN_ACCURACY).mean, cells).copy())
+                means.append(at(grid.solver.solve(system, DRAWN_MEAN_ACCURACY).mean, cells).copy())
                 for i in np.flatnonzero(chosen == number):
                     error = grid.solver.draw_error(system, rng, ERROR_ACCURACY)
                     samples[i] = means[-1] + widths[i] * at(error, cells)

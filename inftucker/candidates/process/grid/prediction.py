@@ -10,6 +10,7 @@ from inftucker.ops import _inner
 from inftucker.prior.parameters import Draws
 
 MEAN_ACCURACY = Accuracy(1e-5, 300)
+DRAWN_MEAN_ACCURACY = Accuracy(1e-3, 300)
 ERROR_ACCURACY = Accuracy(3e-3, 300)
 _QUICK_ERROR = Accuracy(2e-2, 60)
 _TOLERABLE = Accuracy(0.1, 300)  # a solve that cannot come this close is reported

@@ -1,0 +1,1 @@
+"""What other blocks of data on the same samples say of a block."""
