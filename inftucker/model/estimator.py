@@ -25,6 +25,7 @@ from inftucker.data.types import (
 from inftucker.ensemble.fitted import require_grid
 from inftucker.inference.progress import Progress
 from inftucker.io import labels as labelling
+from inftucker.io.labels.blocks import are_blocks
 from inftucker.likelihoods import Categorical, Likelihood, Ordinal
 from inftucker.likelihoods.predictive import Predictive
 from inftucker.model import cautions, coupling, filling, intake, options
@@ -246,7 +247,7 @@ class InfTucker(Attributes):
             "binary", "ordinal" or "category"; or to its levels, from the lowest to the highest.
             Those of a wide table are otherwise found from its dtypes and values.
         """
-        if isinstance(tensor, Mapping):
+        if are_blocks(tensor):
             named: dict[str, Any] = {
                 "mask": mask,
                 "features": features,

@@ -111,9 +111,8 @@ def test_new_slices_that_do_not_match(new, message):
         model().fold_in(new, "day")
 
 
-def test_a_dataset_is_refused():
-    with pytest.raises(ValueError, match="DataArray"):
-        toy.fit(ARRAY.to_dataset())
+def test_a_dataset_of_one_variable_comes_back_as_one():
+    assert list(toy.fit(ARRAY.to_dataset()).impute().data_vars) == [ARRAY.name]
 
 
 def test_tensor_data_gives_its_labels_and_plain_results():

@@ -59,10 +59,14 @@ def models():
         yield name, toy.learn(series, "auto", **options)
     people = toy.cohort(40, visits=3)[1].assign(note=[f"seen by {i}" for i in range(120)])
     yield "mixed", toy.learn(people, "auto", max_iter=6)
+    study = {"assay": array, "age": xr.DataArray([30, 41, np.nan, 55], {"site": SITES[2:]})}
+    yield "coupled", toy.learn(study, "auto", max_iter=6)
 
 
 def answers(model):
     """Two rows over the cells: the mean and the sd, or the chances of two classes."""
+    if isinstance(model.shape_, dict):
+        return np.hstack([answers(block) for block in model.blocks_.values()])
     cells = np.argwhere(np.ones(model.shape_))
     if model.likelihood == "categorical":
         return np.asarray(model.predict_proba(cells)).T[:2]

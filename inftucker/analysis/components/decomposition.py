@@ -17,6 +17,7 @@ MAX_NEGATIVE_SHARE = 0.005  # of the mean's sum of squares, which noise about 0 
 # whole spectra. Without this, 90% bands hold about 83% of real loadings.
 WIDENING = 1.25
 _MAX_EXAMPLES = 40
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ class Decomposition:
     def banded(self, centre: np.ndarray, spread: np.ndarray, level: float) -> np.ndarray:
         reach = stdtrit(len(self.drawn), (1 + level) / 2) * WIDENING * spread
         floor = 0 if self.problem.nonnegative else -np.inf
-        return np.array([centre, np.maximum(centre - reach, floor), centre + reach])
+        bands = np.array([centre, np.maximum(centre - reach, floor), centre + reach])
+        return np.where(np.abs(bands) < _ROUNDING, 0, bands)
 
     def explained(self, b: int) -> np.ndarray:
         """Return each component's share of a block's sum of squares, split as their own are."""

@@ -14,6 +14,7 @@ from inftucker.ops._inner import OPEN
 
 _SPARE_ROWS = 4  # beyond the columns, so that the scatter is not singular
 _INTERCEPT_PRECISION = 0.1
+_BOOTSTRAP_SHAPE = 2.0  # adds half the variance of a bootstrap
 _MAX_GAPS_OF_PREDICTOR = 0.02
 _MIN_SCORE = 3.0  # of a column that predicts the gaps, in standard errors
 
@@ -44,8 +45,17 @@ class Chain:
             winners[:, own] = np.where(self._missing[:, own], -1, winner[:, None])
             low[:, own], high[:, own] = -OPEN, OPEN
         self._bounds = low, high, winners
-        self._roots = np.sqrt(_weights_near_gaps(values[self._is_seen]))[:, None]
+        self._weights = _weights_near_gaps(values[self._is_seen])
+        self._roots = np.sqrt(self._weights)[:, None]
         self._is_cut = bool(intervals.counts.any())
+
+    def reweigh(self, rng: np.random.Generator) -> None:
+        """Give the rows new random weights, as in a Bayesian bootstrap.
+
+        Real rows are not quite normal, so the parameters are less sure than their posterior says.
+        """
+        weights = self._weights * rng.gamma(_BOOTSTRAP_SHAPE, size=len(self._weights))
+        self._roots = np.sqrt(weights * self._weights.sum() / weights.sum())[:, None]
 
     def learn(self, pseudo_rows: float, rng: np.random.Generator) -> Regression:
         """Draw the parameters, given the state. `pseudo_rows` show columns that are unrelated."""

@@ -78,6 +78,7 @@ class Copula(Plain):
         known = 1 - rows[~rows.all(axis=1)].mean(axis=0).max()
         n_steps = int(min(_STEPS_PER_DRAW / max(known, 1e-3), _MOST_STEPS_PER_DRAW))
         for turn in range(count):
+            chain.reweigh(rng)
             for _ in range(n_steps * (1 if turn else 5)):
                 chain.step(chain.learn(self.shrinkage * rows.shape[1], rng), rng)
             yield self._refolded(chain.values(), data.shape)

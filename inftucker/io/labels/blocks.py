@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -27,6 +27,11 @@ def is_dataset(data: Any) -> bool:
     return any(
         c.__module__.startswith("xarray") and c.__name__ == "Dataset" for c in type(data).__mro__
     )
+
+
+def are_blocks(data: Any) -> TypeGuard[Mapping[Any, Any]]:
+    """Whether `data` are blocks by name. One of SciPy's sparse arrays is a dict too."""
+    return isinstance(data, Mapping) and not hasattr(data, "tocoo")
 
 
 def has_one_mode(block: Any) -> bool:

@@ -1,6 +1,6 @@
 """The data to cross-validate on, with all that a fit to a part of them must be told."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from inftucker.detect.findings import Findings
 from inftucker.io import labels as labelling
 from inftucker.io.coordinates import coordinates
 from inftucker.io.features import by_mode_number
+from inftucker.io.labels.blocks import are_blocks
 from inftucker.model import InfTucker, intake, options
 from inftucker.model.training import surveyed
 
@@ -42,7 +43,7 @@ class Problem:
         censored: Any = None,
         kinds: Any = None,
     ) -> None:
-        if isinstance(data, Mapping):
+        if are_blocks(data):
             raise ValueError(
                 "cross-validation takes one tensor. Fit coupled blocks, and read validation_"
             )
