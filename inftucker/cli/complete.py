@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
         elif own.output:
             options.show(outputs.write_predictions(own, block, tensor, cells))
     if arguments.report:
-        model.report(arguments.report)
+        outputs.write_report(arguments, model)
         options.show(f"Wrote the report {arguments.report}")
 
 

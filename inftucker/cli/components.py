@@ -12,7 +12,7 @@ from inftucker.cli import blocks, inputs, options, outputs, saved
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.extras import require
 from inftucker.io.files import write
-from inftucker.io.files.pages import Field, Page
+from inftucker.io.files.fields import Field, Page
 from inftucker.io.tables.messages import unused
 from inftucker.model import InfTucker
 
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.save:
         model.save(arguments.save)
     if arguments.report:
-        model.report(arguments.report)
+        outputs.write_report(arguments, model)
     if arguments.output:
         names = write.write_tables(arguments.output, pages, first, sources)
         options.show(f"Wrote {', '.join(names)} in {arguments.output}")
@@ -120,11 +120,8 @@ def _model(arguments: argparse.Namespace) -> tuple[InfTucker, dict[str, TensorDa
         return saved.open_blocks(arguments)
     if arguments.more:
         return blocks.fit(arguments)
-    tensor = inputs.read(arguments)
-    model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
-    options.show(inputs.account(arguments, tensor))
-    with options.naming_cells(tensor):
-        return model.fit(tensor, features=features), {"": tensor}
+    model, tensor = saved.opened_or_fitted(arguments)
+    return model, {"": tensor}
 
 
 def _page(title: str, labels: Any, columns: Mapping[str, Any]) -> Page:

@@ -27,7 +27,7 @@ INPUT may be a wide table, or a long one with a row per cell:
 
 _READER_OPTIONS = (
     *("variable", "modes", "value", "unlisted", "shape", "encoding", "decimal"),
-    *("sheet", "na", "sigma"),
+    *("sheet", "na", "sigma", "add_rows"),
 )
 
 
@@ -63,6 +63,12 @@ def add_flags(parser: argparse.ArgumentParser, also: str = "") -> None:
         "'pain=none<mild<bad' (default: found)",
     )
     add("--na", nargs="+", action="extend", metavar="CODE", help="codes for a gap: -9999, n.d.")
+    add(
+        "--add-rows",
+        action="store_const",
+        const=True,
+        help="add and fill the rows that a regular series of times lacks",
+    )
     add(
         "--unlisted",
         choices=["missing", "zero"],
@@ -168,7 +174,9 @@ def account(arguments: argparse.Namespace, tensor: TensorData) -> str:
         what = f"column{'s' * form.roles.is_wide} {columns}"
         what += f" of sheet {quoted(form.sheet.title)}" if form.sheet.title else ""
         for column in form.left_out if form.roles.passed is None else ():
-            if mode := form.roles.companions.get(column):
+            if reason := form.roles.aside.get(column):
+                notes.append(f"{quoted(column.name)} {reason}")
+            elif mode := form.roles.companions.get(column):
                 notes.append(f"{quoted(column.name)} is no mode: {quoted(mode.name)} determines it")
             elif column.name and column.name != arguments.sigma:
                 notes.append(f"{quoted(column.name)} is neither a mode nor the values")

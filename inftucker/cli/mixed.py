@@ -11,8 +11,8 @@ from inftucker.cli import outputs
 from inftucker.data.kinds import CLASS_KINDS
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.files import pages, write
+from inftucker.io.files.fields import Field
 from inftucker.io.files.imputations import stacked_page
-from inftucker.io.files.pages import Field
 from inftucker.likelihoods.mixed import MixedPredictive
 from inftucker.model import InfTucker
 from inftucker.ops import _threads

@@ -126,7 +126,7 @@ def make_model(arguments: argparse.Namespace, tensor: TensorData | None) -> InfT
 
 def first_model_flag(arguments: argparse.Namespace) -> str | None:
     """One of the flags for a fit that were given."""
-    names = given(arguments, (*_MODEL_OPTIONS, "features", "sigma", "na", "kinds"))
+    names = given(arguments, (*_MODEL_OPTIONS, "features", "sigma", "na", "kinds", "add_rows"))
     return next((f"--{name.replace('_', '-')}" for name in names), None)
 
 

@@ -11,12 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.analysis import long_gaps
 from inftucker.cli import options
+from inftucker.data import replicates
 from inftucker.data.entries import Entries
 from inftucker.data.observations import observe
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.atomic import check_writable
 from inftucker.io.files import limits, pages, write
+from inftucker.io.files.fields import Page
 from inftucker.io.files.forms import FolderForm
 from inftucker.io.files.side_files import read_cells
 from inftucker.io.tables.columns import as_text
@@ -43,6 +46,20 @@ def add_flags(parser: argparse.ArgumentParser, required: bool) -> None:
         help="the file to write, in any format that is read; never an input",
     )
     parser.add_argument("--cells", type=Path, metavar="FILE", help=f"predict only these: {CELLS}")
+    parser.add_argument(
+        "--max-gap",
+        type=_gap_length,
+        metavar="LENGTH",
+        help="leave longer gaps empty: a number of steps, or a time such as 90min, 6h or 3d",
+    )
+
+
+def _gap_length(text: str) -> str:
+    try:
+        long_gaps.parsed(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error).removeprefix("max_gap ")) from None
+    return text
 
 
 def check_free(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
@@ -75,13 +92,16 @@ def planned(arguments: argparse.Namespace, tensor: TensorData | None, classes: b
     from_folder = arguments.input.is_dir() and arguments.cells is None
     write.output_format(arguments.output, from_folder)
     wide = tensor is not None and arguments.cells is None and pages.is_wide(tensor)
-    return write.output_paths(arguments.output, wide, "probability" if classes else "std")
+    others = ["probability" if classes else "std", *["observed"] * (arguments.cells is None)]
+    return write.output_paths(arguments.output, wide, others)
 
 
 def chosen_cells(arguments: argparse.Namespace, tensor: TensorData) -> np.ndarray | None:
     """Read --cells, and refuse results that would be too large."""
     if arguments.output is None:
         return None
+    if arguments.max_gap and (arguments.cells or getattr(arguments, "imputations", None)):
+        raise ValueError("--max-gap is for one whole table: leave out --cells and --imputations")
     n_cells, cells = math.prod(tensor.data.shape), None
     if arguments.cells is not None:
         cells = read_cells(arguments.cells, tensor, arguments.encoding)
@@ -109,24 +129,44 @@ def write_predictions(
     if kind in ("table", "excel", "folder"):
         is_wide = kind == "folder" or (cells is None and pages.is_wide(tensor))
         results = _for_reading(results, tensor, _DIGITS["wide" if is_wide else "long"])
+    n_left = 0
+    if getattr(arguments, "max_gap", None) is not None and cells is None:
+        is_left = long_gaps.flags(model._state, arguments.max_gap)
+        n_left, kept = int(is_left.sum()), ("observed", "censored")
+        results = {
+            k: own if k in kept else np.where(is_left, np.nan, own) for k, own in results.items()
+        }
     verbose = options.shows_progress(arguments)
     paths = write.write_results(arguments.output, tensor, results, cells, verbose)
     if cells is None:
         observed = results["observed"]
         if model._state.labels.has_classes:
             observed = observed[np.broadcast_to(pages.listed_rows(tensor), observed.shape)]
-        done = f"Filled {observed.size - np.count_nonzero(observed):,} of {observed.size:,} cells"
+        count = max(observed.size - np.count_nonzero(observed) - n_left, 0)
+        done = f"Left {n_left:,} cells of longer gaps empty. " * bool(n_left)
+        done += f"Filled {count:,} of {observed.size:,} cells"
     else:
         done = f"Predicted {len(cells):,} cells"
     return f"{done} of {options.describe(tensor)}; wrote {' and '.join(map(str, paths))}"
 
 
+def write_report(arguments: argparse.Namespace, model: InfTucker) -> None:
+    """Write --report, with INPUT's name in its title."""
+    from inftucker import report
+
+    report.write(model, arguments.report, arguments.input.name)
+
+
 def as_lines(model: InfTucker, tensor: TensorData, cells: np.ndarray) -> str:
     """The predictions for a few cells, as a table to print."""
     results = _for_reading(_results(model, tensor, cells), tensor, _DIGITS["wide"])
-    page = pages.long_page(tensor, results, cells)
+    return as_text_table(pages.long_page(tensor, results, cells))
+
+
+def as_text_table(page: Page) -> str:
+    """Return a page with its columns lined up, to print."""
     columns = [
-        [options.printable(as_text(cell)) for cell in [name, *field.cells(np.arange(len(cells)))]]
+        [options.printable(as_text(cell)) for cell in [name, *field.cells(np.arange(page.length))]]
         for name, field in zip(page.headers[0], page.fields)
     ]
     widths = [max(map(len, column)) for column in columns]
@@ -146,13 +186,16 @@ def _results(
         results = {"mean": guess, "std": std}
     if cells is not None:
         return results
-    known, sides = observe(tensor.data).on_grid(), censored_sides(tensor)
+    data, sides = model._state.data, censored_sides(tensor)
+    known = (replicates.merged(data)[0] if data and data.extras else observe(tensor.data)).on_grid()
     observed = ~np.isnan(known) & (sides == 0)
     labels = model._state.labels
     filled = np.where(observed, known, labels.with_whole_counts(guess))
     if np.any(sides) or model.symmetric or model.likelihood == "categorical" or labels.has_classes:
         with _threads.running_on(model.n_threads):
             filled = filling.filled(model._state)
+    if (valid := tensor._valid) != (None, None):
+        filled = np.clip(filled, *valid)
     results = {"filled": filled, **results, "observed": observed}
     return results | ({"censored": sides} if np.any(sides) else {})
 

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 import inftucker
-from inftucker.cli import complete, components, demo, evaluate, inputs, predict, suggest
+from inftucker.cli import aggregate, complete, components, demo, evaluate, inputs, predict, suggest
 
 _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
@@ -59,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {inftucker.__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
-    for module in (demo, complete, components, evaluate, predict, suggest):
+    for module in (demo, complete, aggregate, components, evaluate, predict, suggest):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.SUMMARY,

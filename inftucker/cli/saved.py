@@ -2,11 +2,13 @@
 
 import argparse
 import zipfile
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from inftucker.cli import options
+from inftucker.cli import inputs, options
 from inftucker.data.entries import Entries
 from inftucker.data.observations import observe
 from inftucker.data.tensor_data import TensorData
@@ -45,6 +47,24 @@ def open_model(arguments: argparse.Namespace) -> tuple[InfTucker, TensorData]:
     return model, tensors[""]
 
 
+def opened_or_fitted(
+    arguments: argparse.Namespace, check: Callable[[TensorData], object] = id
+) -> tuple[InfTucker, TensorData]:
+    """Open INPUT if it is a saved model, and otherwise fit it. `check` sees the data first."""
+    if is_model(arguments.input):
+        if flag := options.first_model_flag(arguments):
+            raise ValueError(f"{flag} does not apply to a saved model: give the data, to fit anew")
+        model, tensor = open_model(arguments)
+        check(tensor)
+        return model, tensor
+    check(tensor := inputs.read(arguments))
+    model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
+    options.show(inputs.account(arguments, tensor))
+    with options.naming_cells(tensor):
+        model.fit(tensor, features=features)
+    return model, replace(tensor, _kinds=model._state.labels.kinds)
+
+
 def as_tensor(model: InfTucker) -> TensorData:
     """Return a model's data, as a file would give them."""
     fitted = model._state
@@ -61,6 +81,7 @@ def as_tensor(model: InfTucker) -> TensorData:
         censored=None if known is None else known.censored,
         classes=labels.classes and tuple(map(as_text, labels.classes)),
         _kinds=labels.kinds,
+        _calendars=labels.calendars,
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from inftucker.cli import inputs, options, outputs, saved
+from inftucker.data.tensor_data import TensorData
 from inftucker.io.files import write
 from inftucker.io.files.side_files import read_cells
 
@@ -37,21 +38,13 @@ def run(arguments: argparse.Namespace) -> None:
         write.require_table(arguments.output, "the list is a table")
     sources = [arguments.input, arguments.cells, *inputs.feature_files(arguments)]
     outputs.check_free([arguments.output], sources)
-    is_saved = saved.is_model(arguments.input)
-    if is_saved:
-        if flag := options.first_model_flag(arguments):
-            raise ValueError(f"{flag} does not apply to a saved model: give the data, to fit anew")
-        model, tensor = saved.open_model(arguments)
-    else:
-        tensor = inputs.read(arguments)
-        model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
-    among = arguments.cells and read_cells(arguments.cells, tensor, arguments.encoding)
-    if not is_saved:
-        options.show(inputs.account(arguments, tensor))
-        with options.naming_cells(tensor):
-            model.fit(tensor, features=features)
-        tensor = outputs.with_kinds(tensor, model)
-    cells = np.asarray(model.suggest(arguments.count, among=among))
+    listed = []
+
+    def read_among(tensor: TensorData) -> None:
+        listed.append(arguments.cells and read_cells(arguments.cells, tensor, arguments.encoding))
+
+    model, tensor = saved.opened_or_fitted(arguments, read_among)
+    cells = np.asarray(model.suggest(arguments.count, among=listed[0]))
     options.show(outputs.as_lines(model, tensor, cells))
     if arguments.output:
         options.show(outputs.write_predictions(arguments, model, tensor, cells))

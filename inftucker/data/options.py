@@ -33,3 +33,4 @@ class Options:
     shared: tuple[int, ...]
     symmetric: bool
     has_sigma: bool = False  # whether the values came with known errors
+    valid: Bounds = (None, None)  # the range that their file declares

@@ -1,7 +1,7 @@
 """A tensor with the names of its modes and entities."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -51,6 +51,9 @@ class TensorData(Generic[Data_co]):
     kinds: Mapping[Any, Any] | None = None
     _kinds: Kinds | None = None  # of a wide table's variables, as far as their text shows them
     _passed: tuple[str, ...] = ()  # as in the model's labels
+    _calendars: Mapping[int, tuple[str, str]] = field(default_factory=dict)  # likewise
+    _others: tuple[str, ...] = ()  # the other variables of its file
+    _valid: tuple[float | None, float | None] = (None, None)  # the range that the file declares
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{mode}: {n}" for mode, n in zip(self.modes, self.data.shape))

@@ -186,7 +186,16 @@ def _with_warps(data: Observations, mode: int | None, options: Options) -> Units
             bounds.append((low, None))
         else:
             floor, ceiling = _saturation(values)
-            bounds.append((low if floor is None else floor, ceiling))
+            floor, ceiling = (
+                low if floor is None else floor,
+                options.valid[1] if ceiling is None else ceiling,
+            )
+            bounds.append(
+                (
+                    max((x for x in (floor, options.valid[0]) if x is not None), default=None),
+                    ceiling,
+                )
+            )
     return Units(mode, tuple(warps), tuple(bounds))
 
 

@@ -1,13 +1,14 @@
 """What a fit leaves behind, and the predictions that follow from it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from inftucker.candidates.base import EnginePosterior
+from inftucker.data import replicates
 from inftucker.data.observations import Observations
 from inftucker.detect.findings import Findings
 from inftucker.detect.units import Units
@@ -56,6 +57,7 @@ class Fitted:
     ties: Sequence[Tie] = ()
     notes: dict[str, str] = field(default_factory=dict)  # sentences for the summary, by topic
     warnings: tuple[str, ...] = ()
+    features: Mapping[int, np.ndarray] = field(default_factory=dict)  # as they were given
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -177,6 +179,7 @@ class Fitted:
     def measured(self, purpose: str, rows: Sequence[np.ndarray] | None = None) -> np.ndarray:
         """Return each cell's mean measurement, or NaN: on the grid, or the block `rows` span."""
         data = self.own_data(purpose)
+        data = replicates.merged(data)[0] if data.extras else data
         data = data if rows is None else data.block(rows)
         if self.noise.is_binary:
             data = data.with_values(np.maximum(data.cells[0], 0))

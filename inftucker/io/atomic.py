@@ -2,12 +2,25 @@
 
 import contextlib
 import errno
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+
+class _Checked(io.BufferedWriter):
+    """NumPy writes past a file that shows its descriptor, and then misses a full disk."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
+def new_file(path: Path) -> io.BufferedWriter:
+    """Open a file that does not exist yet. Every failed write to it raises an error."""
+    return _Checked(io.FileIO(path, "xb"))
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
@@ -37,14 +50,16 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     target = check_writable(path)
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.tmp")
     try:
-        with open(draft, "xb") as file:
+        with new_file(draft) as file:
             with contextlib.suppress(OSError):  # a new file, or a disk without permissions
                 shutil.copymode(target, draft)
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            os.fsync(io.BufferedWriter.fileno(file))
         os.replace(draft, target)
-    except BaseException:
+    except BaseException as error:
         with contextlib.suppress(OSError):
             draft.unlink()
+        if isinstance(error, OSError) and error.strerror and not error.filename:
+            error.filename = os.fspath(path)
         raise

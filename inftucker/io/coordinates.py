@@ -2,13 +2,17 @@
 
 import datetime
 import numbers
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from inftucker.io import calendars
 from inftucker.io.labels import Labels
-from inftucker.io.tables.dates import spelled_times
+from inftucker.io.tables import names
+from inftucker.io.tables.columns import as_text
+from inftucker.io.tables.dates import DAY, spelled_times
 from inftucker.io.tables.numerals import spelled_numbers
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
@@ -28,13 +32,32 @@ def coordinates(labels: Labels, mode: int) -> Coordinates | None:
     """
     entities = labels.entities[mode]
     found = None if entities is None or not len(entities) else _spelled(entities)
+    if entities is not None and mode in labels.calendars and entities.dtype.kind == "U":
+        seconds = calendars.numbers(
+            entities.tolist(), "seconds since 1970-01-01", labels.calendars[mode][1]
+        )
+        found = Coordinates(seconds, True)
     if found is None or not np.isfinite(found.values).all():
         return None
     return found if len(np.unique(found.values)) == len(found.values) else None
 
 
+def time_modes(labels: Labels, shape: Sequence[int]) -> list[int]:
+    """Return the mode of time, by its labels or its name; and after it any of the time of day."""
+    found = {k: coordinates(labels, k) for k in range(len(shape))}
+    timed = {k: own.values for k, own in found.items() if own is not None and own.is_time}
+    clocks = [k for k, values in timed.items() if np.abs(values).max() <= DAY]
+    if days := [k for k in timed if k not in clocks]:
+        return [max(days, key=shape.__getitem__), *clocks[:1]]
+    return (clocks or [k for k in found if names.suggests_time(labels.mode_names[k])])[:1]
+
+
 def _spelled(entities: np.ndarray) -> Coordinates | None:
     kind = entities.dtype.kind
+    if kind in "iuf" and len(entities) > 2 and entities.min() > 1e5:  # such as 20240301
+        times = spelled_times([*map(as_text, entities.tolist())])
+        if times is not None:
+            return Coordinates(times, True)
     if kind in "iuf":
         return Coordinates(entities.astype(np.float64), False)
     if kind in "mM":
@@ -42,9 +65,10 @@ def _spelled(entities: np.ndarray) -> Coordinates | None:
         return Coordinates((fine - np.zeros((), fine.dtype)) / np.timedelta64(1, "s"), True)
     items = (entities.astype(str) if kind == "S" else entities).tolist()
     if all(isinstance(item, str) for item in items):
-        if (values := spelled_numbers([item.strip() for item in items])) is not None:
-            return Coordinates(values, False)
-        return None if (values := spelled_times(items)) is None else Coordinates(values, True)
+        if (values := spelled_times(items)) is not None:
+            return Coordinates(values, True)
+        values = spelled_numbers([item.strip() for item in items])
+        return None if values is None else Coordinates(values, False)
     items = [getattr(item, "mid", item) for item in items]  # intervals
     if all(isinstance(x, numbers.Real | Decimal) and not isinstance(x, bool) for x in items):
         return Coordinates(np.array(items, np.float64), False)

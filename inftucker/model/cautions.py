@@ -10,6 +10,7 @@ from inftucker.data.options import AUTO
 from inftucker.detect import codes
 from inftucker.detect.findings import Findings
 from inftucker.ensemble.fitting import Outcome
+from inftucker.io.coordinates import time_modes
 from inftucker.io.labels import Labels
 from inftucker.likelihoods import Poisson, RealNoise
 from inftucker.model.intake import Inputs
@@ -59,7 +60,27 @@ def about_data(inputs: Inputs, findings: Findings, wild: np.ndarray, is_listed: 
                     f"{entity_names(labels, k, empty)}: the fills there are only what is typical "
                     "of the others"
                 )
-    return doubts
+    return doubts + _about_empty_series(data, labels)
+
+
+def _about_empty_series(data: Observations, labels: Labels) -> list[str]:
+    """Places with no value at any time may be no gaps at all, as land is none in a sea field."""
+    if (
+        data.entries is not None
+        or len(data.shape) < 3
+        or not (modes := time_modes(labels, data.shape))
+    ):
+        return []
+    is_empty = np.isnan(data.cells[0]).all(axis=tuple(modes))
+    n_steps, share = np.prod([data.shape[k] for k in modes]), 1 - data.n_listed / data.size
+    if is_empty.ndim < 2 or not is_empty.any() or is_empty.size * share**n_steps > 0.01:
+        return []
+    return [
+        f"{np.count_nonzero(is_empty):,} of the {is_empty.size:,} series along "
+        f"{labels.mode_phrases[modes[0]]} have no value at any time, as land has none in a sea "
+        f"field. They are filled all the same; max_gap={n_steps - 1} "
+        f"(--max-gap {n_steps - 1}) leaves them empty"
+    ]
 
 
 def _about_wild_values(data: Observations, wild: np.ndarray) -> str:

@@ -1,5 +1,6 @@
 """The public estimator."""
 
+import datetime
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from inftucker.analysis import imputation, suggestion
+from inftucker.analysis import aggregation, imputation, long_gaps, suggestion
 from inftucker.analysis.components.result import CoupledComponents
 from inftucker.data import checks
 from inftucker.data.types import (
@@ -25,6 +26,7 @@ from inftucker.data.types import (
 from inftucker.ensemble.fitted import require_grid
 from inftucker.inference.progress import Progress
 from inftucker.io import labels as labelling
+from inftucker.io.extras import require
 from inftucker.io.labels.blocks import are_blocks
 from inftucker.likelihoods import Categorical, Likelihood, Ordinal
 from inftucker.likelihoods.predictive import Predictive
@@ -350,15 +352,65 @@ class InfTucker(Attributes):
         )
 
     @by_block(is_grid=True)
-    def impute(self) -> Result:
+    def impute(self, *, max_gap: float | str | datetime.timedelta | None = None) -> Result:
         """Return the data on the whole grid, with E[y] in the gaps.
 
         A cell measured several times holds their mean, and a censored one what is expected beyond
         its limit. Binary data come back as 0 and 1. A mixed table comes back with its own rows,
         columns and dtypes: a gap gets the likeliest class, or for a count a whole number.
+
+        A run of gaps in time that is longer than `max_gap` stays empty. That is a number of steps,
+        a ``timedelta``, or text such as "90min", "6h" or "3d".
         """
+        is_left = max_gap is not None and long_gaps.flags(self._state, max_gap)
         with _threads.running_on(self.n_threads):
-            return self._state.labels.completed(filling.filled(self._state))
+            return self._state.labels.completed(
+                np.where(is_left, np.nan, filling.filled(self._state))
+            )
+
+    def aggregate(
+        self,
+        by: Any = None,
+        how: Literal["mean", "sum"] = "mean",
+        level: float = 0.9,
+        *,
+        above: float | None = None,
+        random_state: Seed = None,
+    ) -> Any:
+        """Return means, sums or counts over groups of cells, with the gaps filled.
+
+        The intervals come from joint draws of the gaps. They show what the gaps leave open, and
+        take the measured values as exact. It needs the `pandas` extra.
+
+        Parameters
+        ----------
+        by : dict, list, or one mode, optional
+            The modes that make the groups; the others are added up. A dict gives each mode None,
+            for a group per entity; a period, "hour", "day", "week", "month", "quarter" or "year";
+            or a list with each entity's group. In a list, a period stands for the mode of dates.
+            A mode named "variable", as a wide table's columns are, stays apart unless given "all".
+        how : {"mean", "sum"}
+        level : float
+            The probability of the intervals.
+        above : float, optional
+            Count the values that are greater than this, instead.
+        random_state : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        dataframe
+            A row for each group: its labels, `estimate`, `lower`, `upper`, the share that was
+            `filled`, and its number of `cells`.
+
+        Examples
+        --------
+        >>> model.aggregate(by={"site": None, "time": "month"})  # doctest: +SKIP
+        """
+        fitted, rng = self._state, self._generator(random_state)
+        require("pandas", "pandas")
+        with _threads.running_on(self.n_threads):
+            found = aggregation.aggregate(fitted, by, how, above, level, rng)
+        return aggregation.as_dataframe(fitted, found)
 
     def imputations(
         self, n: int = 20, *, random_state: Seed = None, shift: Mapping[Any, Any] | None = None

@@ -68,6 +68,9 @@ def prepared(
             raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
         data, labels, options = with_kinds(arguments, noise, data, labels, kinds, client)
         options = replace(options, has_sigma=data.variances is not None)
+        options = (
+            replace(options, valid=tensor._valid) if isinstance(tensor, TensorData) else options
+        )
         if (data.extras and client is not None) or (options.symmetric and data.is_remote):
             raise ValueError(
                 "sigma, censored and symmetric need the data here: fit without client="

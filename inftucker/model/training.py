@@ -253,4 +253,5 @@ def _as_fitted(outcome: Outcome, inputs: Inputs, scalings: list[Scaling], seed: 
         validation=outcome.validation,
         ties=outcome.ties,
         notes=outcome.notes or {},
+        features={k: own for k, own in enumerate(inputs.features) if own.size},
     )

@@ -99,6 +99,8 @@ def _default() -> int:
     if requested.isdecimal() and int(requested) > 0:
         return min(int(requested), _MAX_THREADS)
     n_cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if not {"OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY"}.isdisjoint(os.environ):
+        n_cpus = max(n_cpus or 1, cpu.thread_limit())  # OpenMP has bound this thread to one place
     # A quota is rounded to the nearest CPU: beyond it, the system stops every thread at once.
     room = _limits.address_space() / _ROOM_PER_THREAD
     return max(1, math.floor(min(n_cpus or 1, _limits.cpus() + 0.5, room, _MAX_THREADS)))

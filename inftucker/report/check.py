@@ -62,8 +62,6 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     if (best := min(errors, key=errors.__getitem__)) != "this model":
         alert = f"A plain baseline, {best}, did better than the model on these cells."
         parts.append(element("p", alert, class_="alert"))
-    if model._state.labels.has_classes:
-        parts.append(_by_variable(model))
     won = [[name, share(weight)] for name, weight in check.weights.items() if weight >= 0.005]
     if len(won) > 1:
         parts.append(table(["candidate", "share of the fills"], won, 1))
@@ -77,16 +75,6 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     if figures:
         parts.append(note("On the dashed lines, the model is exactly right."))
     return joined(parts)
-
-
-def _by_variable(model: InfTucker) -> Markup:
-    check, variables, rows = model.validation_, model._state.labels.variables, []
-    assert check is not None
-    for name, (rmse, coverage) in (check.by_variable or {}).items():
-        own = variables[name]
-        figures = ["–", "–", share(rmse**2)] if own.levels else [number(rmse), share(coverage), "–"]
-        rows.append([str(name), own.kind, *figures])
-    return table(["variable", "kind", "RMSE", "in 90% intervals", "wrong classes"], rows, 2)
 
 
 def _errors(errors: dict[str, float], measure: str) -> Markup:

@@ -9,27 +9,36 @@ from inftucker.data.types import FilePath
 from inftucker.io.atomic import atomic_write, check_writable
 from inftucker.model import InfTucker
 from inftucker.plot._census import Census
-from inftucker.report import check, components, contents, entities, fills, gaps, pictures, surprises
+from inftucker.report import (
+    check,
+    components,
+    contents,
+    entities,
+    fills,
+    gaps,
+    pictures,
+    surprises,
+    verdict,
+)
 from inftucker.report.markup import Markup, element, joined, note, share
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def write(model: InfTucker, path: FilePath) -> None:
-    """Write a fitted model's report to `path`, whole or not at all. It needs the plot extra."""
+def write(model: InfTucker, path: FilePath, source: str = "") -> None:
+    """Write a fitted model's report to `path`, whole or not at all. `source` names its file."""
     check_writable(path)
     with pictures.drawing():
-        page = _coupled_page(model) if model._coupled else _single_page(model)
+        page = _coupled_page(model) if model._coupled else _single_page(model, source)
     with atomic_write(path) as stream:
         stream.write(page.encode("utf-8"))
 
 
-def _single_page(model: InfTucker) -> str:
+def _single_page(model: InfTucker, source: str) -> str:
     census = Census(model, "a report") if model._state.data is not None else None
     sections = _sections(model, census)
     sections |= {"Components": components.section(model)}
-    title = f"Fit to {model._state.labels.value_name or 'a tensor'}"
-    return _page(title, _headline(model, census), sections)
+    return _page(verdict.title(model, source), _headline(model, census), sections)
 
 
 def _coupled_page(model: InfTucker) -> str:
@@ -40,7 +49,7 @@ def _coupled_page(model: InfTucker) -> str:
         parts = [(element("h3", n), own) for n, own in _sections(block, census).items() if own]
         sections[f"Block {name}"] = joined([_headline(block, census), *chain(*parts)])
     lines = (element("p", line) for line in model._coupled.overview())
-    return _page(f"Fit to {', '.join(map(str, model.blocks_))}", joined(lines), sections)
+    return _page(", ".join(map(str, model.blocks_)), joined(lines), sections)
 
 
 def _sections(model: InfTucker, census: Census | None) -> dict[str, Markup | None]:
@@ -87,4 +96,4 @@ def _headline(model: InfTucker, census: Census | None) -> Markup:
         )
     figures += check.headline(model)
     tiles = (element("div", element("b", value), element("span", name)) for value, name in figures)
-    return element("div", *tiles, class_="figures")
+    return joined([verdict.section(model), element("div", *tiles, class_="figures")])

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from inftucker.model import InfTucker
+from inftucker.model.leaving_out import refitted_without
 from inftucker.ops import _threads
 from inftucker.plot import _canvas
 from inftucker.plot._block import are_numbers, class_names, class_numbers, has_one_set_of_classes
@@ -13,10 +14,10 @@ from inftucker.report.markup import Markup, joined, note, number, share, table
 _MOST_ROWS = 15
 _MOST_SEARCHED = 2_000_000
 _AT_ONCE = 250_000
-_OF_CLASSES = "The model has seen these cells, so they may be even less probable than shown."
-_OF_NUMBERS = (
-    "The fit leans towards every value that it has seen, so a small miss can hide a large error. "
-    "These are the largest beside the usual miss of their slices: check them against their source."
+_N_SUSPECTS, _MOST_SUSPECTED = 40, 0.15  # a count, and a share of the values
+_TEXT = (
+    "These are the values that the model finds hardest to believe. It was fitted again without "
+    "them, so what it expects owes nothing to the value itself. Check them against their source."
 )
 
 
@@ -24,24 +25,40 @@ def section(model: InfTucker, census: Census) -> Markup:
     exact = np.flatnonzero(census.extras.get("censored", np.zeros(len(census.values))) == 0)
     exact = exact[are_numbers(model, census.indices[exact])]
     searched = exact[_canvas.spaced(len(exact), _MOST_SEARCHED)]
-    if not len(searched):
+    if len(searched) < 2:
         return Markup()
     cells, values = census.indices[searched], census.values[searched]
     has_classes = has_one_set_of_classes(model)
     variances = census.extras.get("variances", np.zeros(len(census.values)))[searched]
-    parts = np.array_split(np.arange(len(cells)), -(-len(cells) // _AT_ONCE))
-    if has_classes:
-        figures = np.concatenate([_chances(model, cells[part], values[part]) for part in parts])
-        columns, spell, text = ["its probability", "most probable"], _class_row, _OF_CLASSES
-    else:
-        figures = np.concatenate([_misses(model, cells[p], values[p], variances[p]) for p in parts])
-        figures[:, 0] = _over_the_usual(figures[:, 0], cells)
-        columns, spell, text = ["fitted", "times the usual miss"], _real_row, _OF_NUMBERS
-    worst = np.argsort(-np.abs(figures[:, 0]), kind="stable")[:_MOST_ROWS]
 
-    labels = model._state.labels
-    names = [_canvas.texts(labels, k, column) for k, column in enumerate(cells[worst].T)]
-    rows = [[*at, *spell(model, values[i], figures[i])] for i, at in zip(worst, zip(*names))]
+    def figures_of(own: InfTucker, rows: np.ndarray) -> np.ndarray:
+        if has_classes:
+            return _chances(own, cells[rows], values[rows])
+        return _misses(own, cells[rows], values[rows], variances[rows])
+
+    parts = np.array_split(np.arange(len(cells)), -(-len(cells) // _AT_ONCE))
+    sizes = np.concatenate([figures_of(model, part)[:, 0] for part in parts])
+    sizes = np.abs(sizes if has_classes else _over_the_usual(sizes, cells))
+    count = min(_N_SUSPECTS, max(int(_MOST_SUSPECTED * len(cells)), 1))
+    suspects = np.argsort(-sizes, kind="stable")[:count]
+    if has_classes:  # each class must keep a value
+        suspects = suspects[np.isin(values[suspects], np.delete(values, suspects))]
+    if not len(suspects):
+        return Markup()
+    try:
+        figures = figures_of(refitted_without(model, cells[suspects]), suspects)
+    except ValueError as error:
+        return note(f"The model cannot be fitted without its least likely values: {error}.")
+    worst = np.argsort(-np.abs(figures[:, 0]), kind="stable")[:_MOST_ROWS]
+    columns, spell = ["expected without it", "standard deviations away"], _real_row
+    if has_classes:
+        columns, spell = ["its probability without it", "most probable"], _class_row
+
+    labels, text = model._state.labels, _TEXT
+    names = [_canvas.texts(labels, k, column) for k, column in enumerate(cells[suspects[worst]].T)]
+    rows = [
+        [*at, *spell(model, values[suspects[i]], figures[i])] for i, at in zip(worst, zip(*names))
+    ]
     if len(searched) < len(exact):
         text += f" They are the worst among {len(searched):,} of the {len(exact):,} values."
     if "variances" in census.extras:

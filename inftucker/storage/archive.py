@@ -55,6 +55,7 @@ def pack(fitted: Fitted) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     }
     groups: dict[str, Mapping[Any, Any]] = {
         "noise": {k: v for k, v in vars(fitted.noise).items() if k != "likelihood"},
+        "given_features": fitted.features,
         "scaling": dict(enumerate(fitted.scalings)),
         "coordinates": {k: axis.coordinates for k, axis in findings.axes.items()},
         "scale": {name: getattr(readout.scale, name) for name in ROWS},
@@ -103,6 +104,7 @@ def unpack(header: Header, arrays: Arrays, noise: NoiseModel) -> Fitted:
         ties=[Tie(*tie) for tie in header["ties"]],
         notes=header["notes"],
         warnings=tuple(header["warnings"]),
+        features={int(k): own for k, own in group(arrays, "given_features").items()},
     )
 
 

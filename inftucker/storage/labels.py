@@ -37,6 +37,8 @@ def pack(labels: Labels) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header["table_layout"] = encode(labels.layout)
     if labels.kinds is not None:
         header["kinds"] = encode((labels.kinds.mode, labels.kinds.variables))
+    if labels.calendars:
+        header["calendars"] = dict(labels.calendars)
     if labels.passed:
         header["passed"] = labels.passed
     if labels.frame is not None:
@@ -78,6 +80,10 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Label
         kinds,
         frame.unpack(header["frame"], arrays) if "frame" in header else None,
         tuple(header.get("passed", ())),
+        {
+            int(k): (str(units), str(name))
+            for k, (units, name) in header.get("calendars", {}).items()
+        },
     )
 
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from inftucker.io.files import delimited, limits, read_tensor, scanning
+from inftucker.io.files import arrow_text, delimited, limits, read_tensor
+from inftucker.io.files.sheet import without_filler
 
 CLEAN = """\
 site,sample,amount
@@ -150,7 +151,7 @@ def test_decimal_marks(read, table, options, expected):
         ("\n", "empty"),
         (b"PK\x03\x04", "workbook"),
         (b"a,b,y\nu\0,v,1\n", "NUL"),
-        ("id,a,b,y\n" + "".join(f"{i},{i % 3},{i % 4},2\n" for i in range(12)), "'id'.*--modes"),
+        ("id,a,b,y\n" + "".join(f"{i},{i % 3},{i % 9},2\n" for i in range(14)), "'id'.*--modes"),
         (",".join(f"c{k}" for k in range(34)) + "\n" + "1," * 33 + "1", "33 mode"),
     ],
 )
@@ -232,18 +233,17 @@ def test_a_matrix_with_numbers_as_labels(read, header):
     assert_array_equal(tensor.data, [[1, 5, 2], [4, np.nan, 7], [9, 3, 8]])
 
 
-def test_scanning_agrees_with_reading_row_by_row(tmp_path, monkeypatch):
+def test_pyarrow_agrees_with_reading_row_by_row(tmp_path, monkeypatch):
     rng, path = np.random.default_rng(0), tmp_path / "t.csv"
-    cells = ["", "a", " a", "é ", '"a"', '"a,b"', ' "b" ', "1.5", "long label " * 3, "12345678"]
-    rare = ['"two\nlines"', '"say ""a"""', 'in"ch', "x" * 300]
+    cells = ["", "a", " a", "é ", '"a"', '"a,b"', "1.5", "long label " * 3, "12345678"]
+    rare = [' "b" ', '"two\nlines"', '"say ""a"""', 'in"ch', "x" * 300]
     for trial in range(60):
-        monkeypatch.setattr(scanning, "_PIECE", 2**18 if trial % 2 else 50)  # edges within quotes
         rows = [",".join(rng.choice(cells + rare * (trial % 5 == 0), 3)) for _ in range(12)]
         rows.insert(rng.integers(12), rng.choice(["", "# note", "a,b,c"]))
         path.write_bytes(rng.choice(["\n", "\r\n", "\r"]).join(["p,q,r", *rows]).encode())
         found = []
-        for scan in (scanning.scan, lambda *_: None):
-            monkeypatch.setattr(delimited, "scan", scan)
-            sheet = delimited.read_delimited(path, ["p"])
+        for least in (0, 10**9):
+            monkeypatch.setattr(arrow_text, "MIN_CHARACTERS", least)
+            sheet = without_filler(delimited.read_delimited(path, ["p"]))
             found.append([(c.codes.tolist(), c.items, sheet.lines.tolist()) for c in sheet.columns])
         assert found[0] == found[1]

@@ -99,7 +99,7 @@ def test_new_entities_from_a_table():
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (FULL.set_index(MODES), {}, r"one per mode.*reset_index"),
+        (FULL[["y"]], {}, r"one per mode.*reset_index"),
         (FULL.set_axis(["a", "a", "b", "y"], axis=1), {}, "all named differently"),
         (FULL[:0], {}, "no rows"),
         (FULL, {"value": "z"}, "value='z' is not one of"),

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from inftucker.data.entries import Entries
 from inftucker.data.tensor_data import TensorData, numbered
-from inftucker.io.files import pages, read_tensor, write
+from inftucker.io.files import fields, read_tensor, write
 from inftucker.io.files.side_files import read_cells
 from inftucker.io.files.write_text import spelled
 
@@ -31,7 +31,7 @@ TENSOR = TensorData(MEAN, ("+site", "std"), LABELS, "y")
     ],
 )
 def test_values_come_back_exactly(tmp_path, monkeypatch, name, options):
-    monkeypatch.setattr(pages, "BATCH", 5)
+    monkeypatch.setattr(fields, "BATCH", 5)
     write.write_results(tmp_path / name, TENSOR, RESULTS)
     data = read_tensor(tmp_path / name, **options).data
     assert_array_equal(data.values.reshape(3, 4) if isinstance(data, Entries) else data, MEAN)
@@ -83,5 +83,5 @@ def test_numbers_are_spelled_as_python_spells_them(largest, decimal):
     edges = [0.0, -0.0, 1e-4, 9.9e-5, 0.1 + 0.2, np.nan, np.inf, -np.inf, 1 - 2**-53, 5e-324]
     edges += [10.0**largest, float(np.nextafter(10.0**largest, 0))]
     for numbers in (rounded + edges, edges):
-        expected = [repr(x).replace(".", decimal) for x in numbers]
+        expected = [repr(x).replace(".", decimal).replace("nan", "") for x in numbers]
         assert spelled(np.array(numbers), decimal) == expected

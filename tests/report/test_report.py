@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import toy
 from numpy.testing import assert_allclose
@@ -127,3 +128,17 @@ def test_classes_keep_their_names(undrawn, tmp_path):
     assert ["<b>", str(np.sum(words == "<b>"))] in [row[:2] for row in page.rows]
     row, column, observed, _, _ = page.rows[-15]
     assert observed == words[int(row), int(column)] and "got the right class" in page.text
+
+
+def test_the_verdict_the_title_and_a_value_that_the_model_had_followed(tmp_path):
+    rng = np.random.default_rng(0)
+    series = np.sin(np.arange(300) / 15) * [[1], [50]] + rng.normal(0, 0.01, (2, 300)) * [[1], [50]]
+    truth, series[0, 100] = series[0, 100], 1.0
+    series[:, 5::13] = np.nan
+    table = pd.DataFrame(series.T, pd.date_range("2024", periods=300, name="day"), ["air", "flow"])
+    toy.default(table).report(tmp_path / "r.html")
+    text = (tmp_path / "r.html").read_text()
+    assert '<h1>air, flow by day</h1><p class="verdict' in text
+    assert text.index(">flow</td>") < text.index("<nav")
+    cells = re.findall(r"<td[^>]*>([^<]*)", text.partition('id="surprising-cells"')[2])
+    assert cells[1:3] == ["air", "1"] and float(cells[3]) == pytest.approx(truth, abs=0.06)

@@ -1,4 +1,4 @@
-"""Tables in text, split by commas, semicolons, tabs or bars."""
+"""Tables in text, split by commas, semicolons, tabs, bars or spaces."""
 
 import csv
 import io
@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from inftucker.io.files import header as headers
+from inftucker.io.files.arrow_text import split
 from inftucker.io.files.header import Row
 from inftucker.io.files.progress import progress
-from inftucker.io.files.scanning import scan
 from inftucker.io.files.sheet import SPACE, Sheet, gathered
 from inftucker.io.files.text import open_text
 from inftucker.io.tables.columns import Column
+from inftucker.io.tables.numerals import is_numeral
 
 _DELIMITERS = "\t;|,"  # rarest in labels first, to settle ties
+_SPACED = (".txt", ".dat")  # suffixes of files whose columns may be split by spaces
 _BATCH_CELLS = 2**15
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _SPACE_AFTER_QUOTE = {
@@ -40,26 +42,45 @@ def read_delimited(
     """Read the table whose header has `names`, or that `find` picks among the first rows."""
     with open_text(path, encoding) as text:
         sample = list(itertools.islice(text, headers.SAMPLE_ROWS))
-        delimiter, header, start = _layout(sample, names, find)
+        delimiter, header, start, above = _layout(
+            sample, names, find, path.suffix.lower() in _SPACED
+        )
         body = "".join(sample[start:]) + text.read()
+    before = [
+        k
+        for k, line in enumerate(sample[: header.line - 1], 1)
+        if line.strip(SPACE + delimiter) and not _EXCEL_HINT.fullmatch(line)
+    ]
+    lost = [f"the {len(before)} line(s) above the header"] * bool(before)
 
     def is_filler(line: str) -> bool:
         return not line.strip(SPACE + delimiter) or line.startswith("#")
 
     with progress(None, "read", "", verbose) as bar:
-        if scanned := scan(body, delimiter, header.fields, is_filler, bar):
+        if scanned := split(body, delimiter, header.fields, is_filler):
             columns, lines = scanned[0], start + 1 + scanned[1]
         else:
             columns, lines = _row_by_row(body, start + 1, delimiter, header, bar)
-    return Sheet(header.fields, columns, lines, header.line, delimiter)
+    n_comments = body.count("\n#") + body.startswith("#")
+    marked = (n for item, n in zip(columns[0].items, columns[0].counts) if item.startswith("#"))
+    if n_comments and n_comments > sum(marked):
+        lost.append("the comments that start with #")
+    return Sheet(
+        header.fields, columns, lines, header.line, delimiter, above=above, lost=tuple(lost)
+    )
 
 
-def _layout(sample: list[str], names: Collection[str], find: Finder) -> tuple[str, Row, int]:
-    """The delimiter, the header, and how many lines come before the data."""
+def _layout(
+    sample: list[str], names: Collection[str], find: Finder, may_be_spaced: bool
+) -> tuple[str, Row, int, list[str]]:
+    """The delimiter, the header, how many lines come before the data, and the row above."""
     hint = _EXCEL_HINT.fullmatch(sample[0]) if sample else None
     delimiters = hint[1] if hint and hint[1] in _DELIMITERS else _DELIMITERS
     readings = [(mark, *_sample_rows(sample, mark)) for mark in delimiters]
     readings.sort(key=lambda reading: _merit(*reading[:2]), reverse=True)
+    if may_be_spaced and headers.regularity(readings[0][1])[0] < 3:
+        spaced = _sample_rows([line.strip(SPACE) for line in sample], " ")
+        readings += [(" ", *spaced)] if any(is_numeral(row.fields[-1]) for row in spaced[0]) else []
     for delimiter, rows, ends in readings:
         if header := find(rows, names):
             below = [row for row in rows if row.line > header.line and not row.is_marked]
@@ -67,7 +88,12 @@ def _layout(sample: list[str], names: Collection[str], find: Finder) -> tuple[st
             is_short = all(len(row.fields) == len(header.fields) + 1 for row in below)
             if below and is_short and fields[0] and _have_row_names(below, len(fields)):
                 fields = ["", *fields]  # as R writes tables
-            return delimiter, Row(header.line, fields), ends.get(header.line, header.line)
+            return (
+                delimiter,
+                Row(header.line, fields),
+                ends.get(header.line, header.line),
+                headers.above(rows, header),
+            )
     raise headers.no_header(readings[0][1], names)
 
 
@@ -83,7 +109,7 @@ def _have_row_names(rows: list[Row], width: int) -> bool:
 
 
 def _tidied(lines: list[str], delimiter: str) -> list[str]:
-    if '" ' not in "".join(lines):
+    if delimiter == " " or '" ' not in "".join(lines):
         return lines
     return [_SPACE_AFTER_QUOTE[delimiter].sub(r"\1", line) for line in lines]
 

@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,8 +17,8 @@ from inftucker.io.extras import require
 from inftucker.io.files import header as headers
 from inftucker.io.files import limits
 from inftucker.io.files.delimited import Finder
+from inftucker.io.files.fields import Page
 from inftucker.io.files.header import Row
-from inftucker.io.files.pages import Page
 from inftucker.io.files.progress import progress
 from inftucker.io.files.sheet import SPACE, Sheet, gathered
 from inftucker.io.tables.columns import as_text
@@ -26,9 +27,10 @@ from inftucker.io.tables.messages import listing, option, parsing, quoted
 MAX_ROWS, MAX_COLUMNS = 2**20, 2**14
 _KIND = "an .xlsx workbook"
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
-_UNCOMPUTED = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+_FORMULA = re.compile(
+    rb'<c r="([A-Z]+\d+)"([^>]*)><f(?:[^<]*</f>|[^<>]*/>)(?:<v ?/>|<v[^>]*>([^<]*)</v>)?</c>'
 )
+_CALCULATE_ON_OPENING = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _FILLED_COLOUR = "FFF2CC"
 
@@ -53,10 +55,12 @@ def read_excel(
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with contextlib.closing(book):
             page, header = _choose(book, sheet, names, find)
-            merged = _scan(archive, page, openpyxl)
+            merged, has_formulas = _scan(archive, page, openpyxl)
             rows = _rows(page, merged)
             top = next((cells for number, cells in _rows(page, []) if number == header.line), [])
             cells = (top + [""] * header.width)[: header.width] if top else header.fields
+            before = [row for row in _sample(page) if row.line < header.line]
+            others = [quoted(name) for name in book.sheetnames if name != page.title]
             lines: list[int] = []
             with progress(None, "read", " rows", verbose) as bar:
                 columns = gathered(cells, _batches(rows, header, lines, bar))
@@ -64,7 +68,12 @@ def read_excel(
     skip = 0
     while skip < len(cells) - 1 and not columns[skip].name and columns[skip].blanks.all():
         skip += 1
-    return Sheet(cells[skip:], columns[skip:], np.array(lines), header.line, title=page.title)
+    above = headers.above(before, header)
+    lost = [f"the sheet{'s' * (len(others) > 1)} {listing(others, 6)}"] * bool(others)
+    lost += [f"the {len(before)} row(s) above the header"] * bool(before)
+    lost += ["the formulas, which come back as their results"] * has_formulas
+    table = Sheet(cells[skip:], columns[skip:], np.array(lines), header.line, title=page.title)
+    return replace(table, above=above[skip:], lost=tuple(lost))
 
 
 def _choose(book: Any, wanted: str | None, names: Collection[str], find: Finder) -> tuple[Any, Row]:
@@ -91,23 +100,34 @@ def _sample(page: Any) -> list[Row]:
     return [Row(row.line, (row.fields + [""] * width)[:width]) for row in texts]
 
 
-def _scan(archive: zipfile.ZipFile, page: Any, openpyxl: Any) -> list[tuple[int, ...]]:
-    """Return the merged ranges, and refuse uncomputed formulas: openpyxl streams neither."""
-    ranges: set[bytes] = set()
-    uncomputed, tail = None, b""
+def _scan(archive: zipfile.ZipFile, page: Any, openpyxl: Any) -> tuple[list[tuple[int, ...]], bool]:
+    """Return the merged ranges, and whether there are formulas: openpyxl streams neither.
+
+    Refuse formulas that were never calculated. Programs that write them store no result, or a 0
+    and a request to calculate all on opening.
+    """
+    ranges, results, tail = set[bytes](), dict[bytes, bytes](), b""
     with parsing(_KIND), archive.open(page._worksheet_path) as stream:
         while chunk := stream.read(2**22):
             ranges.update(_MERGED.findall(tail + chunk))
-            if b"</f>" in chunk:
-                uncomputed = uncomputed or _UNCOMPUTED.search(tail + chunk)
-            tail = chunk[-1000:]
-    if uncomputed:
+            if b"<f" in tail + chunk:
+                found = _FORMULA.findall(tail + chunk)
+                results |= {
+                    cell: value or b"text" * (b't="str"' in kind) for cell, kind, value in found
+                }
+            tail = chunk[-10_000:]
+        book = next(name for name in archive.namelist() if name.endswith("workbook.xml"))
+        is_stale = bool(results and _CALCULATE_ON_OPENING.search(archive.read(book)))
+    doubtful = [
+        cell for cell, value in results.items() if not value or (is_stale and value == b"0")
+    ]
+    if doubtful:
         raise ValueError(
-            f"cell {uncomputed[1].decode()} of sheet {quoted(page.title)} has a formula with no "
-            "saved result: open the workbook in a spreadsheet program, and save it"
+            f"cell {doubtful[0].decode()} of sheet {quoted(page.title)} has a formula with no "
+            "saved result: open the workbook in a spreadsheet program, recalculate it, and save it"
         )
     with parsing(_KIND):
-        return [openpyxl.utils.range_boundaries(found.decode()) for found in ranges]
+        return [openpyxl.utils.range_boundaries(own.decode()) for own in ranges], bool(results)
 
 
 def _rows(page: Any, merged: list[tuple[int, ...]]) -> Iterator[_Cells]:
@@ -160,12 +180,15 @@ def write_excel(file: BinaryIO, pages: dict[str, Page], bar: Any) -> None:
     def cells(sheet: Any, row: Iterable[Any], marks: Sequence[bool], font: Any) -> Iterator[Any]:
         for value, is_marked in zip(row, marks):
             value = _storable(value)
-            if not (is_marked or isinstance(value, str)):
+            is_long = isinstance(value, float) and float(f"{value:.16g}") != value
+            if not (is_marked or is_long or isinstance(value, str)):
                 yield value
                 continue
             cell = openpyxl.cell.WriteOnlyCell(sheet, value)
             if isinstance(value, str):
                 cell.data_type = "s"
+            elif is_long:  # openpyxl writes 16 digits of a number, and text as it is
+                cell.value, cell.data_type = repr(float(value)), "n"
             if is_marked:
                 cell.font = font
                 if font is italic:

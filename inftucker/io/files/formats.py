@@ -14,6 +14,8 @@ FORMATS = {
     ".tsv": "table",
     ".tsv.gz": "table",
     ".txt": "table",
+    ".dat": "table",
+    ".tab": "table",
     ".xlsx": "excel",
     ".xlsm": "excel",
     ".parquet": "parquet",
@@ -32,7 +34,7 @@ _ADVICE = {
         "read it with pandas and pass the dataframe to fit, or save it as .csv"
     ),
     ".zip .tar .tgz .tar.gz .7z .bz2 .xz": "unpack it, and give the file or the folder",
-    ".dat .tab .asc .prn": "if it is a table, rename it to .txt",
+    ".asc .prn": "if it is a table, rename it to .txt",
 }
 
 
@@ -49,6 +51,14 @@ def format_of(path: Path, among: Collection[str] = frozenset(FORMATS.values())) 
     return FORMATS[suffix_of(path)]
 
 
+def parquet_files(folder: Path) -> list[Path]:
+    """The parts of a Parquet data set: in folders such as site=Mill, or in one named as a file."""
+    if FORMATS.get(suffix_of(folder)) != "parquet" and not any(folder.glob("*=*/")):
+        return []
+    found = (path for path in folder.rglob("*") if FORMATS.get(suffix_of(path)) == "parquet")
+    return sorted(path for path in found if path.is_file() and not path.name.startswith((".", "_")))
+
+
 def input_format(path: Path) -> str:
     """Like `format_of`, or "folder"; with advice on the formats that are not read."""
     suffix = suffix_of(path)
@@ -56,7 +66,7 @@ def input_format(path: Path) -> str:
         if suffix in suffixes.split():
             raise ValueError(f"{suffix} files are not read: {advice}")
     if path.is_dir():
-        return "folder"
+        return "parquet" if parquet_files(path) else "folder"
     if not suffix:
         path.stat()  # a folder's name, misspelt
     return format_of(path)

@@ -80,10 +80,27 @@ def _likely_header(rows: list[Row]) -> Row | None:
         # R leaves out the name of its row labels, so that the header is one field short.
         spans = row.width >= width or (row.width == width - 1 == filled and _heads(rows[k:], width))
         if spans and filled >= 3 - (not row.fields[0]):
+            if _is_about_the_file(row, rows[k + 1 : k + 3], width):
+                continue
             last = row.fields[row.width - 1]
             is_name = not is_value(last) or (last == "Na" and not any(map(is_numeral, row.fields)))
             return row if is_name or is_axis(row, rows[k + 1 :]) else None
     return None
+
+
+def _is_about_the_file(row: Row, below: list[Row], width: int) -> bool:
+    """Whether a row, such as a logger's serial numbers, comes just before a plain row of names."""
+    if len(below) < 2 or below[0].width != width:
+        return False
+    names = below[0].fields[:width]
+    are_names = len(set(names)) == width and not any(map(is_value, names))
+    has_numbers = any(map(is_numeral, row.fields)) and not is_axis(row, below[1:])
+    return are_names and (row.width > width or has_numbers)
+
+
+def above(rows: list[Row], header: Row) -> list[str]:
+    """Return the fields of the row just before the header, if there is one."""
+    return next((row.fields for row in rows if row.line == header.line - 1), [])
 
 
 def _heads(rows: list[Row], width: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.files import pages
-from inftucker.io.files.pages import Field, Page, Spelling
+from inftucker.io.files.fields import Field, Page, Spelling
 from inftucker.io.tables.messages import unused
 
 
@@ -37,12 +37,13 @@ def stacked_page(
 ) -> Page:
     """The data as imputation 0, with `gap` in their gaps, and then each of the `grids`."""
     if pages.is_wide(tensor):
-        each = [pages.wide_page(tensor, "filled", grid, keep_text) for grid in grids]
-        length = each[0].length if tensor._form.is_extended else len(tensor._form.sheet.lines)
+        each = [pages.wide_page(tensor, "filled", grid, keep_text, False) for grid in grids]
     else:
         each = [pages.long_page(tensor, {"filled": grid}, None, is_gap) for grid in grids]
-        header, length = each[0].headers[0][:-1], each[0].length
+        header = each[0].headers[0][:-1]
         each[0] = replace(each[0], headers=[[*header, unused(tensor.name, header)]])
+        each = [pages.like_long_table(page, tensor) for page in each]
+    length = each[0].length
     header, rows = each[0].headers[0], np.arange((len(each) + 1) * length)
     if {".imp", ".id"} & set(header):
         raise ValueError(

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +67,12 @@ def _read(items: Items, wanted: str | None, unlisted: str | None) -> TensorData:
     limits.check_array(quoted(name), shape)
     array = items[name].load()
     array = arrays.dense(quoted(name), array.reshape(shape, order="F"), unlisted)
-    return _with_axes(numbered(array, name, start=1), items)
+    others = tuple(
+        own
+        for own in items
+        if own.isidentifier() and not name.startswith(own + ".") and own != name
+    )
+    return replace(_with_axes(numbered(array, name, start=1), items), _others=others)
 
 
 def _with_parts(items: Items) -> Items:

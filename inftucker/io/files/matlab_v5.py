@@ -66,10 +66,19 @@ def _list_v5(file: IO[bytes]) -> Iterator[tuple[str, Variable, int | None]]:
             raise EOFError(f"it has {size:,} of at least {position + length:,} bytes")
         try:
             for name, variable in _list(io.BytesIO(header + start[:length])).items():
+                if variable.kind == "logical" and _class_of(start, tag) == _SPARSE:
+                    variable = variable._replace(kind="sparse", is_sparse=True)
                 yield name, variable, position
         except TypeError:  # an object of a newer class, which has no shape
             yield f"(object at byte {position})", Variable((), "opaque", is_real=False), position
         position += length
+
+
+def _class_of(start: bytes, tag: struct.Struct) -> int:
+    """The class of the variable that starts so. SciPy does not tell it of truth values."""
+    is_packed = tag.unpack_from(start)[0] == _COMPRESSED
+    matrix = zlib.decompressobj().decompress(start[tag.size :], 64) if is_packed else start
+    return tag.unpack_from(matrix, 2 * tag.size)[0] & 0xFF
 
 
 def _load(file: IO[bytes], name: str, variable: Variable, place: int | None) -> Any:

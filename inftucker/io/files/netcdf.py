@@ -1,86 +1,107 @@
-"""NetCDF files, through xarray: the classic formats with SciPy, and NetCDF-4 with h5netcdf."""
+"""Reading NetCDF files, through xarray: classic ones with SciPy, and NetCDF-4 with h5netcdf."""
 
 import contextlib
-import importlib.util
-import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
+from inftucker.data.options import Bounds
 from inftucker.data.tensor_data import Labels, TensorData
+from inftucker.io import calendars
 from inftucker.io.extras import require
 from inftucker.io.files import arrays, hdf5, limits
 from inftucker.io.files.candidates import Variable, choose
 from inftucker.io.files.forms import NetcdfForm
-from inftucker.io.tables import dates, numerals
-from inftucker.io.tables.columns import as_text, is_padded
-from inftucker.io.tables.messages import parsing, quoted, unused
+from inftucker.io.tables.columns import as_text
+from inftucker.io.tables.messages import parsing, quoted
 
-_KIND = "a NetCDF file"
-_UNWRITTEN = np.float32(9.96921e36)  # the format's default fill value, in either width
-_PACKED_RANGES = ("valid_range", "valid_min", "valid_max")
-_MEANINGS = {
-    "mean": "predicted mean",
-    "std": "standard deviation of a new observation about the prediction",
-    "observed": "1 where the input has a value",
-    "censored": "-1 where the input has an upper limit, 1 where it has a lower one",
-    "predicted": "most probable class",
-    "probability": "probability of the most probable class",
+KIND = "a NetCDF file"
+# What an unwritten cell holds, unless the variable names a _FillValue. Bytes have none.
+_UNWRITTEN = {
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "i8": -9223372036854775806,
+    "u8": 18446744073709551614,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
 }
+_REFERENCES = ("bounds", "climatology", "ancillary_variables", "coordinates")
 
 
 def read_netcdf(
     path: Path, *, variable: str | None = None, unlisted: str | None = None
 ) -> TensorData:
-    """Read one variable, unpacked and with its fill values as gaps."""
-    xarray = require("xarray", "netcdf")
+    """Read one variable, unpacked, with gaps for its fill values and what is outside its range."""
+    with opened(path) as groups:
+        places = {
+            f"{group}/{name}".lstrip("/"): (group, str(name))
+            for group, dataset in groups.items()
+            for name in dataset.data_vars
+        }
+        title = _chosen(groups, places, variable)
+        group, name = places[title]
+        raw = groups[group][name].variable
+        limits.check_shape(quoted(name), raw.shape)
+        limits.check_array(quoted(name), raw.shape)
+        limits.check_memory(quoted(name), raw.shape)
+        if len(set(raw.dims)) < raw.ndim:
+            raise ValueError(f"{quoted(name)} has one dimension twice: give each its own name")
+        check_stored(path, [title])
+        axes = [_coordinate(groups, group, dim) for dim in raw.dims]
+        with parsing(KIND):
+            values, valid = _decoded(raw.load())
+        found = [_labels(axis, n) for axis, n in zip(axes, raw.shape)]
+    values = arrays.dense(quoted(name), values, unlisted)
+    tensor = TensorData(values, tuple(map(str, raw.dims)), tuple(own for own, _ in found), name)
+    return replace(
+        tensor,
+        _form=NetcdfForm(path, group, name),
+        _calendars={k: own for k, (_, own) in enumerate(found) if own},
+        _others=tuple(own for own in places if own != title),
+        _valid=valid,
+    )
+
+
+def is_classic(path: Path) -> bool:
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"CDF\x05":
         raise ValueError("the CDF-5 format is not read: convert it with nccopy -k nc4")
-    is_classic = magic.startswith(b"CDF")
-    options = {"engine": "scipy"} if is_classic else {"engine": "h5netcdf", "phony_dims": "sort"}
-    if not is_classic:
+    return magic.startswith(b"CDF")
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[dict[str, Any]]:
+    """Yield each group by its path, with "" for the root. Nothing in them is decoded or loaded."""
+    xarray, options = require("xarray", "netcdf"), dict[str, Any](engine="scipy")
+    groups, found = [""], {}
+    if not is_classic(path):
         require("h5netcdf", "netcdf")
-        _check_hdf5(path, variable)
-    with parsing(_KIND):
-        dataset = xarray.open_dataset(path, decode_times=False, decode_timedelta=False, **options)
-    with dataset:
-        bounds = {array.attrs.get("bounds") for array in dataset.variables.values()}
-        variables = {
-            str(name): Variable(array.shape, array.dtype.name, array.dtype.kind in "biuf")
-            for name, array in dataset.data_vars.items()
-            if name not in bounds
-        }
-        array = dataset[name := choose(variables, variable)]
-        limits.check_shape(quoted(name), array.shape)
-        limits.check_array(quoted(name), array.shape)
-        limits.check_memory(quoted(name), array.shape)
-        if len(set(array.dims)) < array.ndim:
-            raise ValueError(f"{quoted(name)} has one dimension twice: give each its own name")
-        large = [key for key in dataset.data_vars if dataset[key].size >= array.size]
-        with parsing(_KIND):
-            values, rest = array.values, dataset.drop_vars(large).load()
-    values = arrays.dense(quoted(name), np.where(values == _UNWRITTEN, np.nan, values), unlisted)
-    is_packed = {"scale_factor", "add_offset"} & array.encoding.keys()
-    attrs = {k: v for k, v in array.attrs.items() if not (is_packed and k in _PACKED_RANGES)}
-    labels = tuple(_labels(xarray, rest, dim, n) for dim, n in array.sizes.items())
-    form = NetcdfForm(rest, attrs, is_classic)
-    return TensorData(values, tuple(map(str, array.dims)), labels, name, _form=form)
+        groups, options = _groups(path), {"engine": "h5netcdf", "phony_dims": "sort"}
+    with contextlib.ExitStack() as stack:
+        for group in groups:
+            with parsing(KIND):
+                own = options | ({"group": group} if group else {})
+                found[group] = stack.enter_context(
+                    xarray.open_dataset(path, decode_cf=False, **own)
+                )
+        yield found
 
 
-def _check_hdf5(path: Path, wanted: str | None) -> None:
-    """Refuse links to other files, and sizes that the file cannot back, before xarray reads."""
+def _groups(path: Path) -> list[str]:
+    """Refuse links to other files, and coordinates that the file cannot back."""
     h5py = require("h5py", "netcdf")
-    with parsing(_KIND):
+    with parsing(KIND):
         root = h5py.File(path, "r")
     with root:
         groups, seen = [root], set()
-        while groups:
-            group = groups.pop()
+        for group in groups:
             for name in group:
                 node = group[name] if hdf5.is_own(group, name, h5py) else None
                 is_dataset = isinstance(node, h5py.Dataset)
@@ -89,71 +110,98 @@ def _check_hdf5(path: Path, wanted: str | None) -> None:
                 if isinstance(node, h5py.Group):
                     seen.add(node.id)
                     groups.append(node)
-        datasets = {name: node for name, node in root.items() if isinstance(node, h5py.Dataset)}
-        for name, node in datasets.items():
-            if wanted not in datasets or name == wanted or node.size < datasets[wanted].size:
-                hdf5.check_stored(quoted(name), node, path.stat().st_size)
+                elif is_dataset and node.ndim == 1:
+                    hdf5.check_stored(quoted(name), node, path.stat().st_size)
+        return [group.name.strip("/") for group in groups]
 
 
-def _labels(xarray: Any, dataset: Any, dim: str, length: int) -> Labels:
-    if dim not in dataset.coords or dataset[dim].dims != (dim,):
-        return range(length)
-    values = dataset[dim].values
+def check_stored(path: Path, names: list[str]) -> None:
+    """Refuse variables whose sizes the file cannot back."""
+    if not is_classic(path):
+        with require("h5py", "netcdf").File(path, "r") as root:
+            for name in filter(root.__contains__, names):
+                hdf5.check_stored(quoted(name), root[name], path.stat().st_size)
+
+
+def _chosen(groups: dict[str, Any], places: dict[str, tuple[str, str]], wanted: str | None) -> str:
+    """Variables that describe another, and those in groups, come second."""
+    variables = {}
+    for title, (group, name) in places.items():
+        array, attrs = groups[group][name], [own.attrs for own in groups[group].variables.values()]
+        referred = {
+            word for own in attrs for key in _REFERENCES for word in str(own.get(key, "")).split()
+        }
+        if name not in referred or wanted in (name, title):
+            is_real = array.dtype.kind in "biuf"
+            variables[title] = Variable(
+                array.shape, array.dtype.name, is_real, is_nested=bool(group)
+            )
+    named = [title for title, (_, name) in places.items() if name == wanted]
+    return choose(variables, named[0] if len(named) == 1 else wanted)
+
+
+def _decoded(raw: Any) -> tuple[np.ndarray, Bounds]:
+    """The values and their valid range. xarray leaves that range, and unwritten cells, to us."""
+    xarray, attrs = require("xarray", "netcdf"), raw.attrs
+
+    def unpacked(array: Any, own: dict[str, Any]) -> np.ndarray:
+        plain = xarray.Dataset({"values": (raw.dims[: np.ndim(array)], array, own)})
+        return xarray.decode_cf(
+            plain, decode_times=False, decode_coords=False, decode_timedelta=False
+        )["values"].values
+
+    values = unpacked(raw.values, attrs).astype(float)
+    if (code := _UNWRITTEN.get(raw.dtype.str[1:])) and (
+        raw.dtype.kind == "f" or "_FillValue" not in attrs
+    ):
+        values[raw.values == code] = np.nan
+    ends = list(
+        np.ravel(attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")]))
+    )
+    if len(ends) != 2 or any(isinstance(end, str | bytes) for end in ends):
+        return values, (None, None)
+    packing = {
+        key: attrs[key] for key in ("scale_factor", "add_offset", "_Unsigned") if key in attrs
+    }
+    for side, end in enumerate(ends):
+        # A range of whole numbers is in the packed units, and so is any of packed floats.
+        if end is not None and (np.asarray(end).dtype.kind in "iu" or raw.dtype.kind == "f"):
+            with np.errstate(over="ignore"):
+                narrow = np.asarray(end).astype(raw.dtype)
+            is_whole = raw.dtype.kind == "f" or narrow == end or "_Unsigned" in attrs
+            ends[side] = unpacked(narrow if is_whole else end, packing)
+    low, high = (
+        None if end is None else float(end)
+        for end in ends[:: -1 if attrs.get("scale_factor", 1) < 0 else 1]
+    )
+    values[
+        (values < (-np.inf if low is None else low)) | (values > (np.inf if high is None else high))
+    ] = np.nan
+    return values, (low, high)
+
+
+def _coordinate(groups: dict[str, Any], group: str, dim: str) -> Any:
+    """A dimension's variable, which may stand in a group above."""
+    while dim not in groups[group].variables and group:
+        group = group.rpartition("/")[0]
+    axis = groups[group].variables.get(dim)
+    return axis if axis is not None and axis.dims[:1] == (dim,) else None
+
+
+def _labels(axis: Any, length: int) -> tuple[Labels, tuple[str, str] | None]:
+    """The labels; and for dates of an unusual calendar, their units and that calendar."""
+    if axis is None or len(axis) != length or (axis.ndim > 1 and axis.dtype != "S1"):
+        return range(length), None
+    xarray = require("xarray", "netcdf")
+    plain = xarray.Dataset({"labels": axis.to_base_variable()})
+    with parsing(KIND):
+        values = xarray.decode_cf(plain, decode_times=False, decode_timedelta=False)[
+            "labels"
+        ].values
     with contextlib.suppress(ValueError, OverflowError, ImportError), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a calendar that needs cftime keeps its numbers without
-        values = xarray.decode_cf(
-            xarray.Dataset(coords={dim: dataset[dim].variable}), decode_timedelta=False
-        )[dim].values
-    return tuple(
-        map(as_text, values.astype("M8[us]").tolist() if values.dtype.kind == "M" else values)
-    )
-
-
-def write_netcdf(
-    file: BinaryIO, tensor: TensorData, results: Mapping[str, np.ndarray], cells: np.ndarray | None
-) -> None:
-    """Write the first result under the tensor's name, and each other as NAME_mean and so on."""
-    xarray = require("xarray", "netcdf")
-    form = tensor._form if isinstance(tensor._form, NetcdfForm) else None
-    dims = [mode.replace("/", "_") for mode in tensor.modes]
-    dataset = xarray.Dataset() if form is None else form.dataset.copy()
-    for dim, labels in zip(dims, tensor.labels):
-        if form is None and not isinstance(labels, range):
-            dataset.coords[dim] = _typed(labels)
-    if cells is not None:
-        cell = unused("cell", [*dims, *dataset.variables])
-        for dim, positions in zip(dims, cells.T):
-            dataset.coords[f"{dim}_index"] = cell, positions
-        dims = [cell]
-    name, own = unused(tensor.name.replace("/", "_"), dims), {} if form is None else form.attrs
-    for key, values in results.items():
-        attrs = own if key == "filled" else {"long_name": _MEANINGS[key]}
-        if key in ("mean", "std"):
-            attrs |= {k: own[k] for k in ("units", "grid_mapping") if k in own}
-        if tensor.classes and key in ("filled", "predicted"):
-            values = np.array(tensor.classes)[values.astype(int)]
-        values = values.astype(np.int8) if values.dtype == bool else values
-        dataset[name if key == "filled" else f"{name}_{key}"] = dims, values, attrs
-    for variable in dataset.coords.values():
-        variable.encoding.setdefault("_FillValue", None)
-    dataset.encoding["unlimited_dims"] = set(dataset.encoding.get("unlimited_dims", ())) & set(
-        dataset.dims
-    )
-    is_small = dataset.nbytes < 2**31
-    if (form and form.is_classic and is_small) or not importlib.util.find_spec("h5netcdf"):
-        file.write(dataset.to_netcdf(engine="scipy"))
-    else:
-        dataset.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
-        file.write(buffer.getbuffer())
-
-
-def _typed(labels: Any) -> np.ndarray:
-    """Labels as the numbers or dates that they spell, if no two become equal."""
-    if not any(is_padded(label) or len(label) > 15 for label in labels):
-        numbers = numerals.spelled_numbers(labels)
-        if numbers is not None and len(set(numbers)) == len(labels):
-            return numbers
-    found = dates.readings(labels)
-    if len(found) == 1 and len(set(found[0])) == len(labels):
-        return np.round(found[0] * 1000).astype("M8[ms]")
-    return np.array(labels)
+        values = xarray.decode_cf(plain, decode_timedelta=False)["labels"].values
+    calendar = str(axis.attrs.get("calendar", "standard"))
+    is_unusual = calendar.lower() not in calendars.STANDARD and hasattr(values[0], "calendar")
+    labels = map(as_text, values.astype("M8[us]").tolist() if values.dtype.kind == "M" else values)
+    return tuple(labels), (str(axis.attrs["units"]), calendar) if is_unusual else None

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -55,7 +56,9 @@ def read_npz(
             raise ValueError(f"{quoted(name)} is a full array: drop {option('shape')}")
         limits.check_shape(quoted(name), archive.variables[name].shape)
         array = arrays.dense(quoted(name), archive.load(name), unlisted)
-        return archive.label(numbered(array, name, start=0))
+        others = (own for own in archive.variables if own not in (name, "modes"))
+        rest = tuple(own for own in others if not own.startswith("labels_"))
+        return replace(archive.label(numbered(array, name, start=0)), _others=rest)
 
 
 class _Archive:

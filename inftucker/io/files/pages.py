@@ -1,8 +1,8 @@
 """Results laid out as tables, whichever format then holds them."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,69 +10,17 @@ import numpy as np
 
 from inftucker.data.kinds import Kinds, Variable
 from inftucker.data.tensor_data import TensorData
+from inftucker.io.files import row_order
+from inftucker.io.files.fields import Field, Page
 from inftucker.io.files.forms import FolderForm, TableForm
 from inftucker.io.tables import evidence
 from inftucker.io.tables.columns import Column
 from inftucker.io.tables.messages import unused
 from inftucker.io.tables.spellings import normal
 
-BATCH = 2**16
 CLASS_RESULTS = ("filled", "predicted")
 
 Results = Mapping[str, np.ndarray]
-Spelling = Callable[[Sequence[Any]], list[Any]]
-
-
-@dataclass
-class Field:
-    """One column: ``items[pick(rows)]``, or `numbers`; with both, the numbers where `marks` are.
-
-    `marks` flags the cells that were filled. `are_numbers`, if given, makes that choice instead.
-    """
-
-    items: Any = None
-    pick: Callable[[np.ndarray], np.ndarray] | None = None
-    numbers: np.ndarray | None = None
-    marks: np.ndarray | None = None
-    are_numbers: np.ndarray | None = None
-    _spelled: np.ndarray | None = field(default=None, init=False)
-
-    def marked(self, rows: np.ndarray) -> np.ndarray:
-        return np.zeros(len(rows), bool) if self.marks is None else self.marks[rows]
-
-    def cells(
-        self, rows: np.ndarray, labels: Spelling = list, numbers: Spelling = list
-    ) -> list[Any]:
-        """The cells of some rows, with the items spelled by `labels` and the rest by `numbers`."""
-        if self.pick is None:
-            assert self.numbers is not None
-            distinct, codes = np.unique(self.numbers[rows], return_inverse=True)
-            if 2 * len(distinct) > len(rows):
-                return numbers(self.numbers[rows].tolist())
-            return np.fromiter(numbers(distinct.tolist()), object)[codes].tolist()
-        if isinstance(self.items, range):
-            return numbers((self.items.start + self.pick(rows)).tolist())
-        if self._spelled is None:
-            self._spelled = np.fromiter(labels(self.items), object)
-        cells = self._spelled[self.pick(rows)]
-        if self.numbers is not None:
-            marked = self.marked(rows) if self.are_numbers is None else self.are_numbers[rows]
-            cells[marked] = np.fromiter(numbers(self.numbers[rows[marked]].tolist()), object)
-        return cells.tolist()
-
-
-@dataclass
-class Page:
-    """A table of `length` rows, below one or two rows of `headers`, or none."""
-
-    headers: list[Sequence[Any]]
-    fields: list[Field]
-    length: int
-
-    def batches(self) -> Iterator[np.ndarray]:
-        step = 1 + 4 * BATCH // len(self.fields)
-        for start in range(0, self.length, step):
-            yield np.arange(start, min(start + step, self.length))
 
 
 def is_wide(tensor: TensorData) -> bool:
@@ -114,17 +62,40 @@ def long_page(
     return Page([header], fields, math.prod(shape) if cells is None else len(cells))
 
 
-def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool) -> Page:
-    """The input's own rows and columns, then a row for each combination that it lacks.
+def like_long_table(page: Page, tensor: TensorData) -> Page:
+    """Give a `long_page` of the whole grid the input's other columns, and its order in time."""
+    form, size = tensor._form, page.length
+    if not isinstance(form, TableForm) or form.roles.is_wide:
+        return page
+    rows, header, fields = _own_rows(tensor), list(page.headers[0]), list(page.fields)
+    for place, column in enumerate(form.extras, len(tensor.modes) + len(form.roles.companions)):
+        codes = np.full(size, column.levels if column.levels > 1 else 0)
+        order = np.argsort(
+            ~column.blanks[::-1], kind="stable"
+        )  # of repeats, the first that is filled
+        codes[rows[::-1][order]] = column.codes[::-1][order]
+        header.insert(place, unused(column.name, header))
+        fields.insert(place, Field([*_plain(column.items), ""], codes.__getitem__))
+    page = Page([header], fields, size)
+    has_all = len(rows) >= size and np.bincount(rows, minlength=size).all()
+    return (
+        page if has_all or (cells := row_order.of_grid(tensor)) is None else page.reordered(cells)
+    )
 
-    A mixed table gains no row.
+
+def wide_page(
+    tensor: TensorData, name: str, values: np.ndarray, keep_text: bool, may_grow: bool = True
+) -> Page:
+    """The input's own rows and columns, with a row for each combination of labels that it lacks.
+
+    A mixed table gains no row, unless that was asked for.
 
     For "filled" only the gaps change, and with `keep_text` the other cells stay as they were typed.
     """
     form: TableForm = tensor._form
     sheet, shape, given = form.sheet, tensor.data.shape, _own_rows(tensor)
     absent = np.flatnonzero(np.bincount(given, minlength=math.prod(shape[:-1])) == 0)
-    absent = absent[:0] if _is_mixed(tensor) and not form.is_extended else absent
+    absent = absent if form.is_extended or (may_grow and not _is_mixed(tensor)) else absent[:0]
     flat = np.concatenate([given, absent])
     positions, matrix = np.unravel_index(flat, shape[:-1]), values.reshape(-1, shape[-1])
     variables, fields = _places(tensor, -1), []
@@ -134,14 +105,16 @@ def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool
         items = [*_plain(column.items), ""]
         fields.append(Field(items, codes.__getitem__))
         mode = form.roles.companions.get(column, column)
-        if mode in form.roles.modes:
+        if mode in form.roles.modes and len(absent):
             k = form.roles.modes.index(mode)
             codes[len(given) :] = len(items) + positions[k][len(given) :]
             items += _items(tensor, k) if mode is column else _companion(tensor, column, k)
+        elif column.levels == 1 and column not in measured:
+            codes[:] = 0
         elif column in measured:
             own = matrix[flat, j := variables[column.name]]
             variable = tensor._kinds.variables[j] if tensor._kinds else Variable("real")
-            if variable.levels:
+            if variable.levels and name != "observed":
                 fields[-1] = _classes(variable, column, fields[-1], own, name)
             elif name == "filled":
                 fields[-1] = _filled(
@@ -149,22 +122,31 @@ def wide_page(tensor: TensorData, name: str, values: np.ndarray, keep_text: bool
                 )
                 if variable.kind == "count" and (numbers := fields[-1].numbers) is not None:
                     fields[-1].numbers = (
-                        numbers.astype(np.int64) if not (numbers % 1).any() else numbers
+                        numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
                     )
             else:
                 fields[-1] = _result(tensor, name, own)
-    return Page([sheet.header, *([sheet.units] if sheet.units else [])], fields, len(flat))
+    page, order = (
+        Page([sheet.header, *sheet.units], fields, len(flat)),
+        row_order.placed(tensor, positions, len(given)),
+    )
+    if form.events is None:
+        return page.reordered(order)
+    following = np.searchsorted(sheet.lines, form.events.lines)
+    places = np.append(np.argsort(order)[: len(given)], len(order))[following]
+    others = [[own.items[code] for code in own.codes] for own in form.events.columns]
+    return page.reordered(np.insert(order, places, len(flat) + np.arange(len(places))), others)
 
 
 def _own_rows(tensor: TensorData) -> np.ndarray:
-    """The flat position of each of a wide table's rows, among all combinations of labels."""
+    """The flat position of each of a table's rows, among all combinations of labels."""
     form: TableForm = tensor._form
     own = [
         np.array([*map(_places(tensor, k).get, key.texts)])[key.codes]
         for k, key in enumerate(form.keys)
     ]
     rows = tuple(own or [np.arange(len(form.sheet.lines))])
-    return np.ravel_multi_index(rows, tensor.data.shape[:-1])
+    return np.ravel_multi_index(rows, tensor.data.shape[: len(rows)])
 
 
 def _is_mixed(tensor: TensorData) -> bool:
@@ -192,7 +174,7 @@ def _classes(
     gaps, given = np.pad(gaps, added, constant_values=True), np.pad(column.codes, added)
     classes = variable.classes if column.is_all_text or variable.names else _typed(variable, column)
     codes = np.where(gaps, len(typed.items) + np.searchsorted(variable.levels, values), given)
-    return Field([*typed.items, *classes], codes.__getitem__, marks=gaps)
+    return Field([*typed.items, *classes, ""], codes.__getitem__, marks=gaps)
 
 
 def _typed(variable: Variable, column: Column) -> list[Any]:
@@ -211,7 +193,7 @@ def _of_many_kinds(kinds: Kinds, name: str, values: np.ndarray, variables: np.nd
             are_numbers[rows := variables == j] = False
             if name != "std":
                 codes[rows] = len(items) + np.searchsorted(own.levels, values[rows])
-                items += own.classes
+                items += [*own.classes, ""]
     return Field(items, codes.__getitem__, values, are_numbers=are_numbers)
 
 
@@ -225,7 +207,7 @@ def _filled(
         codes, predicted = typed.pick(slice(None)), result.pick(slice(None))  # type: ignore[arg-type, misc]
         known = np.array([place.get(normal(text), -1) for text in [*column.texts, ""]])[codes]
         return Field(
-            tensor.classes, np.where(known < 0, predicted, known).__getitem__, marks=known < 0
+            result.items, np.where(known < 0, predicted, known).__getitem__, marks=known < 0
         )
     assert result.numbers is not None
     numbers, sides = column.parsed(tensor._form.decimal)
@@ -250,7 +232,8 @@ def matrix_page(tensor: TensorData, matrix: np.ndarray) -> Page:
 
 def _result(tensor: TensorData, name: str, values: np.ndarray) -> Field:
     if tensor.classes and name in CLASS_RESULTS:
-        return Field(tensor.classes, values.astype(np.intp).__getitem__)
+        codes = np.nan_to_num(values, nan=len(tensor.classes)).astype(np.intp)
+        return Field([*tensor.classes, ""], codes.__getitem__)
     return Field(numbers=values.astype(np.uint8) if values.dtype == bool else values)
 
 
@@ -274,5 +257,7 @@ def _items(tensor: TensorData, k: int) -> Any:
 def _companion(tensor: TensorData, column: Column, k: int) -> list[Any]:
     """What `column` holds for each entity of mode `k`."""
     key, items = tensor._form.keys[k], _plain(column.items)
-    held = dict(zip(key.texts, (items[code] for code in evidence.lookup(key, column))))
+    pairs = zip(key.texts, evidence.lookup(key, column), key.counts)
+    held = {label: items[code] for label, code, count in pairs if count}
+    held |= tensor._form.added.get(column, {})
     return [held.get(label, "") for label in tensor.labels[k]]

@@ -34,7 +34,7 @@ _ARRAY_READERS: dict[str, Callable[..., TensorData]] = {
     "netcdf": read_netcdf,
     "tns": read_tns,
 }
-_FOR_TABLES = {"unlisted", "modes", "value", "decimal", "sigma"}
+_FOR_TABLES = {"unlisted", "modes", "value", "decimal", "sigma", "add_rows"}
 _ACCEPTED = {
     "npy": {"unlisted"},
     "npz": {"unlisted", "variable", "shape"},
@@ -64,6 +64,7 @@ def read_tensor(
     shared: Sequence[str | int] | None = None,
     categorical: bool = False,
     kinds: Mapping[str, str | Sequence[Any]] | None = None,
+    add_rows: bool = False,
     verbose: bool = False,
 ) -> TensorData:
     """Read a tensor from a table, a workbook, an array file or a folder of matrices.
@@ -75,8 +76,9 @@ def read_tensor(
     ----------
     path : str or path
         A folder with one matrix per sample, or a file whose suffix gives the format: ``.csv``,
-        ``.tsv``, ``.txt``, ``.xlsx`` or ``.parquet`` for a table, or ``.npy``, ``.npz``, ``.mat``,
-        ``.nc`` or ``.tns``. ``.tns``, ``.csv`` and ``.tsv`` may be followed by ``.gz``.
+        ``.tsv``, ``.txt``, ``.dat``, ``.xlsx`` or ``.parquet`` for a table, or ``.npy``, ``.npz``,
+        ``.mat``, ``.nc`` or ``.tns``.
+        ``.tns``, ``.csv`` and ``.tsv`` may be followed by ``.gz``.
     variable : str, optional
         The array to read from a ``.npz``, ``.mat`` or ``.nc`` file that holds several candidates.
     modes : sequence of str, optional
@@ -105,6 +107,8 @@ def read_tensor(
         Take a table's values as classes, which may be text.
     kinds : dict, optional
         As for `InfTucker.fit`. The columns that it names are variables.
+    add_rows : bool
+        Give the tensor the times at which a regular series has no row, so that they are filled.
     verbose : bool
         Show a progress bar if reading takes long.
 
@@ -139,6 +143,7 @@ def read_tensor(
         "decimal": decimal,
         "sheet": sheet,
         "sigma": sigma,
+        "add_rows": add_rows or None,
     }
     given = {name: setting for name, setting in options.items() if setting is not None}
     path, codes, pair = Path(path), GapCodes.of(na), sharing.checked(shared)

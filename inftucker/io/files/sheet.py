@@ -2,26 +2,28 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from inftucker.io.tables import names, numerals
+from inftucker.io.tables import dates, names, numerals
 from inftucker.io.tables.columns import Coder, Column, as_text
 from inftucker.io.tables.messages import listing, quoted
 
 SPACE = " \t\r\n\u00a0\u2009\u200b\u202f\u3000\ufeff\x1a"
 _NUMBERED = re.compile(r"#\s?\d+")
-_MOST_SUMMARIES = 6
+_MOST_SUMMARIES, _MOST_UNIT_ROWS = 6, 4
 
 
 @dataclass(frozen=True)
 class Sheet:
     """The columns below a `header`, and the line, or the row of a workbook, of each row.
 
-    `units` is a second row of the header, if there is one.
+    `units` are further rows of the header, and `above` is the row just before it. `lost` has a
+    phrase for each thing in the file that the sheet lacks.
     """
 
     header: Sequence[Any]
@@ -30,7 +32,10 @@ class Sheet:
     header_line: int = 1
     delimiter: str = ""
     title: str = ""  # of a workbook's sheet
-    units: Sequence[Any] | None = None
+    units: Sequence[Sequence[Any]] = ()
+    above: Sequence[str] = ()
+    lost: tuple[str, ...] = ()
+    types: Mapping[str, Any] = field(default_factory=dict)  # of a Parquet file's columns
 
     def where(self, row: int | None = None) -> str:
         """Such as "line 7". Without `row`, that of the header."""
@@ -77,20 +82,26 @@ def without_filler(sheet: Sheet) -> Sheet:
         if is_header.any():
             is_header &= _holds(column, [name] if type(name) is str else [])
     sheet = sheet.without(is_blank | is_header)
-    sheet = sheet.without(_comments(sheet))
+    if (comments := _comments(sheet)).any():
+        lost = f"the comment on {sheet.where(int(comments.argmax()))}" + " and later ones" * int(
+            comments.sum() > 1
+        )
+        sheet = replace(sheet.without(comments), lost=(*sheet.lost, lost))
     if not len(sheet.lines):
         raise ValueError(f"no rows follow the header on {sheet.where()}")
     return sheet
 
 
 def without_units_and_totals(sheet: Sheet) -> Sheet:
-    """Drop a row of units below the header, and rows of totals at the end, with a warning."""
+    """Drop rows of units below the header, and rows of totals at the end, with a warning."""
     rows = len(sheet.lines)
-    skipped = np.zeros(rows, bool)
-    if rows > 2 and _are_units(sheet):
-        skipped[0] = True
-        _warn_skipped(sheet, 0, "units")
-        sheet = replace(sheet, units=sheet.row(0))
+    skipped, numbers = np.zeros(rows, bool), _columns_of_numbers(sheet)
+    for row in range(min(rows - 2, _MOST_UNIT_ROWS)):
+        if not _are_units(sheet, row, numbers):
+            break
+        skipped[row] = True
+        _warn_skipped(sheet, row, "units")
+        sheet = replace(sheet, units=[*sheet.units, sheet.row(row)])
     for row in range(rows - 1, max(rows - 1 - _MOST_SUMMARIES, 1), -1):
         if not _is_summary(sheet, row):
             break
@@ -131,18 +142,60 @@ def _comments(sheet: Sheet) -> np.ndarray:
     return is_comment
 
 
-def _are_units(sheet: Sheet) -> bool:
-    """Whether the first row has words above numbers, no number, and no label of another row."""
+def _columns_of_numbers(sheet: Sheet) -> list[bool]:
+    """Which columns hold numbers, though a few distinct ones may stand below several words."""
+    last = sheet.row(len(sheet.lines) - 1)
+    return [
+        c.is_numeric or (c.levels < 8 and numerals.is_numeral(as_text(x)))
+        for c, x in zip(sheet.columns, last)
+    ]
+
+
+def _are_units(sheet: Sheet, row: int, numbers: Sequence[bool]) -> bool:
+    """Whether a row has words above numbers, no number, and no label of another row."""
     has_words = False
-    for column, cell in zip(sheet.columns, sheet.row(0)):
+    for column, cell, is_numeric in zip(sheet.columns, sheet.row(row), numbers):
         text = as_text(cell)
-        if text and column.is_numeric:
+        if text and is_numeric:
             if numerals.is_value(text) or text.lower() in column.na.texts:
                 return False
             has_words = True
-        if text and column.counts[column.codes[0]] > 1:
+        if text and (column.codes[_MOST_UNIT_ROWS:] == column.codes[row]).any():
+            return False
+        if dates.readings([text]):
             return False
     return has_words
+
+
+def with_whole_names(sheet: Sheet) -> Sheet:
+    """Name the columns by two rows together, if the header alone leaves some blank or alike.
+
+    A name that stands over several columns, as a merged cell does, counts for each of them.
+    """
+    own = [column.name for column in sheet.columns]
+    counts = Counter(own)
+    are_open = [
+        (not name and k > 0 and not column.blanks.all()) or (bool(name) and counts[name] > 1)
+        for k, (name, column) in enumerate(zip(own, sheet.columns))
+    ]
+    below = [*map(as_text, sheet.units[0])] if sheet.units else []
+    for top, bottom in ((own, below), ([*sheet.above, *[""] * len(own)][: len(own)], own)):
+        if any(are_open) and any(top) and any(bottom):
+            spread = [
+                top[k] for k in np.maximum.accumulate([k * bool(n) for k, n in enumerate(top)])
+            ]
+            shared = Counter(spread)
+            names = [
+                f"{a} {b}".strip() if a != b and (shared[a] > 1 or top is not own) else a
+                for a, b in zip(spread, bottom)
+            ]
+            if len(set(names)) == len(names):
+                columns = [
+                    replace(c, name=n, is_index=c.is_index and not n)
+                    for c, n in zip(sheet.columns, names)
+                ]
+                return replace(sheet, columns=columns, header=sheet.header if top is own else names)
+    return sheet
 
 
 def _is_summary(sheet: Sheet, row: int) -> bool:

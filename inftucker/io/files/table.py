@@ -9,13 +9,18 @@ import numpy as np
 from inftucker.data.entries import Entries
 from inftucker.data.kinds import CLASS_KINDS, Kinds, Variable
 from inftucker.data.tensor_data import Labels, TensorData
-from inftucker.io.files import arrays, limits
+from inftucker.io.files import absent_rows, arrays, limits
 from inftucker.io.files.forms import TableForm
 from inftucker.io.files.header import NoHeader
-from inftucker.io.files.sheet import Sheet, without_filler, without_units_and_totals
-from inftucker.io.tables import mixed, numerals, roles, spellings
+from inftucker.io.files.sheet import (
+    Sheet,
+    with_whole_names,
+    without_filler,
+    without_units_and_totals,
+)
+from inftucker.io.tables import logs, mixed, numerals, roles, spellings
 from inftucker.io.tables.classes import as_classes
-from inftucker.io.tables.columns import Column, as_text, is_padded
+from inftucker.io.tables.columns import Column, Grid, as_text, is_padded
 from inftucker.io.tables.messages import ask_unlisted, option, quoted, unused
 
 
@@ -32,6 +37,7 @@ class TableOptions:
     decimal: str | None = None
     na: numerals.GapCodes = numerals.GapCodes()  # noqa: RUF009
     kinds: Mapping[str, Any] | None = None
+    add_rows: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -56,11 +62,12 @@ def read_table(load: Callable[[Collection[str]], Sheet], options: TableOptions) 
     sheet = _prepared(sheet, options)
     request = roles.Request(options.modes, options.value, shared, options.categorical)
     request = request._replace(kinds=[*map(str, options.kinds or ())])
-    columns = [c for c in sheet.columns if c.name != options.sigma and (c.name or c.is_index)]
+    sheet, events, log = _surveyed(sheet, request, options)
+    columns = _usable(sheet, options)
     is_bare = {column.name for column in columns} == set(options.modes or shared)
     if is_bare and options.value is None and (shared or options.unlisted):  # a list of links
         columns.append(Column("value", np.zeros(len(sheet.lines), np.intp), ["1"]))
-    found = mixed.decide(columns, request)
+    found = mixed.decide(columns, request, log)
     limits.check_modes(
         f"the table with the header on {sheet.where()}",
         max(len(found.modes), found.is_wide) + found.is_wide,
@@ -75,6 +82,7 @@ def read_table(load: Callable[[Collection[str]], Sheet], options: TableOptions) 
         _check_are_values(sheet, found.values[-1])
     check_are_labelled(sheet, found.modes)
     keys = spellings.unified(found.modes)
+    keys, added = absent_rows.settle(found.modes, keys, log, options.add_rows)
     taken = [key.name for key in keys]
     modes = [key.name or unused("row", taken) for key in keys] or ["row"]
     labels: list[Labels] = [tuple(key.texts) for key in keys] or [range(1, len(values) + 1)]
@@ -85,6 +93,11 @@ def read_table(load: Callable[[Collection[str]], Sheet], options: TableOptions) 
         indices = roles.for_each_variable(indices, len(found.values))
     shape, is_matrix = tuple(map(len, labels)), found.is_wide and len(labels) == 2
     is_array = is_matrix and shape[0] == len(values)
+    if added and is_matrix and Grid.of(keys, len(values)).is_unique:
+        values, sides = (
+            _with_rows(own, keys[0], gap) for own, gap in ((values, np.nan), (sides, 0))
+        )
+        is_array = True
     per_cell = shape if is_array else (-1,)
     return TensorData(
         values if is_array else _listed(indices, values.ravel(), shape, options.unlisted),
@@ -94,10 +107,45 @@ def read_table(load: Callable[[Collection[str]], Sheet], options: TableOptions) 
         sigma=None if options.sigma is None else _errors(sheet, found, values, options, mark),
         censored=sides.reshape(per_cell) if sides.any() else None,
         classes=classes,
-        _form=TableForm(sheet, found, keys, mark),
+        _form=TableForm(sheet, found, keys, mark, bool(added), added, events),
         _kinds=Kinds(len(shape) - 1, tuple(variables)) if found.is_wide and not classes else None,
         _passed=() if found.passed is None else roles.notes(found, columns),
     )
+
+
+def _usable(sheet: Sheet, options: TableOptions) -> list[Column]:
+    return [c for c in sheet.columns if c.name != options.sigma and (c.name or c.is_index)]
+
+
+def _surveyed(
+    sheet: Sheet, request: roles.Request, options: TableOptions
+) -> tuple[Sheet, Sheet | None, logs.Log]:
+    """The rows of data, the rows that hold only events, and the columns that hold no data."""
+    events, log = None, logs.survey(_usable(sheet, options), request.named, options.modes, True)
+    if (rows := log.events(_usable(sheet, options))).any():
+        sheet, events = sheet.without(rows), sheet.without(~rows)
+        aside = {column.name: reason for column, reason in log.aside.items()}
+        log = logs.survey(_usable(sheet, options), request.named, options.modes, True)
+        log.aside.update({c: aside[c.name] for c in sheet.columns if c.name in aside})
+    seen = set()
+    for column in (column for column in sheet.columns if column not in log.aside):
+        is_needed = options.modes is None or options.value is None or column.name in options.names
+        if column.name in seen and column.name and is_needed:
+            raise ValueError(f"{sheet.where()} names two columns {quoted(column.name)}: rename one")
+        seen.add(column.name)
+        is_nameless = not column.name and not column.is_index and not column.blanks.all()
+        if is_nameless and options.modes is None:
+            raise ValueError(
+                f"a column of the header on {sheet.where()} has no name: name it, or list the "
+                f"modes with {option('modes')}"
+            )
+    return sheet, events, log
+
+
+def _with_rows(matrix: np.ndarray, key: Column, gap: float) -> np.ndarray:
+    whole = np.full((key.levels, matrix.shape[1]), gap, matrix.dtype)
+    whole[key.codes] = matrix
+    return whole
 
 
 def _columns_of_classes(found: roles.Roles, options: TableOptions) -> list[Column]:
@@ -126,19 +174,7 @@ def _prepared(sheet: Sheet, options: TableOptions) -> Sheet:
         replace(column, na=options.na, is_index=column.is_index or not (k or column.name))
         for k, column in enumerate(sheet.columns)
     ]
-    seen = set()
-    for column in columns:
-        is_needed = options.modes is None or options.value is None or column.name in options.names
-        if column.name in seen and column.name and is_needed:
-            raise ValueError(f"{sheet.where()} names two columns {quoted(column.name)}: rename one")
-        seen.add(column.name)
-        is_nameless = not column.name and not column.is_index and not column.blanks.all()
-        if is_nameless and options.modes is None:
-            raise ValueError(
-                f"a column of the header on {sheet.where()} has no name: name it, or list the "
-                f"modes with {option('modes')}"
-            )
-    return without_units_and_totals(replace(sheet, columns=columns))
+    return with_whole_names(without_units_and_totals(replace(sheet, columns=columns)))
 
 
 def read_values(

@@ -6,7 +6,7 @@ import math
 import os
 import secrets
 import shutil
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,20 +14,19 @@ import numpy as np
 import scipy.io
 
 from inftucker.data.tensor_data import TensorData
-from inftucker.io.atomic import atomic_write, check_writable
+from inftucker.io.atomic import atomic_write, check_writable, new_file
 from inftucker.io.extras import require
-from inftucker.io.files import excel, pages
+from inftucker.io.files import excel, losses, pages
+from inftucker.io.files.fields import Page
 from inftucker.io.files.formats import FORMATS, format_of, suffix_of
 from inftucker.io.files.forms import FolderForm, TableForm
-from inftucker.io.files.netcdf import write_netcdf
-from inftucker.io.files.pages import Page, Results
+from inftucker.io.files.pages import Results
 from inftucker.io.files.parquet import write_parquet
 from inftucker.io.files.progress import progress
+from inftucker.io.files.write_netcdf import write_netcdf
 from inftucker.io.files.write_text import write_table, write_tns
 from inftucker.io.tables.columns import Grid
-from inftucker.io.tables.dates import spelled_times
-from inftucker.io.tables.messages import listing, naming, quoted
-from inftucker.io.tables.numerals import spelled_numbers
+from inftucker.io.tables.messages import naming
 
 _MAT_NUMBERS = 2**28 - 2**10  # MATLAB loads variables below 2 GiB from this format
 _LIBRARIES = {"excel": "openpyxl", "parquet": "pyarrow", "netcdf": "xarray"}
@@ -46,13 +45,13 @@ def output_format(path: Path, from_folder: bool = False) -> str:
     return kind
 
 
-def output_paths(path: Path, wide: bool = False, spread: str = "std") -> list[Path]:
-    """The files that `write_results` makes: those that hold one array get a second for `spread`."""
+def output_paths(path: Path, wide: bool = False, others: Sequence[str] = ("std",)) -> list[Path]:
+    """The files that `write_results` makes. A format for one array has one for each of `others`."""
     kind = FORMATS.get(suffix_of(path))
     if kind not in ("npy", "tns") and not (wide and kind in ("table", "parquet")):
         return [path]
     cut = -len(suffix_of(path))
-    return [path, path.with_name(f"{path.name[:cut]}.{spread}{path.name[cut:]}")]
+    return [path, *(path.with_name(f"{path.name[:cut]}.{own}{path.name[cut:]}") for own in others)]
 
 
 def check_new_folder(path: Path) -> None:
@@ -97,14 +96,17 @@ def write_results(
         Gives the mode names and labels, and the form of the file that it was read from.
     results : mapping of str to array
         Each has the tensor's shape, or one number per row of `cells`. Formats that hold one
-        array take the first, and "std" or "probability" in a second file.
+        array take the first, with "std" or "probability", and "observed", in files of their own.
     cells : (n, K) array of int, optional
     verbose : bool
     """
     kind, suffix = output_format(path, isinstance(tensor._form, FolderForm)), suffix_of(path)
     pair = [next(iter(results)), "std" if "std" in results else "probability"]
     wide = cells is None and pages.is_wide(tensor)
-    paths = output_paths(path, wide, pair[1])
+    if cells is None:
+        losses.warn_of_contents(path, kind, tensor)
+        pair += ["observed"] * (kind != "excel" and "observed" in results)  # a workbook has shades
+    paths = output_paths(path, wide, pair[1:])
     with contextlib.ExitStack() as stack:
         bar = stack.enter_context(progress(None, "write", " rows", verbose))
         if kind == "folder":
@@ -119,13 +121,13 @@ def write_results(
             write_netcdf(files[0], tensor, results, cells)
         elif kind in ("npy", "tns"):
             if cells is None or kind == "tns":
-                _warn_of_lost_labels(path, tensor)
-            bar.total = 2 * results[pair[0]].size
+                losses.warn_of_labels(path, tensor)
+            bar.total = len(pair) * results[pair[0]].size
             for file, name in zip(files, pair):
                 if kind == "npy":
                     np.save(file, results[name], allow_pickle=False)
                 else:
-                    write_tns(file, suffix, results[name], cells, bar)
+                    write_tns(file, suffix, results[name] + 0, cells, bar)
         else:
             if wide:
                 keep_text = keeps_text(path, tensor)
@@ -134,7 +136,13 @@ def write_results(
                 }
             else:
                 found = _long_pages(tensor, results, cells, pair, kind == "excel")
+                if cells is None:
+                    found = {
+                        name: pages.like_long_table(own, tensor) for name, own in found.items()
+                    }
             _write_pages(path, files, found, tensor, bar)
+        for file in files:  # so that none takes its name unless all are whole
+            file.flush()
     return paths
 
 
@@ -187,7 +195,12 @@ def _write_pages(
         excel.write_excel(files[0], found, bar)
     for file, page in zip(files, found.values()):
         if kind == "parquet":
-            write_parquet(file, page, bar)
+            write_parquet(
+                file,
+                page,
+                bar,
+                tensor._form.sheet.types if isinstance(tensor._form, TableForm) else {},
+            )
         elif kind == "table":
             write_table(file, suffix, page, *_dialect(suffix, tensor._form), bar)
 
@@ -215,22 +228,22 @@ def _dialect(suffix: str, form: Any) -> tuple[str, str]:
     if suffix.startswith(".csv"):
         delimiter = own if own in (";", "|") else ";" if own == "\t" and decimal == "," else ","
     else:
-        delimiter = own if suffix == ".txt" and own else "\t"
+        delimiter = own if suffix in (".txt", ".dat") and own.strip(" ") else "\t"
     return delimiter, "." if delimiter == "," else decimal
 
 
 def _write_folder(path: Path, tensor: TensorData, results: Results, bar: Any) -> None:
-    """Write the first result in files named as the input's, and the second in a folder within."""
+    """Write the first result in files named as the input's, and each other in a folder within."""
     check_new_folder(path)
     form, target = tensor._form, path.resolve()
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.tmp")
-    bar.total = 2 * math.prod(tensor.data.shape[:2])
+    bar.total = len(results) * math.prod(tensor.data.shape[:2])
     try:
         for k, (name, values) in enumerate(results.items()):
             (folder := draft / name if k else draft).mkdir()
             for file_name, matrix in zip(form.files, values):
-                suffix, page = suffix_of(Path(file_name)), pages.matrix_page(tensor, matrix)
-                with open(folder / file_name, "xb") as file:
+                suffix, page = suffix_of(Path(file_name)), pages.matrix_page(tensor, matrix + 0)
+                with new_file(folder / file_name) as file:
                     if FORMATS[suffix] == "npy":
                         np.save(file, matrix, allow_pickle=False)
                     elif FORMATS[suffix] == "excel":
@@ -243,24 +256,6 @@ def _write_folder(path: Path, tensor: TensorData, results: Results, bar: Any) ->
         os.rename(draft, target)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-
-
-def _warn_of_lost_labels(path: Path, tensor: TensorData) -> None:
-    """Show the order of one mode: one whose numbers are out of order, if there is such."""
-
-    def is_unsorted(labels: Any) -> bool:
-        places = spelled_numbers(labels)
-        places = spelled_times(labels) if places is None else places
-        return places is not None and bool((np.diff(places) < 0).any())
-
-    named = [pair for pair in zip(tensor.modes, tensor.labels) if not isinstance(pair[1], range)]
-    if named:
-        mode, labels = next((pair for pair in named if is_unsorted(pair[1])), named[0])
-        warnings.warn(
-            f"{path} holds no labels, and its entities are in the input's order: {quoted(mode)} "
-            f"runs {listing(map(quoted, labels), 8)}. Write a .npz or a table to keep the labels",
-            stacklevel=2,
-        )
 
 
 def _variables(

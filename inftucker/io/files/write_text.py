@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 
-from inftucker.io.files.pages import Field, Page
+from inftucker.io.files.fields import Field, Page
 from inftucker.io.tables.columns import as_text
 from inftucker.io.tables.numerals import is_numeral
 
@@ -32,7 +32,7 @@ def write_table(
     def numbers(values: Sequence[Any]) -> list[str]:
         if len(values) > _FEW and type(values[0]) is float:
             return spelled(np.array(values), decimal)
-        return [repr(value).replace(".", decimal) for value in values]
+        return [repr(value).replace(".", decimal) * (value == value) for value in values]
 
     words = [*page.headers, *(f.items for f in page.fields if isinstance(f.items, list | tuple))]
     is_ascii = all("".join(map(str, part)).isascii() for part in words)
@@ -48,7 +48,7 @@ def write_table(
 
 
 def spelled(values: np.ndarray, decimal: str) -> list[str]:
-    """Each float's `repr`, with this decimal mark. Rounded ones are spelled all at once."""
+    """Each float's `repr`, with this decimal mark. NaN is empty. Rounded ones are quick."""
     sizes = np.abs(values)
     is_plain = ((sizes >= 1e-4) & (sizes < 1e14)) | (sizes == 0)  # the rest need an exponent
     sizes = np.where(is_plain, sizes, 0)
@@ -69,7 +69,7 @@ def spelled(values: np.ndarray, decimal: str) -> list[str]:
         rest = higher
     texts = text.T.tobytes().translate(None, b"\0").decode().split()
     for k, value in zip(np.flatnonzero(~is_plain).tolist(), values[~is_plain].tolist()):
-        texts[k] = repr(value).replace(".", decimal)
+        texts[k] = repr(value).replace(".", decimal) * (value == value)
     return texts
 
 

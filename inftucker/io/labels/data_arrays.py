@@ -27,7 +27,12 @@ def split(array: Any, mask: Any) -> tuple[np.ndarray, np.ndarray | None, Labels]
     ]
     flags = None if mask is None else _labelled_like(array, mask).values
     labels = Labels.of(array.dims, modes, "xarray", array.name)
-    return array.values, flags, replace(labels, metadata=Metadata.of(array))
+    calendars = {
+        k: (array[name].encoding.get("units", "days since 1970-01-01"), calendar)
+        for k, name in enumerate(array.dims)
+        if (calendar := getattr(array.indexes.get(name), "calendar", None))
+    }
+    return array.values, flags, replace(labels, metadata=Metadata.of(array), calendars=calendars)
 
 
 def split_new(

@@ -69,7 +69,7 @@ def with_fills(
     pandas, table = require("pandas", "pandas"), table.copy()
     for k, found, variable in zip(columns, values.T, variables):
         column = table.iloc[:, k].copy()
-        if not (gaps := gaps_of(column)).any():
+        if not (gaps := gaps_of(column) & ~np.isnan(found)).any():
             continue
         fills: Any = found[gaps]
         if variable.levels:

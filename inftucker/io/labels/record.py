@@ -2,9 +2,9 @@
 
 import datetime
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -72,6 +72,9 @@ class Labels:
     kinds: Kinds | None = None
     frame: Frame | None = None  # the user's own table
     passed: tuple[str, ...] = ()  # a sentence on each column of a mixed table that is no variable
+    calendars: Mapping[int, tuple[str, str]] = field(
+        default_factory=dict
+    )  # CF's units and calendar
 
     @classmethod
     def of(

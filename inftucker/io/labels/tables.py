@@ -15,7 +15,7 @@ from inftucker.io.labels import frames
 from inftucker.io.labels.frame import Frame
 from inftucker.io.labels.record import Entities, Labels, TableLayout
 from inftucker.io.labels.series import as_column, as_variable, numbered, numbers, positions
-from inftucker.io.tables import mixed, roles, spellings
+from inftucker.io.tables import logs, mixed, roles, spellings
 from inftucker.io.tables.columns import Column
 from inftucker.io.tables.messages import unused
 
@@ -46,7 +46,9 @@ def split(
     wanted = [*map(str, value)] if is_list else None if value is None else str(value)
     names = [name for name in pair if isinstance(name, str)]
     request = roles.Request(None, wanted, names, categorical, True, [*map(str, stated)])
-    found = mixed.decide(list(series), request)
+    found = mixed.decide(
+        list(series), request, logs.survey(list(series), request.named, None, False)
+    )
     if not found.is_wide and len(found.modes) < 2:
         raise ValueError(_needs_columns(table))
     if found.is_wide and any(given is not None for given in aside):
@@ -166,9 +168,9 @@ def _series(table: Any, value: Any, aside: Sequence[Any]) -> dict[Column, Any]:
     names = [c for c in table.columns if c not in [a for a in aside if isinstance(a, str)]]
     if table.columns.nlevels > 1:
         raise ValueError("the table's columns have several levels: stack() all but one of them")
-    if len(names) < 2 - isinstance(value, list) or len(set(map(str, table.columns))) < len(
-        table.columns
-    ):
+    if len(names) + (table.index.nlevels > 1) < 2 - isinstance(value, list) or len(
+        set(map(str, table.columns))
+    ) < len(table.columns):
         raise ValueError(_needs_columns(table))
     if not len(table):
         raise ValueError("the table has no rows: give one for each measurement")

@@ -3,6 +3,7 @@
 import datetime
 import math
 import numbers
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -11,9 +12,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from inftucker.io.tables import numerals
+from inftucker.io.tables import dates, numerals
 
 _SAMPLE = 100
+_PADDED = re.compile(r"\n0\d+\n")
 # These stand among numbers, though only the user can say whether they are gaps.
 _NO_SIGN_OF_TEXT = {*numerals.GAPS, "n.d.", "n.a.", "nd", "bdl", "<lod", "<loq", "-"}
 
@@ -58,6 +60,11 @@ class Column:
         return self.parsed("," if sample.count(",") > sample.count(".") else ".")[0]
 
     @cached_property
+    def dates(self) -> list[np.ndarray]:
+        """Each way to read the items as dates, in seconds."""
+        return dates.readings(self.texts)
+
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether most items are values. A code such as 007 is none."""
         if self.is_text:
@@ -69,7 +76,8 @@ class Column:
             numerals.are_plain(texts, ".")
             and not np.isinf(numerals.parse(texts, ".", self.na)[0]).any()
         ):
-            return not any(is_padded(text) for text in texts if text < "1")
+            are_whole = self.is_all_text and "".join(texts).isdecimal()
+            return not _PADDED.search("\n".join(["", *(self.items if are_whole else texts), ""]))
         texts = [
             t for t in texts if t.lower() not in _NO_SIGN_OF_TEXT and t.lower() not in self.na[0]
         ]

@@ -73,6 +73,13 @@ def counts_from_the_start(column: Column) -> bool:
     return column.is_whole and bool(0 <= low <= 1 + high / 10 < np.inf)
 
 
+def could_be_positions(column: Column) -> bool:
+    """Whether the numbers could be a few rows' choice among positions that start at 0 or 1."""
+    low, high = column.numbers.min(), column.numbers.max()
+    is_low = 0 <= low <= 1 + high * min(5 / column.levels, 1) and high <= 50 + 4 * len(column)
+    return bool(is_low) and column.is_whole and not tapers(column)
+
+
 def recurs(column: Column) -> bool:
     """Whether the numbers repeat as labels do, and not as rounded measurements.
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 def option(name: str) -> str:
     """An option of `read_tensor`, spelled for both the command line and Python."""
-    return f"--{name} ({name}= in Python)"
+    return f"--{name.replace('_', '-')} ({name}= in Python)"
 
 
 def quoted(text: object) -> str:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from inftucker.data.kinds import MAX_CLASSES
 from inftucker.io.tables import dates, evidence, names, roles
 from inftucker.io.tables.columns import Column, Grid
+from inftucker.io.tables.logs import Log
 from inftucker.io.tables.messages import unused
 from inftucker.io.tables.request import Request
 from inftucker.io.tables.roles import Roles
@@ -19,12 +21,24 @@ MIN_GAPS = 3  # in a column of labels, for it to be an answer and not a slip
 _MOST_KEYS, _MOST_TRIED = 3, 5
 
 
-def decide(columns: Sequence[Column], request: Request) -> Roles:
+def decide(columns: Sequence[Column], request: Request, log: Log) -> Roles:
     """Return the roles of `columns`: those of an ordinary table, unless that would lose answers."""
-    found = _chosen(columns, request)
+    kept = log.kept(columns)
+    if log.stamp is not None and log.stamp.key.is_numeric:  # digits, which nobody measured
+        labels, key = replace(log.stamp.key, is_text=True), log.stamp.key
+        found = _chosen([labels if column is key else column for column in kept], request)
+        found = found._replace(
+            modes=[key if mode is labels else mode for mode in found.modes],
+            companions={c: key if m is labels else m for c, m in found.companions.items()},
+        )
+    else:
+        found = _chosen(kept, request)
     for doubt in found.doubts:
         warnings.warn(doubt, stacklevel=2)
-    return found
+    if log.stamp is not None and log.stamp.key in found.modes:
+        timed = [*log.stamp.parts.values(), *(twin.key for twin in log.twins)]
+        found.companions.update(dict.fromkeys(timed, log.stamp.key))
+    return found._replace(aside=log.aside)
 
 
 def _chosen(columns: Sequence[Column], request: Request) -> Roles:

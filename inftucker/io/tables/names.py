@@ -46,6 +46,13 @@ def suggests_axis(name: str) -> bool:
     return is_axis and not suggests_identifier(name)
 
 
+def suggests_time(name: str) -> bool:
+    """Such as "timestamp" or "unix_time"."""
+    return not {"time", "timestamp", "datetime", "date", "epoch", "unixtime"}.isdisjoint(
+        _words(name)
+    )
+
+
 def suggests_counter(name: str) -> bool:
     """Such as "year" or "replicate", which nobody measures."""
     words = _words(name)

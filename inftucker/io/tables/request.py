@@ -18,6 +18,12 @@ class Request(NamedTuple):
     is_frame: bool = False  # a dataframe, for which there are no flags and no `modes`
     kinds: Sequence[str] = ()  # the columns whose kinds are stated
 
+    @property
+    def named(self) -> set[str]:
+        """The columns that have been given a role."""
+        values = [self.values] if isinstance(self.values, str) else self.values or []
+        return {*(self.modes or ()), *values, *self.shared, *self.kinds}
+
 
 def two_readings(
     first: tuple[list[Column], list[Column]],

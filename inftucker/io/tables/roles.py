@@ -1,7 +1,7 @@
 """Which columns of a table are modes, and which hold values. docs/files.md states the rules."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from inftucker.io.tables.columns import Column, Grid
 from inftucker.io.tables.messages import option, quoted
 from inftucker.io.tables.request import Request, names_of, two_readings
 from inftucker.io.tables.sorting import (
+    MANY_MODES,
     Sorting,
     are_the_only_labels,
     independent,
@@ -35,6 +36,7 @@ class Roles(NamedTuple):
     companions: dict[Column, Column]
     passed: dict[Column, str] | None = None
     doubts: Sequence[str] = ()  # to warn of, if this reading is used
+    aside: Mapping[Column, str] = {}  # what flags, counters and the like hold
 
 
 def decide(columns: Sequence[Column], request: Request) -> Roles:
@@ -50,7 +52,18 @@ def decide(columns: Sequence[Column], request: Request) -> Roles:
     if modes is None or not values:
         given = set(values)
         rest = [column for column in rest if column not in given]
-        modes, values, is_wide = _found(list(columns), rest, modes, values, is_wide, request)
+        *labels, last = columns
+        may_list = modes is None and request.values is None and values in ([], [last])
+        may_list = may_list and not request.categorical and _could_list_cells(labels, last)
+        try:
+            modes, values, is_wide = _found(list(columns), rest, modes, values, is_wide, request)
+            is_list = may_list and is_wide and len(last) < evidence.FEW_ROWS
+        except ValueError:
+            if not (is_list := may_list and (request.is_frame or not _has_distinct(labels))):
+                raise
+        if is_list:
+            modes, values, is_wide = labels, [last], False
+    assert modes is not None
     used = {*modes, *values}
     companions, doubts = {}, []
     for column in columns:
@@ -62,9 +75,27 @@ def decide(columns: Sequence[Column], request: Request) -> Roles:
     return Roles(modes, values, is_wide, companions, None, doubts)
 
 
+def _could_list_cells(labels: Sequence[Column], last: Column) -> bool:
+    """Whether each row may be a cell's labels and its value, if nothing shows another reading."""
+    texts, numeric = ([c for c in labels if c.is_numeric == flag] for flag in (False, True))
+    if not 1 < len(labels) < MANY_MODES or not last.is_numeric or any(c.is_index for c in labels):
+        return False
+    if not all(map(evidence.could_be_positions, numeric)) or any(c.blanks.any() for c in texts):
+        return False
+    grid = Grid.of(texts, len(last))
+    are_rows = texts and grid.is_unique and grid.fill >= evidence.MOST
+    if are_rows and not all(names.suggests_labels(column.name) for column in numeric):
+        return False
+    return Grid.of(labels, len(last)).is_unique
+
+
+def _has_distinct(labels: Sequence[Column]) -> bool:
+    return len(labels[0]) >= evidence.FEW_ROWS and any(map(evidence.is_nearly_distinct, labels))
+
+
 def notes(found: Roles, columns: Sequence[Column]) -> tuple[str, ...]:
     """Return a sentence on each of a wide table's `columns` that is no mode and no variable."""
-    used, passed = {*found.modes, *found.values}, found.passed or {}
+    used, passed = {*found.modes, *found.values}, {**found.aside, **(found.passed or {})}
     return tuple(
         f"{quoted(column.name)} {passed.get(column, 'is used only if its kind is stated')}"
         for column in columns
@@ -155,7 +186,12 @@ def _found(
     keys = _without_remarks([c for c in columns if c in sorting.keys], values, columns, request)
     if is_wide:
         return _wide_modes(keys, identifiers, values, request), values, True
-    keys = [c for c in columns if c in keys or (c in identifiers and not c.is_index)]
+    grid = Grid.of(independent(keys), rows)
+    is_design = len(keys) > 1 and (evidence.is_complete(grid) or evidence.is_replicated(grid))
+    are_counters = all(names.suggests_identifier(c.name) or c.is_index for c in identifiers)
+    is_design |= len(keys) > 1 and grid.is_unique and are_counters
+    if not is_design or request.values is not None:
+        keys = [c for c in columns if c in keys or (c in identifiers and not c.is_index)]
     if len(keys) < 2:
         keys = [c for c in columns if c in keys or (c in identifiers and not c.is_numeric)]
     if len(keys) < 2:

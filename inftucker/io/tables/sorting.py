@@ -10,7 +10,7 @@ from inftucker.io.tables import dates, evidence, names, numerals
 from inftucker.io.tables.columns import Column, Grid
 from inftucker.io.tables.request import Request, two_readings
 
-_MANY_MODES = 7  # so many columns of plain numbers are likelier a questionnaire
+MANY_MODES = 7  # so many columns of plain numbers are likelier a questionnaire
 
 
 @dataclass
@@ -175,7 +175,7 @@ def judge_the_unsure(sorting: Sorting, columns: list[Column], request: Request) 
         if not _is_a_latin_square(unsure):
             sorting.measure_the_unsure()
         return
-    is_doubtful = len(plain) >= _MANY_MODES
+    is_doubtful = len(plain) >= MANY_MODES
     if rows >= evidence.FEW_ROWS:
         is_doubtful |= not whole.is_unique and any(
             evidence.tapers(c) and not evidence.counts_from_the_start(c) for c in plain

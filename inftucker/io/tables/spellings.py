@@ -26,7 +26,7 @@ def unified(modes: Sequence[Column]) -> list[Column]:
     """
     modes = [_merged(mode, Coder().codes(map(normal, mode.texts))) for mode in modes]
     for k, mode in enumerate(modes):
-        groups = Coder().codes(_meanings(mode.texts))
+        groups = Coder().codes(mode.texts if mode.is_typed else _meanings(mode))
         if groups.max() + 1 < mode.levels:
             merged, pairs = _merged(mode, groups), _pairs(mode.texts, groups)
             if len(modes) > 1 and _keeps_cells_apart(modes, k, merged):
@@ -93,12 +93,13 @@ def _folded(label: str) -> str:
     return "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
-def _meanings(texts: list[str]) -> Sequence[Hashable]:
+def _meanings(mode: Column) -> Sequence[Hashable]:
     """The number or date of each label, or the label itself."""
+    texts = mode.texts
     if (numbers := numerals.spelled_numbers(texts)) is not None:
         # Codes such as 007, and those too long for a float, are not their numbers.
         return [t if is_padded(t) or len(t) > 15 else x for t, x in zip(texts, numbers.tolist())]
-    readings = sorted(dates.readings(texts), key=lambda seconds: len(set(seconds)))
+    readings = sorted(mode.dates, key=lambda seconds: len(set(seconds)))
     if not readings or (readings[1:] and len(set(readings[0])) == len(set(readings[1]))):
         return texts
     return readings[0].tolist()

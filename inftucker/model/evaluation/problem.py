@@ -133,7 +133,9 @@ class Problem:
     def training(self, fold: Fold) -> TensorData:
         """The fold's data, with their labels, known errors and limits."""
         labels = self.labels
-        entities: Any = [range(n) if e is None else e for e, n in zip(labels.entities, self.shape)]
+        entities: Any = [
+            range(n) if e is None else tuple(e) for e, n in zip(labels.entities, self.shape)
+        ]
         sigma, censored = (self._aligned(part, fold) for part in (self._sigma, self._censored))
         names = labels.mode_names, tuple(entities), labels.value_name or "value"
         data = TensorData(fold.training, *names, sigma, censored, labels.classes)
