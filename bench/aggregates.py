@@ -19,6 +19,7 @@ SETS = {
     "aqi36": ("h"),
     "beijing": ("h"),
     "etth1": ("h"),
+    "flu_trends": "W",
     "irish_wind": ("D"),
     "bafu_rivers": ("30min"),
     "electricity": ("h"),
@@ -27,9 +28,9 @@ SETS = {
 
 def hidden_cells(folder: Path, name: str, tensor: np.ndarray, seed: int) -> np.ndarray:
     cases, known = datasets.load(folder, "cases"), ~np.isnan(tensor)
-    key = next((key for key in cases if key.startswith(f"{name}.")), None)
+    key = next((key for key in cases if key.startswith(f"{name}.") and "cells" not in key), None)
     gaps = ~known if key is None else cases[key]
-    return known & np.roll(gaps, 24 * (37 * seed + 101 * (key is None)), axis=1)
+    return known & np.roll(gaps, 24 * (7 * seed + 101 * (key is None)), axis=1)
 
 
 def coverages(folder: Path, name: str, seed: int) -> list[harness.Row]:
@@ -41,7 +42,7 @@ def coverages(folder: Path, name: str, seed: int) -> list[harness.Row]:
     model = InfTucker(random_state=0).fit(
         TensorData(tensor, modes, tuple(labels), name), mask=~hidden
     )
-    for period, unit in (("day", "D"), ("month", "M"))[SETS[name] == "D" :]:
+    for period, unit in (("day", "D"), ("month", "M"))[SETS[name] in "DW" :]:
         table, seconds = harness.timed(lambda p=period: model.aggregate(["series", p]))
         starts = np.unique(times.to_period(unit), return_index=True)[1]
         sums, n_hidden = (
@@ -50,6 +51,8 @@ def coverages(folder: Path, name: str, seed: int) -> list[harness.Row]:
         truth = sums / table.cells
         scored = np.isfinite(truth) & (n_hidden > 0)
         held = (table.lower - 1e-9 <= truth) & (truth <= table.upper + 1e-9)
+        if not scored.any():
+            continue
         share = held[scored].mean()
         row: harness.Row = {"set": name, "means by": period, "groups": int(scored.sum())}
         rows.append(

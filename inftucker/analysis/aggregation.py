@@ -17,7 +17,8 @@ from inftucker.io.labels import frames
 from inftucker.io.tables.messages import listing, unused
 from inftucker.likelihoods.predictive import ScaledPredictive
 
-N_DRAWS = 120
+MOST_DRAWS, LEAST_DRAWS = 119, 39  # for which the 5% and 95% quantiles are draws themselves
+_DRAWN_CELLS = 12_000_000  # the size of the tensor times the number of draws, if they are many
 _MOST_DRAWN_AT_ONCE = 20_000_000  # values
 
 
@@ -55,7 +56,11 @@ def aggregate(
         return np.bincount(own, terms if above is None else terms > above, size)
 
     gaps = _Gaps(fitted, np.argwhere(is_gap), np.argwhere(is_cut), values[is_cut], sides[is_cut])
-    drawn = np.array([total(own) for own in gaps.draws(rng)])
+    count = max(
+        np.clip(_DRAWN_CELLS // values.size, LEAST_DRAWS, MOST_DRAWS),
+        int(min(2 / (1 - level), 1000)),
+    )
+    drawn = np.array([total(own) for own in gaps.draws(count, rng)])
     estimate = total(gaps.expected()) if above is None else drawn.mean(axis=0)
     lower, upper = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
     lower, upper = (lower, upper) if above is None else (np.floor(lower), np.ceil(upper))
@@ -94,10 +99,10 @@ class _Gaps(NamedTuple):
             means, beyond.expectation_beyond(self.limits, self.sides) if beyond else []
         )
 
-    def draws(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    def draws(self, n: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Yield the values that might have been measured."""
-        beyond, n_batches = self._beyond(), N_DRAWS * len(self.cells) // _MOST_DRAWN_AT_ONCE + 1
-        for count in map(len, np.array_split(range(N_DRAWS), min(n_batches, N_DRAWS))):
+        beyond, n_batches = self._beyond(), n * len(self.cells) // _MOST_DRAWN_AT_ONCE + 1
+        for count in map(len, np.array_split(range(n), min(n_batches, n))):
             batch = (
                 self.fitted.sample(count, self.cells, rng, noise=True)
                 if len(self.cells)

@@ -13,30 +13,37 @@ from scipy.special import ndtri
 from inftucker.ensemble.census import Census
 from inftucker.ensemble.error_bars import LEVEL
 
+WINDOWS = 24, 200  # steps
 MIN_GROUPS = 4
 MIN_CORRELATION = 0.002
 MAX_CORRELATION = 0.95
+_N_SHIFTS = 6
+_IN_ONE_WINDOW = 5 / 6  # the share of the pairs in a window that a random one twice as long holds
 
 Grouped = tuple[np.ndarray, float]  # the number of each cell's group, and the correlation in one
 
 
 class Tie(NamedTuple):
-    """The gaps of each `group`, "run", "fibre" or "slice", of a `mode` have this `correlation`.
+    """The gaps of each `group` of a `mode` have this `correlation`.
 
+    A group is a "run", a "fibre", a "slice", or a "window" of a fibre, of this `length`.
     Two gaps that share several groups have the sum of their correlations.
     """
 
     group: str
     mode: int
     correlation: float = 0.0
+    length: int = 0
 
-    def numbers(self, census: Census, cells: np.ndarray) -> np.ndarray:
-        """Return a number for the group of each of the (n, K) `cells`."""
+    def numbers(self, census: Census, cells: np.ndarray, shift: int = 0) -> np.ndarray:
+        """Return a number for the group of each of the (n, K) `cells`. `shift` moves windows."""
         assert census.known is not None
         k, moved = self.mode, cells.copy()
         if self.group == "slice":
             return cells[:, k]
         moved[:, k] = 0
+        if self.group == "window":
+            moved[:, k] = (np.argsort(census.orders[k])[cells[:, k]] + shift) // self.length
         if self.group == "run":  # its gaps have the same count of known cells before them
             order = census.orders[k]
             moved[:, k] = np.argsort(order)[cells[:, k]]
@@ -49,7 +56,11 @@ def groupings(census: Census) -> list[Tie]:
     if census.known is None:
         return []
     modes = sorted(range(census.known.ndim), key=census.known.shape.__getitem__)
-    ties = [Tie("run", k) for k in modes if k in census.orders]
+    ordered = [k for k in modes if k in census.orders]
+    ties = [
+        Tie("window", k, 0.0, n) for n in WINDOWS for k in ordered if 8 * n <= census.known.shape[k]
+    ]
+    ties += [Tie("run", k) for k in ordered]
     ties += [Tie("fibre", k) for k in modes]
     return ties + [Tie("slice", k) for k in modes[::-1] if len(modes) > 2]
 
@@ -118,7 +129,14 @@ def tied(
 ) -> np.ndarray:
     """Return draws of the `scores` at `cells`, with these `shares` of their variance shared."""
     for tie in shares:
-        distinct, groups = np.unique(tie.numbers(census, cells), return_inverse=True)
-        shared = rng.standard_normal((len(scores), len(distinct)))[:, groups]
-        scores = np.sqrt(1 - tie.correlation) * scores + np.sqrt(tie.correlation) * shared
+        # A user's periods fall anywhere, so windows are twice as long here, and start anywhere.
+        longer, scores = tie._replace(length=2 * tie.length), scores.copy()
+        strength = min(tie.correlation / (_IN_ONE_WINDOW if tie.length else 1), 1)
+        for turn in range(n_turns := min(_N_SHIFTS, len(scores)) if tie.length else 1):
+            numbers = longer.numbers(census, cells, int(rng.integers(longer.length or 1)))
+            _, groups, counts = np.unique(numbers, return_inverse=True, return_counts=True)
+            # A cell alone in its group keeps what it shares with other groups.
+            own, share = scores[turn::n_turns], strength * (counts > 1)[groups]
+            own *= np.sqrt(1 - share)
+            own += np.sqrt(share) * rng.standard_normal((len(own), len(counts)))[:, groups]
     return scores

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 MAX_TYPICAL_KURTOSIS = 4.0  # of a block's columns, beyond which their ranks are used
 
@@ -30,6 +29,8 @@ class View:
         counts = np.maximum(known.sum(axis=0), 1)
         kurtosis = (scores**4).sum(axis=0)[varies] / counts[varies]
         if may_rank and len(kurtosis) and np.median(kurtosis) > MAX_TYPICAL_KURTOSIS:
+            from scipy.stats import rankdata  # slow to import
+
             scores = standardised(
                 ndtri((rankdata(table, axis=0, nan_policy="omit") - 0.5) / counts)
             )[0]

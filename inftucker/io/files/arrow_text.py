@@ -51,8 +51,8 @@ def split(
     del raw, table
     for name in header:
         coded = compute.dictionary_encode(cells.pop(), memory_pool=pyarrow.system_memory_pool())
-        codes = np.concatenate([own.indices.to_numpy() for own in coded.chunks], dtype=np.intp)
-        items = coded.chunks[-1].dictionary.to_numpy(zero_copy_only=False).tolist()
+        codes = np.concatenate([_as_array(own.indices) for own in coded.chunks], dtype=np.intp)
+        items = coded.chunks[-1].dictionary.to_pylist()
         joined = "\n".join(["", *items, ""])
         if ' "' in joined:  # a quote after a space, which pyarrow takes for text
             return None
@@ -60,6 +60,11 @@ def split(
         is_clean = not any(f"\n{space}" in joined or f"{space}\n" in joined for space in spaces)
         columns.append(Column(name, codes, items) if is_clean else trimmed(name, codes, items))
     return columns, np.delete(np.arange(n_lines), skipped)
+
+
+def _as_array(indices: Any) -> np.ndarray:
+    """pyarrow's own conversion imports pandas, which takes longer than all the rest."""
+    return np.frombuffer(indices.buffers()[1], np.int32, len(indices), 4 * indices.offset)
 
 
 def _has_stray_quotes(raw: bytes, delimiter: str) -> bool:

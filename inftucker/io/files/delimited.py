@@ -46,6 +46,7 @@ def read_delimited(
             sample, names, find, path.suffix.lower() in _SPACED
         )
         body = "".join(sample[start:]) + text.read()
+    del text
     before = [
         k
         for k, line in enumerate(sample[: header.line - 1], 1)

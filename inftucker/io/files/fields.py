@@ -34,6 +34,8 @@ class Field:
         """The cells of some rows, with the items spelled by `labels` and the rest by `numbers`."""
         if self.pick is None:
             assert self.numbers is not None
+            if self.numbers.dtype == np.uint8:
+                return np.fromiter(numbers(range(256)), object)[self.numbers[rows]].tolist()
             distinct, codes = np.unique(self.numbers[rows], return_inverse=True)
             if 2 * len(distinct) > len(rows):
                 return numbers(self.numbers[rows].tolist())

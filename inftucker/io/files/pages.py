@@ -97,11 +97,14 @@ def wide_page(
     absent = np.flatnonzero(np.bincount(given, minlength=math.prod(shape[:-1])) == 0)
     absent = absent if form.is_extended or (may_grow and not _is_mixed(tensor)) else absent[:0]
     flat = np.concatenate([given, absent])
-    positions, matrix = np.unravel_index(flat, shape[:-1]), values.reshape(-1, shape[-1])
+    positions = np.unravel_index(flat, shape[:-1]) if len(absent) else [flat]
+    matrix = values.reshape(-1, shape[-1])
     variables, fields = _places(tensor, -1), []
     measured = set(form.roles.values)
     for column in sheet.columns:
-        codes = np.concatenate([column.codes, np.full(len(absent), column.levels)])
+        codes = column.codes
+        if len(absent):
+            codes = np.concatenate([codes, np.full(len(absent), column.levels)])
         items = [*_plain(column.items), ""]
         fields.append(Field(items, codes.__getitem__))
         mode = form.roles.companions.get(column, column)
@@ -109,7 +112,7 @@ def wide_page(
             k = form.roles.modes.index(mode)
             codes[len(given) :] = len(items) + positions[k][len(given) :]
             items += _items(tensor, k) if mode is column else _companion(tensor, column, k)
-        elif column.levels == 1 and column not in measured:
+        elif column.levels == 1 and column not in measured and len(absent):
             codes[:] = 0
         elif column in measured:
             own = matrix[flat, j := variables[column.name]]

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO, TextIO
 
@@ -22,12 +23,21 @@ def write_table(
 ) -> None:
     """Write a page, with an apostrophe before any text that a spreadsheet would evaluate."""
     special = {delimiter, '"', "\r", "\n"}
+    risky = re.compile(
+        f'[{delimiter}"\r\n]|\\0\\s*(?:[=+@\uff1d\uff0b\uff0d\uff20]|-(?!\\d+\\.?\\d*(?:\\0|$)))'
+    )
 
     def label(item: Any) -> str:
         text = item if type(item) is str else as_text(item)
         if text.lstrip().startswith(_FORMULA_STARTS) and not is_numeral(text):
             text = "'" + text
         return text if special.isdisjoint(text) else '"' + text.replace('"', '""') + '"'
+
+    def labels(items: Sequence[Any]) -> list[str]:
+        is_plain = set(map(type, items)) == {str}
+        if is_plain and not risky.search("\0" + "\0".join(items)):
+            return list(items)
+        return [*map(label, items)]
 
     def numbers(values: Sequence[Any]) -> list[str]:
         if len(values) > _FEW and type(values[0]) is float:
@@ -40,9 +50,7 @@ def write_table(
     with _stream(file, suffix, "ascii" if is_ascii else "utf-8-sig") as text:
         text.writelines(delimiter.join(map(label, header)) + "\r\n" for header in page.headers)
         for rows in page.batches():
-            columns = [
-                f.cells(rows, lambda items: [*map(label, items)], numbers) for f in page.fields
-            ]
+            columns = [f.cells(rows, labels, numbers) for f in page.fields]
             text.write("\r\n".join(map(delimiter.join, zip(*columns))) + "\r\n")
             bar.update(len(rows))
 

@@ -319,5 +319,6 @@ def name_of_columns(values: Sequence[Column]) -> str:
 
 def for_each_variable(indices: np.ndarray, count: int) -> np.ndarray:
     """Turn the positions of a wide table's rows into those of its cells, row by row."""
-    last = np.tile(np.arange(count), len(indices))
-    return np.column_stack([np.repeat(indices, count, axis=0), last])
+    cells = np.empty((len(indices), count, indices.shape[1] + 1), np.int64)
+    cells[..., :-1], cells[..., -1] = indices[:, None], np.arange(count)
+    return cells.reshape(-1, cells.shape[-1])
