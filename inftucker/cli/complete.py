@@ -17,13 +17,13 @@ Fit the tensor in INPUT, and write it with its gaps filled.
 
 {inputs.SAMPLE}
 
-A wide table comes back wide, with the standard deviations in NAME.std.csv or on a
-second sheet. Other outputs have, for every cell:
+A wide table comes back wide, with NAME.std.csv and NAME.observed.csv beside it; a
+workbook has its fills shaded, and a second sheet. Other outputs have, for every cell:
 
 {outputs.COLUMNS}
 
 With --cells, write mean and std for those cells only. A .npy or .tns file holds
-one array: OUTPUT gets the first, and NAME.std.npy or NAME.std.tns gets std.
+one array: OUTPUT gets the first, with NAME.std and NAME.observed beside it.
 
 A table of numbers, answers and categories comes back with its own rows and columns.
 Several inputs are blocks on the same samples: each is written to NAME.BLOCK.csv.

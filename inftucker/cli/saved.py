@@ -81,6 +81,8 @@ def as_tensor(model: InfTucker) -> TensorData:
         censored=None if known is None else known.censored,
         classes=labels.classes and tuple(map(as_text, labels.classes)),
         _kinds=labels.kinds,
+        sigma=None if known is None or known.variances is None else np.sqrt(known.variances),
+        _sigma_name=labels.sigma_name,
         _calendars=labels.calendars,
     )
 

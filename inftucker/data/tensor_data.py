@@ -53,6 +53,7 @@ class TensorData(Generic[Data_co]):
     _passed: tuple[str, ...] = ()  # as in the model's labels
     _calendars: Mapping[int, tuple[str, str]] = field(default_factory=dict)  # likewise
     _others: tuple[str, ...] = ()  # the other variables of its file
+    _sigma_name: str | None = None  # of a table's column of known errors
     _valid: tuple[float | None, float | None] = (None, None)  # the range that the file declares
 
     def __repr__(self) -> str:

@@ -13,6 +13,7 @@ from inftucker.report.markup import Markup, joined, note, number, share, table
 
 _MOST_ROWS = 15
 _MOST_SEARCHED = 2_000_000
+_PRIOR_CELLS = 30
 _AT_ONCE = 250_000
 _N_SUSPECTS, _MOST_SUSPECTED = 40, 0.15  # a count, and a share of the values
 _TEXT = (
@@ -41,6 +42,9 @@ def section(model: InfTucker, census: Census) -> Markup:
     sizes = np.abs(sizes if has_classes else _over_the_usual(sizes, cells))
     count = min(_N_SUSPECTS, max(int(_MOST_SUSPECTED * len(cells)), 1))
     suspects = np.argsort(-sizes, kind="stable")[:count]
+    if not has_classes and model._state.findings.axes:
+        spikes = np.argsort(-_spikes(model, cells, values), kind="stable")[: count // 2]
+        suspects = np.union1d(suspects, spikes)
     if has_classes:  # each class must keep a value
         suspects = suspects[np.isin(values[suspects], np.delete(values, suspects))]
     if not len(suspects):
@@ -84,6 +88,21 @@ def _misses(
     return np.column_stack([misses, median, side])
 
 
+def _spikes(model: InfTucker, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How far each value stands out from both its neighbours along the longest ordered mode.
+
+    A fit to smooth data can follow a wrong value so closely that its miss shows nothing.
+    """
+    fitted, sizes = model._state, np.zeros(len(values))
+    k = max(fitted.findings.axes, key=fitted.shape.__getitem__)
+    others = np.delete(cells, k, axis=1)
+    order = np.lexsort([fitted.findings.axes[k].coordinates[cells[:, k]], *others.T])
+    steps = np.diff(fitted.readout.scale.at(cells, 1).forward(values)[order])
+    steps *= (others[order[1:]] == others[order[:-1]]).all(axis=1)
+    sizes[order[1:-1]] = np.sqrt(np.maximum(-steps[1:] * steps[:-1], 0))
+    return _over_the_usual(sizes, cells)
+
+
 def _over_the_usual(misses: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Divide by a typical size that is a product over the modes.
 
@@ -94,8 +113,8 @@ def _over_the_usual(misses: np.ndarray, cells: np.ndarray) -> np.ndarray:
     slices = [np.unique(column, return_inverse=True)[1] for column in cells.T]
     for rows in slices * 3:
         # No miss counts for more than 3, and a slice of few cells leans towards the rest.
-        squares = np.bincount(rows, np.minimum(misses**2, 9)) + 3
-        misses = misses / np.sqrt(squares / (np.bincount(rows) + 3))[rows]
+        squares = np.bincount(rows, np.minimum(misses**2, 9)) + _PRIOR_CELLS
+        misses = misses / np.sqrt(squares / (np.bincount(rows) + _PRIOR_CELLS))[rows]
     return misses
 
 

@@ -8,6 +8,7 @@ from inftucker.plot._block import has_intervals
 from inftucker.report.markup import Markup, element, joined, note, number, share, table
 
 HONEST_COVERAGE = 0.8, 0.97  # of the 90% intervals
+MIN_VARIABLE_COVERAGE = 0.7
 MIN_GAIN = 0.05  # over the best baseline, to count as better
 MIN_GAPS = 20  # hidden, for more than a rough guide
 _MOST_VARIABLES = 60
@@ -55,7 +56,11 @@ def _judged(model: InfTucker) -> tuple[str, str, bool]:
         text += f" It found the right class for {share(1 - check.rmse**2)} of them."
     if has_intervals(model):
         text += f" Its 90% intervals held {share(check.coverage)} of the values."
-        doubts += ["The error bars are too narrow."] * bool(check.coverage < HONEST_COVERAGE[0])
+        each = (check.by_variable or {}).items()
+        if check.coverage < HONEST_COVERAGE[0]:
+            doubts.append("The error bars are too narrow.")
+        elif narrow := [str(name) for name, (_, held) in each if held < MIN_VARIABLE_COVERAGE]:
+            doubts.append(f"The error bars of {listing(narrow, 4)} may be too narrow.")
         text += " They are wider than they need be." * bool(check.coverage > HONEST_COVERAGE[1])
     if check.unrehearsed >= 0.005:
         text += f" The test does not speak for {share(check.unrehearsed)} of your gaps."

@@ -39,6 +39,8 @@ def pack(labels: Labels) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header["kinds"] = encode((labels.kinds.mode, labels.kinds.variables))
     if labels.calendars:
         header["calendars"] = dict(labels.calendars)
+    if labels.sigma_name:
+        header["sigma_name"] = labels.sigma_name
     if labels.passed:
         header["passed"] = labels.passed
     if labels.frame is not None:
@@ -84,6 +86,7 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Label
             int(k): (str(units), str(name))
             for k, (units, name) in header.get("calendars", {}).items()
         },
+        header.get("sigma_name"),
     )
 
 

@@ -210,3 +210,17 @@ def test_a_short_list_of_cells_is_a_long_table(names):
     rows = [[1, 1, 2, 0.5], [1, 2, 4, 1.5], [2, 1, 1, 2.5], [2, 2, 3, 0.1], [3, 1, 3, 0.7]]
     pd.DataFrame(rows, columns=[*names, "y"]).to_csv("in.csv", index=False)
     assert read_tensor("in.csv").modes == split(pd.read_csv("in.csv"))[2].mode_names == tuple(names)
+
+
+@pytest.mark.parametrize("layout", ["one column", "parts", "digits"])
+def test_one_series_by_itself(layout):
+    table(layout).drop(columns="wet").to_csv("in.csv", index=False)
+    assert_array_equal(read_tensor("in.csv").data, VALUES[:, :1])
+    assert np.std(complete().air.astype(float) - FULL[:, 0]) < 0.2 * FULL[:, 0].std()
+
+
+def test_stamps_that_a_spreadsheet_took_for_numbers():
+    for spelled in (lambda x: f"{x:,}", lambda x: f"{x}.0"):
+        given = table("digits")
+        given.assign(start=given.start.map(int).map(spelled)).to_csv("in.csv", index=False)
+        assert_array_equal(read_tensor("in.csv").data, VALUES)

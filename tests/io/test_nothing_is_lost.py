@@ -19,7 +19,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from inftucker import cross_validate, read_tensor
 from inftucker.cli import main
 from inftucker.data.observations import observe
-from inftucker.io.files import write_netcdf
 
 pytestmark = pytest.mark.filterwarnings("always::UserWarning")
 
@@ -53,13 +52,10 @@ def start(format="NETCDF4", group=None):
     return file, file.createGroup(group) if group else file
 
 
-@pytest.mark.parametrize("engine", ["netCDF4", "h5netcdf"])
 @pytest.mark.parametrize(
     ("format", "group"), [("NETCDF3_CLASSIC", None), ("NETCDF4_CLASSIC", None), ("NETCDF4", "sea")]
 )
-def test_a_netcdf_file_comes_back_whole(format, group, engine, monkeypatch):
-    if engine == "h5netcdf":
-        monkeypatch.setattr(write_netcdf, "_engine", lambda: engine)
+def test_a_netcdf_file_comes_back_whole(format, group):
     file, place = start(format, group)
     with file:
         file.source = "Université".encode()

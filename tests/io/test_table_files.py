@@ -151,7 +151,7 @@ def test_decimal_marks(read, table, options, expected):
         ("\n", "empty"),
         (b"PK\x03\x04", "workbook"),
         (b"a,b,y\nu\0,v,1\n", "NUL"),
-        ("id,a,b,y\n" + "".join(f"{i},{i % 3},{i % 9},2\n" for i in range(14)), "'id'.*--modes"),
+        ("n,a,b,y\n" + "".join(f"x{i},a{i % 4},b{i % 9},2\n" for i in range(14)), "'n'.*--modes"),
         (",".join(f"c{k}" for k in range(34)) + "\n" + "1," * 33 + "1", "33 mode"),
     ],
 )

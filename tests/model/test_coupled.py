@@ -3,6 +3,7 @@
 import pickle
 from functools import cache
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,6 +78,7 @@ def test_components_share_their_scores():
     assert parts.explained["blood"].min() < 0.01 < parts.explained["assay"].min()
     assert_allclose(parts.project({"assay": FULL["assay"][:4]}).scores, parts.scores[:4], atol=0.03)
     assert len(inftucker.plot.components(parts)) == 4
+    plt.close("all")
 
 
 def tables():

@@ -98,7 +98,7 @@ def test_sorted_samples_are_no_series():
 
 
 def test_in_a_pipeline_under_a_grid_search_with_tables():
-    table = pd.DataFrame(FULL, np.arange(30) + 100, list("abcdefghijkl"))
+    table = pd.DataFrame(FULL.copy(), np.arange(30) + 100, list("abcdefghijkl"))
     table.iloc[3, 2] = np.nan
     pipeline = make_pipeline(TensorImputer(shape=(4, 3)), Ridge()).set_output(transform="pandas")
     grid = {"tensorimputer__model__rank": [1], "tensorimputer__model__max_iter": [2]}

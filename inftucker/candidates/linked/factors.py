@@ -26,6 +26,7 @@ def predict(scores: np.ndarray, known: np.ndarray, views: Sequence[View]) -> np.
     has, pattern_of, counts = np.unique(
         np.transpose([view.has_data for view in views]), False, True, True, axis=0
     )
+    pattern_of = pattern_of.ravel()
     rank, totals = latent.shape[1], [np.vdot(table, table) for table in tables]
     doubts = np.zeros((len(has), rank, rank))
     relevance, precisions = np.ones((len(views), rank)), np.full(len(views), 2.0)

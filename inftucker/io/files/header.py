@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inftucker.io.tables import dates
 from inftucker.io.tables import names as vocabulary
 from inftucker.io.tables.messages import listing, option, quoted
 from inftucker.io.tables.numerals import is_numeral, is_value, spelled_numbers
@@ -72,6 +73,11 @@ def no_header(rows: list[Row], names: Collection[str], word: str = "line") -> No
 def _likely_header(rows: list[Row]) -> Row | None:
     """The first row that spans the table, unless it ends in values as data do."""
     widths = Counter(row.width for row in rows if row.width >= 3)
+    if not widths or len(rows) > 4 * widths.total():
+        is_timed = [row.width <= 2 and bool(dates.readings(row.fields[:1])) for row in rows]
+        first = is_timed.index(True) if any(is_timed) else 0
+        if first and rows[first - 1].width == 2 and 2 * sum(is_timed) > len(rows):
+            return rows[first - 1]  # of one series: a time and a value
     if not widths:
         return None
     width = max(widths, key=lambda width: (widths[width], width))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from inftucker.data.entries import Entries
 from inftucker.data.kinds import Kinds, Variable
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.files import row_order
@@ -64,7 +65,14 @@ def long_page(
 
 def like_long_table(page: Page, tensor: TensorData) -> Page:
     """Give a `long_page` of the whole grid the input's other columns, and its order in time."""
-    form, size = tensor._form, page.length
+    form, size, data = tensor._form, page.length, tensor.data
+    if not isinstance(form, TableForm) and tensor._sigma_name and isinstance(data, Entries):
+        errors, known, k = np.full(data.shape, np.nan), ~np.isnan(data.values), len(data.shape)
+        errors[tuple(data.indices[known][::-1].T)] = np.asarray(tensor.sigma)[known][::-1]
+        header, fields = list(page.headers[0]), list(page.fields)
+        header.insert(k, unused(tensor._sigma_name, header))
+        fields.insert(k, Field(numbers=errors.ravel()))
+        return Page([header], fields, size)
     if not isinstance(form, TableForm) or form.roles.is_wide:
         return page
     rows, header, fields = _own_rows(tensor), list(page.headers[0]), list(page.fields)

@@ -122,7 +122,10 @@ def write_parquet(file: BinaryIO, page: Page, bar: Any, types: Mapping[str, Any]
     for name, field in zip(names, page.fields):
         cells = [None if cell == "" or cell != cell else cell for cell in field.cells(rows)]
         column = _as_array(arrow, cells)
-        if field.items is not None and name in types and not arrow.types.is_floating(column.type):
+        is_own = arrow.types.is_floating(column.type) or isinstance(
+            column.type, arrow.ExtensionType
+        )
+        if field.items is not None and name in types and not is_own:
             with contextlib.suppress(arrow.ArrowException):
                 column = column.cast(types[name])
         columns.append(column)

@@ -107,6 +107,7 @@ def read_table(load: Callable[[Collection[str]], Sheet], options: TableOptions) 
         sigma=None if options.sigma is None else _errors(sheet, found, values, options, mark),
         censored=sides.reshape(per_cell) if sides.any() else None,
         classes=classes,
+        _sigma_name=options.sigma,
         _form=TableForm(sheet, found, keys, mark, bool(added), added, events),
         _kinds=Kinds(len(shape) - 1, tuple(variables)) if found.is_wide and not classes else None,
         _passed=() if found.passed is None else roles.notes(found, columns),

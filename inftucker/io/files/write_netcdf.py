@@ -1,8 +1,7 @@
 """Writing NetCDF files, through xarray. All that an input of this format holds comes back."""
 
 import importlib.util
-import shutil
-import tempfile
+import io
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -131,29 +130,31 @@ def _as_utf8(value: Any) -> Any:
         return raw.decode("latin-1")
 
 
-def _engine() -> str:
-    return (
-        "netcdf4" if importlib.util.find_spec("netCDF4") else require("h5netcdf", "netcdf").__name__
-    )
-
-
 def _save(file: BinaryIO, groups: dict[str, Any], is_classic: bool) -> None:
-    """SciPy's writer of the classic formats spoils some files, so those need netCDF4."""
-    engine = _engine()
-    is_classic &= engine == "netcdf4" and groups[""].nbytes < 2**31
-    with tempfile.TemporaryDirectory(dir=Path(file.name).parent, prefix=".") as folder:
-        draft = Path(folder) / "draft.nc"
+    """A classic file stays so only with netCDF4, as SciPy's writer spoils some.
+
+    The libraries write to memory, since they can crash when a disk fills up.
+    """
+
+    def unlimited(dataset: Any) -> set[str]:
+        return set(dataset.encoding.get("unlimited_dims", ())) & set(dataset.dims)
+
+    root, backends = groups[""], require("xarray", "netcdf").backends
+    if is_classic and importlib.util.find_spec("netCDF4") and root.nbytes < 2**31:
+        target = require("netCDF4", "netcdf").Dataset(
+            "draft", "w", format="NETCDF3_64BIT_OFFSET", memory=1
+        )
+        store = backends.NetCDF4DataStore(target)
+        root.dump_to_store(store, unlimited_dims=unlimited(root))
+        file.write(target.close())
+        return
+    with require("h5netcdf", "netcdf").File(buffer := io.BytesIO(), "w") as target:
         for group, dataset in groups.items():
-            unlimited = set(dataset.encoding.get("unlimited_dims", ())) & set(dataset.dims)
-            options = {"format": "NETCDF3_64BIT"} if is_classic else {"group": group or None}
-            try:
-                dataset.to_netcdf(
-                    draft, "a" if group else "w", engine=engine, unlimited_dims=unlimited, **options
-                )
-            except RuntimeError as error:
-                raise OSError(f"the NetCDF library could not write the file: {error}") from error
-        with draft.open("rb") as written:
-            shutil.copyfileobj(written, file)
+            store = backends.H5NetCDFStore(
+                target.create_group(group) if group else target, mode="w"
+            )
+            dataset.dump_to_store(store, unlimited_dims=unlimited(dataset))
+    file.write(buffer.getbuffer())
 
 
 def _typed(labels: Any) -> np.ndarray:

@@ -45,7 +45,7 @@ def split(
         modes = [Entities(None if isinstance(e, range) else np.array(e)) for e in data.labels]
         labels = Labels.of(data.modes, modes, "array", data.name)
         labels = replace(labels, classes=data.classes, kinds=data._kinds, passed=data._passed)
-        labels = replace(labels, calendars=data._calendars)
+        labels = replace(labels, calendars=data._calendars, sigma_name=data._sigma_name)
         data = data.data
     else:
         return data, mask, None

@@ -75,6 +75,7 @@ class Labels:
     calendars: Mapping[int, tuple[str, str]] = field(
         default_factory=dict
     )  # CF's units and calendar
+    sigma_name: str | None = None  # of a file's column of known errors
 
     @classmethod
     def of(

@@ -41,6 +41,7 @@ _DATES.append(  # nothing but digits, as in 202306101430
     )
 )
 _ALL_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?\n)*+", re.ASCII)
+_AS_A_NUMBER = re.compile(r"(\d{6,14})[.,]0+|(\d{1,3}(?:[,.\s]\d{3}){2,4})")
 DAY = 86400
 _MOST_SAMPLES = 400
 _CENTURY_TURN = 69  # of years with two digits, as in POSIX
@@ -101,7 +102,7 @@ def respelled(texts: Sequence[str], times: np.ndarray, wanted: np.ndarray) -> li
     matches = [_match(text) or _TIME_OF_DAY.fullmatch(text.lower()) for text in texts[::step]]
     samples = [_parts(match) for match in matches if match]
     longest = max(range(len(samples)), key=lambda i: len(samples[i]))
-    template, match, parts = texts[step * longest], matches[longest], samples[longest]
+    template, match, parts = _plain(texts[step * longest]), matches[longest], samples[longest]
     assert match is not None
     short = {name for own in samples for name, text in own.items() if len(text) == 1}
     try:
@@ -145,8 +146,14 @@ def _fields(moment: datetime.datetime, like: dict[str, str], day_first: bool) ->
 
 
 def _match(text: str) -> re.Match[str] | None:
-    text = text.strip().lower()
+    text = _plain(text).lower()
     return next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
+
+
+def _plain(text: str) -> str:
+    """A spreadsheet may have dressed a stamp of digits as a number, as in 202,306,101,430."""
+    found = _AS_A_NUMBER.fullmatch(text := text.strip())
+    return re.sub(r"\D", "", found[1] or found[2]) if found else text
 
 
 def _parts(match: re.Match[str]) -> dict[str, str]:

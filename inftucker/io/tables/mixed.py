@@ -24,7 +24,10 @@ _MOST_KEYS, _MOST_TRIED = 3, 5
 def decide(columns: Sequence[Column], request: Request, log: Log) -> Roles:
     """Return the roles of `columns`: those of an ordinary table, unless that would lose answers."""
     kept = log.kept(columns)
-    if log.stamp is not None and log.stamp.key.is_numeric:  # digits, which nobody measured
+    rest = [c for c in kept if log.stamp is None or c is not log.stamp.key]
+    if log.stamp is not None and len(kept) == len(rest) + 1 == 2 and rest[0].is_numeric:
+        found = Roles([log.stamp.key], rest, True, {})  # one series by itself
+    elif log.stamp is not None and log.stamp.key.is_numeric:  # digits, which nobody measured
         labels, key = replace(log.stamp.key, is_text=True), log.stamp.key
         found = _chosen([labels if column is key else column for column in kept], request)
         found = found._replace(

@@ -75,7 +75,8 @@ def of_column(column: Column) -> Stamp | None:
 def joined(columns: Sequence[Column]) -> Stamp | None:
     """Return the time that several columns give together.
 
-    Those that make a true grid, as whole days by their hours do, are better left as two modes.
+    Those that make a true grid, as whole days by their hours do, are better left as two modes. So
+    are the date and the time of a long table.
     """
     parts = _parts(columns)
     if len(parts) < 2 or (days := _days(parts)) is None:
@@ -85,8 +86,10 @@ def joined(columns: Sequence[Column]) -> Stamp | None:
     grid = Grid.of(parts.values(), len(codes))
     is_grid = grid.fill == 1
     if "date" in parts:
-        is_grid = grid.fill >= DENSE and np.ptp(times) == np.ptp(days) + np.ptp(clocks)
-    if is_grid and all(own.levels > 1 for own in parts.values()):
+        is_wide = sum(c.is_numeric and c not in parts.values() for c in columns) > 1
+        is_whole = np.ptp(times) == np.ptp(days) + np.ptp(clocks)
+        is_grid = grid.fill >= DENSE and (is_whole or not is_wide)
+    if is_grid and (len(parts) == 2 or all(own.levels > 1 for own in parts.values())):
         return None
     texts = np.datetime_as_string(np.round(times).astype("M8[s]"), "s" if clocks.any() else "D")
     labels = [text.replace("T", " ") for text in texts.tolist()]
