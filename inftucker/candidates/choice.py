@@ -19,6 +19,7 @@ from inftucker.candidates.stationary.candidate import Stationary
 from inftucker.data.options import AUTO
 from inftucker.likelihoods import Categorical, NullCategory
 
+MAX_TIME_RATIO = 4  # of the grid to the entries engine, which is less accurate on full data
 # Where the stationary engine suits the data, the process runs beside it within these limits.
 MAX_COST_RATIO, MAX_COST_BESIDE = 25, 1.5e11
 MIN_SEASON_BESIDE = 0.5  # the correlation of cycles, for a folded one
@@ -67,9 +68,8 @@ def entrants(task: Task) -> Entrants:
 def _engines(task: Task) -> Entrants:
     """Return the form of the process that suits the task, the stationary engine, or both."""
     forms = [Process.of(form, task) for form in ("folded", "grid", "entries")]
-    process, stationary = next(p for p in forms if not p.obstacle(task)), Stationary()
-    if task.slots and process.form == "grid" and not task.axes:
-        process = min(process, forms[-1], key=lambda own: own.cost(task))
+    most, stationary = MAX_TIME_RATIO * forms[-1].seconds(task), Stationary()
+    process = next(p for p in forms if not p.obstacle(task) and p.seconds(task) <= most)
     timeline = task.findings.timeline(task.data.shape)
     if timeline is None or not timeline.is_ordered:
         return Entrants([process])

@@ -10,7 +10,6 @@ from inftucker.likelihoods import NoiseModel, RealNoise
 from inftucker.ops import _memory
 
 MIN_GRID_FILL = 0.02
-MAX_GRID_MODE = 2000
 MAX_FLOPS_OF_EMPTY_GRID = 2e8  # per product: up to this, a grid is quick however empty it is
 _GRID_COPIES = 24  # of the tensor in the working type, at the peak of the leanest fit
 _WORST = 2.5  # times that, where gaps are so closely tied that every mode keeps its blocks
@@ -50,7 +49,7 @@ def obstacle_to_array(task: Task) -> str | None:
 
 def obstacle_to_grid(task: Task, shape: Sequence[int]) -> str | None:
     """The same, for one that also holds a covariance matrix for each mode of `shape`."""
-    is_long = max(shape) > MAX_GRID_MODE or _WORST * _grid_bytes(shape, 4) > _memory.capacity()
+    is_long = _WORST * _grid_bytes(shape, 4) > _memory.capacity()
     return obstacle_to_array(task) or ("so long a mode" if is_long else None)
 
 

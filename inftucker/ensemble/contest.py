@@ -1,14 +1,14 @@
 """Candidates fitted without the rehearsed cells, and their guesses of those cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from inftucker.candidates import mixed
-from inftucker.candidates.base import Candidate, Fit, Moments, Task
+from inftucker.candidates.base import Candidate, Moments, Posterior, Task
 from inftucker.candidates.choice import Entrants
 from inftucker.candidates.plain import Plain
 from inftucker.data.kinds import CLASS_KINDS
@@ -22,6 +22,7 @@ from inftucker.ensemble.weights import Misses
 from inftucker.inference.progress import Progress
 from inftucker.likelihoods import NoiseModel, RealNoise, StudentT
 from inftucker.likelihoods.scale import Scale
+from inftucker.ops import _threads
 
 MIN_WEIGHT = 0.03
 MAX_VARIED = 2  # candidates whose variants are tried
@@ -45,6 +46,44 @@ class Trial:
     @property
     def is_engine(self) -> bool:
         return not isinstance(self.candidate, Plain)
+
+
+class _Draft(NamedTuple):
+    """What is kept of one fit to one rehearsal. `real` are its guesses of some real gaps."""
+
+    cells: np.ndarray
+    guesses: Moments
+    chances: np.ndarray | None
+    real: Moments | None
+    noise: NoiseModel | None
+    state: Any
+    converged: bool
+    posterior: Posterior | None
+
+
+def _drafted(
+    candidate: Candidate,
+    task: Task,
+    cells: np.ndarray,
+    real_gaps: np.ndarray | None,
+    rng: np.random.Generator,
+    progress: Progress,
+    is_first: bool,
+) -> _Draft:
+    fit, chances = mixed.fit(candidate, task, rng, progress), None
+    if task.kinds is not None:
+        chances = fit.posterior.chances(
+            cells[task.kinds.are(*CLASS_KINDS)[cells[:, task.kinds.mode]]]
+        )
+    guesses = with_noise(fit.posterior.moments(cells), fit.noise)
+    real = None if real_gaps is None else with_noise(fit.posterior.moments(real_gaps), fit.noise)
+    kept = (
+        fit.noise,
+        None if real is None else fit.state,
+        fit.converged,
+        fit.posterior if is_first else None,
+    )
+    return _Draft(cells, guesses, chances, real, *kept)
 
 
 class Contest:
@@ -112,24 +151,41 @@ class Contest:
 
     def enter(self, candidates: Sequence[Candidate]) -> None:
         """Fit each candidate that has no trial yet to each rehearsal."""
-        for candidate in candidates:
-            if all(candidate != trial.candidate for trial in self.trials):
-                self.trials.append(self._trial(candidate, self._rng.spawn(1)[0]))
-
-    def _trial(self, candidate: Candidate, rng: np.random.Generator) -> Trial:
-        parts, chances = [], []
-        for i, ((task, further), rehearsal) in enumerate(zip(self._drafts, self.rehearsals.each)):
-            fit = mixed.fit(candidate, task, rng, self._progress.branch())
+        new = [c for c in candidates if all(c != trial.candidate for trial in self.trials)]
+        if not self.trials and len(new) > 1:
+            self.enter(new[:1])
+            new = new[1:]
+        drafts, jobs = self._drafts, []
+        for candidate in new:
+            (first,) = self._rng.spawn(1)
+            for i, rng in enumerate([first, *first.spawn(len(drafts) - 1)]):
+                cells = drafts[i][0].data.indices_of(self.rehearsals.each[i].scored)
+                about = (
+                    cells,
+                    None if i else self.rehearsals.real_gaps,
+                    rng,
+                    self._progress.branch(),
+                )
+                jobs.append(partial(_drafted, candidate, drafts[i][0], *about, not self.trials))
+        found = self._crew(jobs)
+        for k, candidate in enumerate(new):
+            own = found[k * len(drafts) : (k + 1) * len(drafts)]
             if not self.trials:  # the first engine gives the others a place to start
-                self._drafts[i] = replace(task, guess=fit.posterior), further
-            cells = task.data.indices_of(rehearsal.scored)
-            parts.append(self._guesses(fit, further, cells))
-            if task.kinds is not None:
-                has_classes = task.kinds.are(*CLASS_KINDS)[cells[:, task.kinds.mode]]
-                chances.append(fit.posterior.chances(cells[has_classes]))
-            if i == 0:
-                own_noise, state, converged = fit.noise, fit.state, fit.converged
-                real = self._guesses(fit, further, self.rehearsals.real_gaps)
+                drafts[:] = [(replace(t, guess=d.posterior), s) for (t, s), d in zip(drafts, own)]
+            self.trials.append(self._trial(candidate, own))
+
+    def _crew(self, jobs: Sequence[Callable[[], "_Draft"]]) -> list["_Draft"]:
+        return _threads.concurrently(jobs, self.task.data.cells[0].size)
+
+    def _trial(self, candidate: Candidate, drafts: Sequence["_Draft"]) -> Trial:
+        parts = [
+            self._restored(own.guesses, further, own.cells)
+            for own, (_, further) in zip(drafts, self._drafts)
+        ]
+        chances, first = [own.chances for own in drafts if own.chances is not None], drafts[0]
+        own_noise, state, converged = first.noise, first.state, first.converged
+        assert first.real is not None
+        real = self._restored(first.real, self._drafts[0][1], self.rehearsals.real_gaps)
         mean, variance = map(np.concatenate, zip(*parts))
         noise = own_noise or self.trials[0].noise
         assert noise is not None
@@ -139,8 +195,8 @@ class Contest:
         joined = np.concatenate(chances or [np.zeros((0, 0))])
         return Trial(candidate, moments, expected, own_noise, state, converged, real, joined)
 
-    def _guesses(self, fit: Fit, further: Scale, cells: np.ndarray) -> Moments:
-        mean, variance = with_noise(fit.posterior.moments(cells), fit.noise)
+    def _restored(self, moments: Moments, further: Scale, cells: np.ndarray) -> Moments:
+        mean, variance = moments
         if further.mode is None:
             return mean, variance
         noise, own = self.task.noise, further.at(cells, 0)

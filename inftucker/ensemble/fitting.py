@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from inftucker.ensemble.totals import Tie
 from inftucker.ensemble.truth import Truth, spreads_of
 from inftucker.ensemble.validation import Validation
 from inftucker.inference.progress import Progress
+from inftucker.ops import _threads
 
 MAX_RMSE_RATIO_TO_MEANS = 1.2  # of the engine, beyond which the unlikely units are tried too
 
@@ -82,10 +84,11 @@ def weighed(
 
     chosen = verdict.choose(contest, census)
     contest.forget_all_but(chosen.trials)
-    fits = [
-        mixed.fit(trial.candidate, task, rng, progress.branch(), trial.state)
-        for trial in chosen.trials
+    jobs = [
+        partial(mixed.fit, trial.candidate, task, own, progress.branch(), trial.state)
+        for trial, own in zip(chosen.trials, [rng, *rng.spawn(len(chosen.trials) - 1)])
     ]
+    fits = _threads.concurrently(jobs, task.data.cells[0].size)
     names = (trial.candidate.name(task) for trial in chosen.trials)
     members = [Member(name, fit.posterior, fit.noise) for name, fit in zip(names, fits)]
     ensemble = Ensemble(members, chosen.weights, census)

@@ -12,6 +12,7 @@ from inftucker.candidates.process import classes, folded
 from inftucker.candidates.process.entries import adapter as entries
 from inftucker.candidates.process.entries.engine import inducing_counts
 from inftucker.candidates.process.grid import engine as grid
+from inftucker.candidates.process.grid import low_rank
 from inftucker.data.observations import Observations
 from inftucker.data.options import AUTO, Options
 from inftucker.inference.progress import Progress
@@ -28,6 +29,12 @@ MIN_LENGTH_TO_FOLD = 700
 _PRODUCTS_PER_FIT = 500  # Kronecker products, in the solves of all the steps
 _MATRIX_COST = 2e4  # of a fit, for each cell of a mode's covariance matrix
 _ENTRIES_COST = 1e10
+_ENTRIES_SECONDS, _SECONDS_PER_ENTRY = 0.6, 5e-6
+# Of a whole fit on the grid: for each multiply-add of one product; for each pair of a mode's
+# entities; and for each triple, where the mode's whole eigenbasis is needed.
+_SECONDS_PER_PRODUCT, _SECONDS_PER_PAIR, _SECONDS_PER_TRIPLE = 7.5e-9, 1.5e-6, 2e-8
+_EASY_FILL, _MOST_EFFORT = 0.4, 6  # an emptier grid takes more iterations, up to so many times
+_EVEN_SLICE_CELLS = 16
 
 
 @dataclass(frozen=True)
@@ -82,6 +89,19 @@ class Process(Candidate):
         shape = self._grid_shape(task)
         products = _PRODUCTS_PER_FIT * math.prod(shape) * sum(shape)
         return products + _MATRIX_COST * sum(n * n for n in shape)
+
+    def seconds(self, task: Task) -> float:
+        """Return about how long a fit takes on two cores, as bench/sweep.py measures it."""
+        if self.form == "entries":
+            return _ENTRIES_SECONDS + _SECONDS_PER_ENTRY * task.fill * task.data.size
+        shape = self._grid_shape(task)
+        size, fill = math.prod(shape), 1 if task.data.zero_weight else task.fill
+        effort = min(max(_EASY_FILL / max(fill, 1e-9), 1), _MOST_EFFORT)
+        total = _SECONDS_PER_PRODUCT * effort * size * sum(shape)
+        for n in shape:
+            is_low_rank = low_rank.suits(n, size // n) and fill * size / n >= _EVEN_SLICE_CELLS
+            total += _SECONDS_PER_PAIR * n**2 + _SECONDS_PER_TRIPLE * n**3 * (not is_low_rank)
+        return total
 
     def require_memory(self, task: Task) -> None:
         """Refuse a fit that cannot fit in memory."""
