@@ -63,6 +63,7 @@ cdef enum:
     FIBRE_COST = 150  # each fibre's share of setting a tile up
     LONG_MODE = 100  # a mode is long from this length...
     FEW_FIBRES = 240  # ...if it has at most this many fibres
+    VERY_LONG_MODE = 700  # or from this one, at which its matrix no longer stays in the cache
 
 MODE_LIMIT = MAX_MODES
 
@@ -309,6 +310,7 @@ cdef class Chain:
             opened.n_fibres <= THIN
             or opened.n_fibres <= FEW_FIBRES
             and max(self.rows[first], self.columns[first]) >= LONG_MODE
+            or min(self.rows[first], self.columns[first]) >= VERY_LONG_MODE
         )
 
     cdef void add_products(self, int first, int stop, bint flip) noexcept:

@@ -1,10 +1,12 @@
-/* A long mode with few fibres. Part of kronecker_kernels.h.
+/* A long mode with few fibres, or a very long one. Part of kronecker_kernels.h.
  *
- * Packing its matrix would cost as much as using it, and there are too few tiles to share out.
+ * Packing its matrix would cost as much as using it, and there are too few tiles to share out;
+ * or it would be read from memory anew for each tile.
  * So all the tiles are gathered at once, the matrix is read where it lies, and threads share its
  * rows. A tile here has room for `pitch` cells per fibre. */
 
 #define DEPTH 256 /* columns at a time, so that the tiles' share of them stays in the cache */
+#define BREADTH ((ptrdiff_t)(1536 / sizeof(REAL)) / WIDTH * WIDTH) /* fibres at a time, likewise */
 #define STRETCH 1024 /* cells of one fibre that are copied side by side */
 
 TARGET static void NAME(move_tiles)(const Pass *pass, int how, ptrdiff_t group, ptrdiff_t begin,
@@ -116,14 +118,16 @@ TARGET static void NAME(multiply_rows)(const Step *step, ptrdiff_t n_fibres, ptr
         NAME(along_columns)(step, n_fibres, begin, end, tiles, results);
         return;
     }
+    for (ptrdiff_t low = 0; low < n_fibres; low += BREADTH)
     for (ptrdiff_t k = 0; k < step->n_in; k += DEPTH) {
+        ptrdiff_t high = n_fibres - low < BREADTH ? n_fibres : low + BREADTH;
         ptrdiff_t n = step->n_in - k < DEPTH ? step->n_in - k : DEPTH;
         for (ptrdiff_t row = begin; row < end; row += MAX_ROWS) {
             const char *rows[MAX_ROWS];
             for (int i = 0; i < MAX_ROWS; i++)
                 rows[i] = (const char *)step->matrix + k * step->column_stride
                           + (row + i < step->n_out ? row + i : step->n_out - 1) * step->row_stride;
-            for (ptrdiff_t first = 0; first < n_fibres; first += WIDTH) {
+            for (ptrdiff_t first = low; first < high; first += WIDTH) {
                 const REAL *in = (const REAL *)tiles + first * pitch + k * WIDTH;
                 REAL *out = (REAL *)results + first * pitch + row * WIDTH;
                 ptrdiff_t left = n_fibres - first;
@@ -135,5 +139,6 @@ TARGET static void NAME(multiply_rows)(const Step *step, ptrdiff_t n_fibres, ptr
     }
 }
 
+#undef BREADTH
 #undef DEPTH
 #undef STRETCH
