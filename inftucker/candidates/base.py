@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class Task:
     fill: float  # the share of the cells that are listed
     source: Any = None  # the data, if they are on a cluster
     is_draft: bool = False
-    guess: "Posterior | None" = None  # a fit to the same data, for an iteration to start at
+    guess: np.ndarray | None = None  # an engine's fills, for an iteration to start at
     kinds: Kinds | None = None  # if some variables have classes; in the model's units
     asked: np.ndarray | None = None  # the cells whose gaps are to be filled, if not all
     side: Side | None = None  # other blocks of data on the same samples
@@ -55,9 +56,15 @@ class Task:
     def gappy(self) -> Gappy:
         """The data as the plain candidates see them."""
         coordinates = {k: axis.coordinates for k, axis in self.axes.items()}
-        guess = self.guess
-        fills = None if guess is None else cache(guess.guess)
-        return Gappy(Gappy.latent_values(self.data, self.noise), coordinates, fills)
+        return Gappy(Gappy.latent_values(self.data, self.noise), coordinates, self.guess)
+
+    def with_guess(self, guess: np.ndarray) -> "Task":
+        """Return the task with a `guess`. What is known of its data need not be found again."""
+        task = replace(self, guess=guess)
+        if (known := vars(self).get("gappy")) is not None:
+            task.__dict__["gappy"] = own = copy(known)
+            own.guess = guess
+        return task
 
     @cached_property
     def borrowed(self) -> Borrowed:
@@ -108,6 +115,11 @@ class Candidate(ABC):
         self, task: Task, rng: np.random.Generator, progress: Progress, earlier: Any = None
     ) -> Fit:
         """Fit. `earlier` is the `state` of a draft on most of the same cells."""
+
+    @property
+    def wants_guess(self) -> bool:
+        """Whether its draft starts from the first engine's fills, and so has to wait for them."""
+        return False
 
     def variants(self, task: Task) -> Sequence["Candidate"]:
         """Return the candidates that are worth their cost only where this one does well."""

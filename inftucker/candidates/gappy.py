@@ -1,7 +1,7 @@
 """An array with gaps, and the summaries of it that several plain candidates need."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -22,9 +22,9 @@ class Gappy:
         self,
         values: np.ndarray,
         coordinates: Mapping[int, np.ndarray],
-        guess: Callable[[], np.ndarray] | None = None,
+        guess: np.ndarray | None = None,
     ) -> None:
-        self.guess = guess  # gives an engine's fills, for an iteration to start at
+        self.guess = guess  # an engine's fills, for an iteration to start at
         self.values, self.coordinates, self.shape = values, coordinates, values.shape
         self.missing = np.isnan(values)
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from inftucker.candidates import mixed
-from inftucker.candidates.base import Candidate, Moments, Posterior, Task
+from inftucker.candidates.base import Candidate, Fit, Moments, Task
 from inftucker.candidates.choice import Entrants
 from inftucker.candidates.plain import Plain
 from inftucker.data.kinds import CLASS_KINDS
@@ -22,7 +22,7 @@ from inftucker.ensemble.weights import Misses
 from inftucker.inference.progress import Progress
 from inftucker.likelihoods import NoiseModel, RealNoise, StudentT
 from inftucker.likelihoods.scale import Scale
-from inftucker.ops import _threads
+from inftucker.ops._crew import Crew, Job
 
 MIN_WEIGHT = 0.03
 MAX_VARIED = 2  # candidates whose variants are tried
@@ -32,13 +32,12 @@ _CAPPED_SHARE = 0.002  # of the cells, whose errors count less
 
 @dataclass(frozen=True)
 class Trial:
-    """One candidate's guesses of every rehearsed cell, and its draft for the first rehearsal."""
+    """One candidate's guesses of every rehearsed cell."""
 
     candidate: Candidate
     moments: Moments  # in the units of the final fit, noise included
     expected: np.ndarray  # in the user's units
     noise: NoiseModel | None
-    state: Any
     converged: bool
     real: Moments  # that the draft gave to some real gaps
     chances: np.ndarray  # of the rehearsed cells that have classes, in a mixed tensor
@@ -51,64 +50,100 @@ class Trial:
 class _Draft(NamedTuple):
     """What is kept of one fit to one rehearsal. `real` are its guesses of some real gaps."""
 
-    cells: np.ndarray
     guesses: Moments
     chances: np.ndarray | None
     real: Moments | None
     noise: NoiseModel | None
     state: Any
     converged: bool
-    posterior: Posterior | None
+    fills: np.ndarray | None  # of every cell, for other candidates to start from
+
+
+class _Stage(NamedTuple):
+    """One rehearsal's task, the further scale that its data are in, and its scored cells."""
+
+    task: Job[Task]
+    further: Scale
+    cells: np.ndarray
 
 
 def _drafted(
     candidate: Candidate,
-    task: Task,
     cells: np.ndarray,
     real_gaps: np.ndarray | None,
-    rng: np.random.Generator,
+    gives_fills: bool,
+    seed: np.random.SeedSequence,
     progress: Progress,
-    is_first: bool,
+    task: Task,
+    lead: _Draft | None = None,
 ) -> _Draft:
-    fit, chances = mixed.fit(candidate, task, rng, progress), None
+    if lead is not None and lead.fills is not None:
+        task = task.with_guess(lead.fills)
+    fit, chances = mixed.fit(candidate, task, np.random.default_rng(seed), progress.branch()), None
     if task.kinds is not None:
         chances = fit.posterior.chances(
             cells[task.kinds.are(*CLASS_KINDS)[cells[:, task.kinds.mode]]]
         )
     guesses = with_noise(fit.posterior.moments(cells), fit.noise)
     real = None if real_gaps is None else with_noise(fit.posterior.moments(real_gaps), fit.noise)
-    kept = (
-        fit.noise,
-        None if real is None else fit.state,
-        fit.converged,
-        fit.posterior if is_first else None,
-    )
-    return _Draft(cells, guesses, chances, real, *kept)
+    fills = fit.posterior.guess().astype(np.float32) if gives_fills else None
+    state = None if real is None else fit.state
+    return _Draft(guesses, chances, real, fit.noise, state, fit.converged, fills)
+
+
+def _finished(
+    candidate: Candidate,
+    seed: np.random.SeedSequence,
+    progress: Progress,
+    task: Task,
+    draft: _Draft,
+) -> Fit:
+    return mixed.fit(candidate, task, np.random.default_rng(seed), progress.branch(), draft.state)
+
+
+def _itself(task: Task) -> Task:
+    return task
 
 
 class Contest:
-    """The trials of one `task`, whose data the `readout`'s scale has put in the model's units."""
+    """The trials of one `task`, whose data the `readout`'s scale has put in the model's units.
+
+    The `crew` may fit candidates before they are asked for. Each fit has a seed of its own, so that
+    changes no result.
+    """
 
     def __init__(
         self,
         task: Task,
         readout: Readout,
+        entrants: Entrants,
         rehearsals: Rehearsals,
-        truth: Truth,
+        truth: Callable[[], Truth],
+        crew: Crew,
         rng: np.random.Generator,
         progress: Progress,
     ) -> None:
-        self.task, self.readout, self.rehearsals, self.truth = task, readout, rehearsals, truth
+        self.task, self.readout, self.entrants, self.rehearsals = (
+            task,
+            readout,
+            entrants,
+            rehearsals,
+        )
         self.trials: list[Trial] = []
-        self._rng, self._progress = rng, progress
+        self._truth, self._crew, self._progress = truth, crew, progress
+        self._seeds = np.random.SeedSequence(rng.integers(2**63).item())
+        self._whole, self._stages = crew.start(partial(_itself, task)), self._staged()
+        self._drafts: dict[Candidate, list[Job[_Draft]]] = {}
+        self._finals: dict[Candidate, Job[Fit]] = {}
+        self._final_seeds: dict[Candidate, np.random.SeedSequence] = {}
 
-    @cached_property
-    def _drafts(self) -> list[tuple[Task, Scale]]:
-        """For each rehearsal, its task, and the further scale that its data are in.
+    @property
+    def truth(self) -> Truth:
+        return self._truth()
 
-        A centre or unit that was taken from the hidden cells would give them away.
-        """
-        task, drafts = self.task, []
+    def _staged(self) -> list[_Stage]:
+        """A centre or unit that was taken from the hidden cells would give them away."""
+        task, stages = self.task, []
         are_alike, is_robust = (
             task.findings.units.variables is None,
             isinstance(task.noise, StudentT),
@@ -118,11 +153,54 @@ class Contest:
             further = self.readout.scale.without_peeking(data, are_alike, is_robust)
             kinds = task.kinds and further.apply_to_levels(task.kinds)
             draft = replace(task, data=further.apply(data), is_draft=True, kinds=kinds)
-            drafts.append((draft, further))
-        return drafts
+            if task.source is not None:
+                source = task.source.without(data.indices_of(rehearsal.hidden), further)
+                draft = replace(draft, source=source)
+            job = self._crew.start(partial(_itself, draft))
+            stages.append(_Stage(job, further, data.indices_of(rehearsal.scored)))
+        return stages
 
-    def run(self, entrants: Entrants) -> None:
+    def start(self, candidates: Sequence[Candidate]) -> None:
+        """Hand the drafts of the `candidates` to the crew. The first engine has to come first."""
+        lead, entrants = self.entrants.engines[0], self.entrants
+        is_followed = any(own.wants_guess for own in (*entrants.plain, *entrants.reserves))
+        for candidate in (own for own in candidates if own not in self._drafts):
+            self._final_seeds[candidate], *seeds = self._seeds.spawn(len(self._stages) + 1)
+            jobs, gives_fills = [], is_followed and candidate == lead
+            for i, (stage, seed) in enumerate(zip(self._stages, seeds)):
+                about = stage.cells, None if i else self.rehearsals.real_gaps, gives_fills
+                call = partial(_drafted, candidate, *about, seed, self._progress)
+                before = [self._drafts[lead][i]] if candidate.wants_guess else []
+                jobs.append(self._crew.start(call, stage.task, *before))
+            self._drafts[candidate] = jobs
+
+    def start_all(self) -> None:
+        """Start every entrant. The engines mostly stay, so their final fits need not wait."""
+        self.start(self.entrants.engines)
+        self.finish(self.entrants.engines)
+        self.start(self.entrants.plain)
+
+    def finish(self, candidates: Sequence[Candidate]) -> list[Job[Fit]]:
+        """Return the fits to all the cells, each from where the candidate's first draft stopped."""
+        for own in (own for own in candidates if own not in self._finals):
+            call = partial(_finished, own, self._final_seeds[own], self._progress)
+            self._finals[own] = self._crew.start(call, self._whole, self._drafts[own][0])
+        return [self._finals[own] for own in candidates]
+
+    def keep_only(self, candidates: Sequence[Candidate]) -> list[Job[Fit]]:
+        """Return the final fits of the `candidates`. All else is called off, or freed."""
+        kept = self.finish(candidates)
+        for own, jobs in self._drafts.items():
+            for job in [] if own in candidates else [self._finals.get(own), *jobs]:
+                if job is not None:
+                    job.cancel()
+        self._stages, self._drafts, self._finals = [], {}, {}
+        return kept
+
+    def run(self) -> None:
         """Try the entrants, then the variants and the reserves that their results call for."""
+        entrants = self.entrants
+        self.start_all()
         self.enter([*entrants.engines, *entrants.plain])
         errors, shares = self.errors(), weights.overall(self.misses())
         plain = [i for i in np.argsort(errors) if not self.trials[i].is_engine]
@@ -133,67 +211,37 @@ class Contest:
         ]
         task = self.task.by_slots
         variants = [own for candidate in promising if (own := candidate.variants(task))]
-        self.enter([v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(task)])
         ratios = errors / max(errors[: len(entrants.engines)].min(), 1e-300)
         known = {t.candidate: ratio for t, ratio in zip(self.trials, ratios) if not t.is_engine}
-        self.enter([own for own in entrants.reserves if own.is_called_for(task, known)])
-
-    def with_task(self, task: Task, readout: Readout) -> "Contest":
-        """Return a contest on the same rehearsals, in other units."""
-        return Contest(task, readout, self.rehearsals, self.truth, self._rng, self._progress)
-
-    def forget_all_but(self, kept: Sequence[Trial]) -> None:
-        """Free the drafts that are no longer needed."""
-        vars(self).pop("_drafts", None)
-        self.trials = [
-            t if any(t is own for own in kept) else replace(t, state=None) for t in self.trials
-        ]
+        reserves = [own for own in entrants.reserves if own.is_called_for(task, known)]
+        varied = [v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(task)]
+        self.enter([*reserves, *varied])
 
     def enter(self, candidates: Sequence[Candidate]) -> None:
-        """Fit each candidate that has no trial yet to each rehearsal."""
+        """Give a trial to each candidate that has none yet."""
         new = [c for c in candidates if all(c != trial.candidate for trial in self.trials)]
-        if not self.trials and len(new) > 1:
-            self.enter(new[:1])
-            new = new[1:]
-        drafts, jobs = self._drafts, []
+        self.start(new)
+        # From the last, as the crew has begun with the first.
+        found = {c: [job.result() for job in self._drafts[c][::-1]][::-1] for c in new[::-1]}
         for candidate in new:
-            (first,) = self._rng.spawn(1)
-            for i, rng in enumerate([first, *first.spawn(len(drafts) - 1)]):
-                cells = drafts[i][0].data.indices_of(self.rehearsals.each[i].scored)
-                about = (
-                    cells,
-                    None if i else self.rehearsals.real_gaps,
-                    rng,
-                    self._progress.branch(),
-                )
-                jobs.append(partial(_drafted, candidate, drafts[i][0], *about, not self.trials))
-        found = self._crew(jobs)
-        for k, candidate in enumerate(new):
-            own = found[k * len(drafts) : (k + 1) * len(drafts)]
-            if not self.trials:  # the first engine gives the others a place to start
-                drafts[:] = [(replace(t, guess=d.posterior), s) for (t, s), d in zip(drafts, own)]
-            self.trials.append(self._trial(candidate, own))
+            self.trials.append(self._trial(candidate, found[candidate]))
 
-    def _crew(self, jobs: Sequence[Callable[[], "_Draft"]]) -> list["_Draft"]:
-        return _threads.concurrently(jobs, self.task.data.cells[0].size)
-
-    def _trial(self, candidate: Candidate, drafts: Sequence["_Draft"]) -> Trial:
+    def _trial(self, candidate: Candidate, drafts: Sequence[_Draft]) -> Trial:
         parts = [
-            self._restored(own.guesses, further, own.cells)
-            for own, (_, further) in zip(drafts, self._drafts)
+            self._restored(own.guesses, stage.further, stage.cells)
+            for own, stage in zip(drafts, self._stages)
         ]
         chances, first = [own.chances for own in drafts if own.chances is not None], drafts[0]
-        own_noise, state, converged = first.noise, first.state, first.converged
         assert first.real is not None
-        real = self._restored(first.real, self._drafts[0][1], self.rehearsals.real_gaps)
+        real = self._restored(first.real, self._stages[0].further, self.rehearsals.real_gaps)
         mean, variance = map(np.concatenate, zip(*parts))
-        noise = own_noise or self.trials[0].noise
+        noise = first.noise or self.trials[0].noise
         assert noise is not None
         moments = mean, variance
         evidence = Evidence([moments], [np.ones(())], self.rehearsals.cells)
         expected = replace(self.readout, noise=noise, kinds=None).predictive(evidence).expectation()
         joined = np.concatenate(chances or [np.zeros((0, 0))])
-        return Trial(candidate, moments, expected, own_noise, state, converged, real, joined)
+        return Trial(candidate, moments, expected, first.noise, first.converged, real, joined)
 
     def _restored(self, moments: Moments, further: Scale, cells: np.ndarray) -> Moments:
         mean, variance = moments

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from inftucker.candidates import choice, mixed
 from inftucker.candidates.base import Candidate, Fit, Task
 from inftucker.candidates.choice import Entrants
+from inftucker.candidates.process.entries.partition import degrees_of
 from inftucker.data.observations import Observations
 from inftucker.detect.units import Units
 from inftucker.ensemble import censoring, rehearsals, scoring, verdict
@@ -21,7 +22,7 @@ from inftucker.ensemble.totals import Tie
 from inftucker.ensemble.truth import Truth, spreads_of
 from inftucker.ensemble.validation import Validation
 from inftucker.inference.progress import Progress
-from inftucker.ops import _threads
+from inftucker.ops._crew import Crew
 
 MAX_RMSE_RATIO_TO_MEANS = 1.2  # of the engine, beyond which the unlikely units are tried too
 
@@ -60,6 +61,7 @@ def weighed(
     original: Observations,
     in_units: Callable[[Units], Setup],
     variables: Sequence[Any],
+    crew: Crew,
     rng: np.random.Generator,
     progress: Progress,
 ) -> Outcome:
@@ -70,30 +72,37 @@ def weighed(
     """
     task, share = setup.task, setup.task.options.validation
     census = Census.of(task.data, task.axes)
+    if task.source is not None:  # the data here may be only a sample
+        census = replace(census, counts=degrees_of(task.source, task.data.shape))
     hidden = None if isinstance(share, str) else share
     planned = rehearsals.plan(task.data, census, task.findings, hidden, rng, task.asked)
     if planned is None:
         return alone(setup, entrants.engines[0], rng, progress)
-    truth = Truth.of(original, task.noise, task.findings, planned, setup.readout.kinds)
-    contest = _in_best_units(Contest(*setup, planned, truth, rng, progress), entrants, in_units)
+    truth = cache(partial(Truth.of, original, task.noise, task.findings, planned, setup.readout.kinds))
+
+    def contest_in(setup: Setup, entrants: Entrants) -> Contest:
+        return Contest(*setup, entrants, planned, truth, crew, rng, progress)
+
+    def rival_in(units: Units) -> Contest:
+        other = in_units(units)
+        return contest_in(other, choice.entrants(other.task))
+
+    contest = _in_best_units(contest_in(setup, entrants), rival_in)
     if contest.task is not task:
-        task, entrants = contest.task, choice.entrants(contest.task)
+        task = contest.task
         census = replace(census, spreads=Census.of(task.data, {}).spreads)
-        contest.rehearsals = planned = planned.with_spreads(census)
-    contest.run(entrants)
+        contest.rehearsals = planned.with_spreads(census)
+    contest.run()
 
     chosen = verdict.choose(contest, census)
-    contest.forget_all_but(chosen.trials)
-    jobs = [
-        partial(mixed.fit, trial.candidate, task, own, progress.branch(), trial.state)
-        for trial, own in zip(chosen.trials, [rng, *rng.spawn(len(chosen.trials) - 1)])
-    ]
-    fits = _threads.concurrently(jobs, task.data.cells[0].size)
+    jobs = contest.keep_only([trial.candidate for trial in chosen.trials])
+    evidence = verdict.rehearsed_evidence(contest, chosen)
+    fits = [job.result() for job in jobs]
     names = (trial.candidate.name(task) for trial in chosen.trials)
     members = [Member(name, fit.posterior, fit.noise) for name, fit in zip(names, fits)]
     ensemble = Ensemble(members, chosen.weights, census)
     readout, ties, predictive = verdict.judge(
-        contest, chosen, ensemble, _with_noise_of(ensemble, contest.readout)
+        contest, chosen, evidence, ensemble, _with_noise_of(ensemble, contest.readout)
     )
     readout = censoring.widened(readout, ensemble, task.data)
     validation, winner = scoring.validation(contest, chosen, predictive, variables)
@@ -108,22 +117,28 @@ def _with_noise_of(ensemble: Ensemble, readout: Readout) -> Readout:
     return replace(readout, noise=noise, n_effective=ensemble.engine.n_effective)
 
 
-def _in_best_units(
-    first: Contest, entrants: Entrants, in_units: Callable[[Units], Setup]
-) -> Contest:
+def _in_best_units(first: Contest, rival_in: Callable[[Units], Contest]) -> Contest:
     """Try the first engine in each reading of the units that is in doubt, and keep the best."""
-    engine, truth, best = entrants.engines[0], first.truth, first
-    first.enter([engine])
+    readings = first.task.findings.other_units
+    rivals = [rival_in(units) for units in readings if units.is_likely]
+    for own in (first, *rivals):
+        own.start(own.entrants.engines[:1])
+    if not rivals:
+        first.start_all()
+    truth, best = first.truth, first
+    first.enter(first.entrants.engines[:1])
     means = truth.baselines.get("slice means")
     has_failed = means is not None and first.errors()[0] > MAX_RMSE_RATIO_TO_MEANS * truth.rmse(
         means
     )
-    for units in first.task.findings.other_units:
-        if units.is_likely or (has_failed and first.trials[0].converged):
-            other = first.with_task(*in_units(units))
-            other.enter([engine])
-            if _error_ratio(other, best) < 1:
-                best = other
+    if has_failed and first.trials[0].converged:
+        rivals += [rival_in(units) for units in readings if not units.is_likely]
+    while rivals:
+        other = rivals.pop(0)
+        other.enter(other.entrants.engines[:1])
+        if _error_ratio(other, best) < 1:
+            best, other = other, best
+        other.keep_only([])
     return best
 
 

@@ -77,11 +77,11 @@ def _weights(contest: Contest, trials: Sequence[Trial], misses: Misses) -> Weigh
     )
 
 
-def judge(contest: Contest, choice: Choice, ensemble: Ensemble, readout: Readout) -> Verdict:
+def judge(
+    contest: Contest, choice: Choice, evidence: Evidence, ensemble: Ensemble, readout: Readout
+) -> Verdict:
     """Learn the error bars of the `ensemble`, which is the chosen trials' final fit."""
     rehearsals, findings = contest.rehearsals, contest.task.findings
-    halves = _halves(rehearsals.gaps, rehearsals.roles)
-    evidence = _rehearsed_evidence(contest, choice, halves)
     if not isinstance(readout.noise, RealNoise):
         readout = replace(readout, error_bars=_best_factor(evidence, readout, contest.truth.values))
         return Verdict(readout, [], readout.predictive(evidence))
@@ -113,12 +113,12 @@ def judge(contest: Contest, choice: Choice, ensemble: Ensemble, readout: Readout
     return Verdict(replace(readout, error_bars=bars), ties, honest)
 
 
-def _rehearsed_evidence(contest: Contest, choice: Choice, halves: Halves) -> Evidence:
-    """The chosen trials' guesses, each half weighed as the other half says."""
+def rehearsed_evidence(contest: Contest, choice: Choice) -> Evidence:
+    """Return the chosen trials' guesses, each half weighed as the other half says."""
     rehearsals, misses, task = contest.rehearsals, choice.misses, contest.task
     moments = [trial.moments for trial in choice.trials]
     shares = np.array(choice.weights.at(misses.classes, misses.entities))
-    for own, other in halves if len(moments) > 1 else ():
+    for own, other in _halves(rehearsals.gaps, rehearsals.roles) if len(moments) > 1 else ():
         found = _weights(contest, choice.trials, misses.take(other))
         shares[:, own] = found.at(misses.classes[own], misses.entities[own])
     # The two cells of a symmetric pair differ in their census, and must not in their error bars.

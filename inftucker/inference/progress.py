@@ -1,6 +1,5 @@
 """The record of a running fit."""
 
-import copy
 import math
 from typing import NamedTuple
 
@@ -26,10 +25,13 @@ class Progress:
         self.history: list[float] = []
         self._bar = tqdm(desc="fit", unit="step") if verbose else None
 
+    def __getstate__(self) -> dict[str, object]:
+        return {"history": self.history, "_bar": None}  # another process cannot move the bar
+
     def branch(self) -> "Progress":
         """Return the record of one more fit, which moves the same bar."""
-        branch = copy.copy(self)
-        branch.history = []
+        branch = Progress()
+        branch._bar = self._bar
         return branch
 
     def expect(self, n_more: int, label: str = "fit") -> None:

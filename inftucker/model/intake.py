@@ -66,12 +66,12 @@ def prepared(
             raise ValueError("the values are classes: use likelihood='categorical'")
         if data.is_remote and client is None:
             raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
-        data, labels, options = with_kinds(arguments, noise, data, labels, kinds, client)
+        data, labels, options = with_kinds(arguments, noise, data, labels, kinds)
         options = replace(options, has_sigma=data.variances is not None)
         options = (
             replace(options, valid=tensor._valid) if isinstance(tensor, TensorData) else options
         )
-        if (data.extras and client is not None) or (options.symmetric and data.is_remote):
+        if data.is_remote and (data.extras or options.symmetric):
             raise ValueError(
                 "sigma, censored and symmetric need the data here: fit without client="
             )
@@ -94,7 +94,6 @@ def with_kinds(
     data: Observations,
     labels: Labels,
     stated: Mapping[Any, Any] | None,
-    client: Any = None,
 ) -> tuple[Observations, Labels, Options]:
     """Settle the variables' kinds, and the options, in which classes need units of their own."""
     options = resolve(arguments, noise, data.shape, labels)
@@ -106,7 +105,7 @@ def with_kinds(
         or (own is not None and options.scale not in (AUTO, own)),
         "bounds": options.bounds not in (AUTO, (None, None)),
         "shared": bool(options.shared),
-        "client": client is not None,
+        "a Dask dataframe": data.is_remote,
         "sigma": data.variances is not None,
         'unlisted="zero"': bool(data.zero_weight),
     }

@@ -25,6 +25,7 @@ from inftucker.ensemble.fitted import Fitted
 from inftucker.ensemble.fitting import Outcome, Setup
 from inftucker.ensemble.readout import Readout
 from inftucker.inference.progress import Progress
+from inftucker.io import workers
 from inftucker.io.features import Scaling
 from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise, StudentT
 from inftucker.likelihoods.scale import Scale
@@ -32,6 +33,7 @@ from inftucker.model import cautions
 from inftucker.model.intake import Inputs
 
 MIN_CELLS_TO_REHEARSE = 50
+MIN_ENTRIES_TO_DIVIDE = 2_000_000  # with fewer, the batch of a step is too small for two workers
 
 
 def train(
@@ -47,6 +49,7 @@ def train(
     # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
     # return each step's temporaries to the system and fault them in again.
     np.empty(30 * 2**20, np.uint8)
+    client = client if client is None else workers.checked_client(client)
     source = cluster.on_cluster(client, given) if given.is_remote else None
     weighted, n_listed = _checked_values(noise, given, source)
     limits.require_factors(given.shape, options.ranks)
@@ -54,7 +57,7 @@ def train(
     findings = replace(findings, linked=side.modes) if side and side.views else findings
     scalings = [Scaling.of(array) for array in features]
     standardised = [scaling.apply(array) for scaling, array in zip(scalings, features)]
-    about = standardised, findings, labels.mode_phrases, n_listed / data.size, source or client
+    about = standardised, findings, labels.mode_phrases, n_listed / data.size, source
     raw = Task(data, noise, options, *about, side=side if findings.linked else None)
     kinds = labels.kinds if labels.has_classes else None
     if kinds is not None and data.entries is not None:  # a mixed table gains no rows
@@ -62,7 +65,9 @@ def train(
         rows = rows.any(axis=kinds.mode, keepdims=True)
         raw = replace(raw, asked=None if findings.linked else rows)
     choice.only_engine(raw)  # before repeats are merged, as some options rule them out
-    setup = _in_units(raw, findings.units, kinds, weighted if source else None)
+    is_large = options.engine == "entries" or n_listed >= MIN_ENTRIES_TO_DIVIDE
+    may_divide = client is not None and is_large and not data.extras and kinds is None
+    setup = _in_units(raw, findings.units, kinds, not may_divide, weighted if source else None)
     del weighted
 
     entrants = choice.entrants(setup.task)
@@ -80,23 +85,31 @@ def train(
         task = setup.task
         if is_array and task.data.entries is not None:
             task = replace(task, data=task.data.densified())
-        if client is not None and source is None:
+        if may_divide and is_listed and source is None:
             task = replace(task, source=cluster.on_cluster(client, task.data))
         return setup._replace(task=task)
 
     setup = laid_out(setup)
+    if is_divided := setup.task.source is not None:
+        entrants = choice.Entrants(entrants.engines[:1])
     if unchecked:
         outcome = fitting.alone(setup, entrants.engines[0], rng, progress)
     else:
-        outcome = fitting.weighed(
-            setup,
-            entrants,
-            _in_user_units(setup, data),
-            lambda units: laid_out(_in_units(raw, units, kinds)),
-            labels.of_mode(findings.units.variables, data.shape),
-            rng,
-            progress,
-        )
+        if source is not None:  # the rehearsal is planned on a sample
+            data = cluster.sample(source, given.shape, n_listed, rng)
+            setup = setup._replace(task=replace(setup.task, data=data))
+        size = setup.task.data.cells[0].size
+        with workers.crew(None, 0) if is_divided else workers.crew(client, size) as crew:
+            outcome = fitting.weighed(
+                setup,
+                entrants,
+                _in_user_units(setup, data),
+                lambda units: laid_out(_in_units(raw, units, kinds, not may_divide)),
+                labels.of_mode(findings.units.variables, data.shape),
+                crew,
+                rng,
+                progress,
+            )
     unchecked = "" if outcome.validation else unchecked or cautions.TOO_FEW.format(n_listed)
     doubts += cautions.about_fit(outcome, unchecked)
     fitted = _as_fitted(outcome, inputs, scalings, int(rng.integers(2**63)))
@@ -138,17 +151,18 @@ def _in_units(
     raw: Task,
     units: Units,
     kinds: Kinds | None,
+    may_vary: bool,
     weighted: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Setup:
     """Put a task's data in the model's units, and calibrate a copy of its noise model to them.
 
-    `weighted` values stand for data that are on a cluster.
+    `may_vary` is as for `in_model_units`. `weighted` values stand for data that are on a cluster.
     """
     data, noise, scale, repeat_variance = raw.data, copy.copy(raw.noise), Scale.identity(), 0.0
     if isinstance(noise, RealNoise):
         scale = Scale.of(data, units.mode, units.warps, units.bounds, isinstance(noise, StudentT))
         if not data.is_remote:
-            data, repeat_variance = in_model_units(data, scale, noise, raw.source is None)
+            data, repeat_variance = in_model_units(data, scale, noise, may_vary)
     noise.calibrate(*(weighted or data.weighted_values()))
     if repeat_variance and isinstance(noise, RealNoise):
         repeat_variance /= noise.unit**2
@@ -215,16 +229,13 @@ def _reason_not_to_rehearse(task: Task, is_listed: bool) -> str:
     share, data = task.options.validation, task.data
     if not share:
         return "it is turned off"
-    if task.source is not None or (data.zero_weight and is_listed):
-        kind = (
-            "unlisted zeros on the entries engine" if task.source is None else "a fit on a cluster"
-        )
+    if data.zero_weight and is_listed:
+        reason = "cells cannot be set aside with unlisted zeros on the entries engine"
         if share != AUTO:
-            raise ValueError(
-                f"cells cannot be set aside with {kind}: use validation=0, and cross_validate"
-            )
-        return f"cells cannot be set aside with {kind}"
-    count = data.size if data.zero_weight else data.n_listed
+            raise ValueError(f"{reason}: use validation=0, and cross_validate")
+        return reason
+    count = round(task.fill * data.size) if data.is_remote else data.n_listed
+    count = data.size if data.zero_weight else count
     is_too_few = count < MIN_CELLS_TO_REHEARSE or (share != AUTO and share * count < 2)
     return cautions.TOO_FEW.format(count) if is_too_few else ""
 

@@ -6,9 +6,7 @@ Pools that take turns spin against each other, which can slow a fit thirty times
 import math
 import os
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
@@ -27,7 +25,8 @@ _MOST_SHARED = 2**21  # on longer ones, the temporaries of several calls would r
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _current: ContextVar[int] = ContextVar("n_threads", default=1)
-_crew: ContextVar["_Crew | None"] = ContextVar("crew", default=None)
+# While several jobs run at once, this gives the share of the threads that one of them may use.
+share_of: ContextVar[Callable[[int], int]] = ContextVar("share_of", default=int)
 _is_serial = not cpu.has_openmp()
 _lock = threading.Lock()
 _n_holders = 0
@@ -47,11 +46,7 @@ def resolve(n_threads: int | None) -> int:
 
 def current() -> int:
     """The count set by the innermost `running_on` of this thread."""
-    if (crew := _crew.get()) is None:
-        return _current.get()
-    if crew.is_called_off:
-        raise CancelledError
-    return max(_current.get() // max(crew.n_busy, 1), 1)
+    return share_of.get()(_current.get())
 
 
 @contextmanager
@@ -93,62 +88,10 @@ def side_by_side(
 
     def on_its_share(item: _Item) -> _Result:
         _current.set(max(n_threads // len(listed), 1))
-        _crew.set(None)
+        share_of.set(int)
         return function(item)
 
     return cpu.call_each([partial(copy_context().run, on_its_share, i) for i in listed], n_threads)
-
-
-class _Crew:
-    """Python threads that take jobs in turn. Those that are busy share the compiled threads."""
-
-    def __init__(self, jobs: Sequence[Callable[[], Any]], n_busy: int) -> None:
-        self.waiting, self.n_busy, self.is_called_off = deque(enumerate(jobs)), n_busy, False
-        self.results: dict[int, Any] = {}
-        self.errors: dict[int, BaseException] = {}
-
-    def work(self) -> None:
-        token, number = _crew.set(self), 0
-        try:
-            while (job := self._next()) is not None:
-                number = job[0]
-                self.results[number] = job[1]()
-        except BaseException as error:
-            if not self.is_called_off:
-                self.errors[number], self.is_called_off = error, True
-        finally:
-            _crew.reset(token)
-            with _lock:
-                self.n_busy -= 1
-
-    def _next(self) -> tuple[int, Callable[[], Any]] | None:
-        with _lock:
-            return self.waiting.popleft() if self.waiting and not self.is_called_off else None
-
-
-def concurrently(jobs: Sequence[Callable[[], _Result]], size: int) -> list[_Result]:
-    """Run long `jobs`, in this order, on tensors of this `size`. The first error stops them all.
-
-    They must not touch each other's arrays or generators.
-    """
-    count = min(len(jobs), current())
-    if count < 2 or not is_worth_sharing(size) or _crew.get() is not None:
-        return [job() for job in jobs]
-    crew = _Crew(jobs, count)
-    helpers = [
-        threading.Thread(target=copy_context().run, args=[crew.work]) for _ in range(count - 1)
-    ]
-    try:
-        for helper in helpers:
-            helper.start()
-        crew.work()
-        for helper in helpers:
-            helper.join()
-    finally:
-        crew.is_called_off = True
-    if crew.errors:
-        raise crew.errors[min(crew.errors)]
-    return [crew.results[number] for number in range(len(jobs))]
 
 
 @cache

@@ -1,7 +1,7 @@
 """The tensor process as a candidate, in each of its forms."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ class Process(Candidate):
     """`form` is one of `FORMS`. Its `options` leave no kernel, inference or type open."""
 
     form: str
-    options: Options
+    options: Options = field(hash=False)
 
     @classmethod
     def of(cls, form: str, task: Task) -> "Process":

@@ -57,6 +57,10 @@ class Rows(Plain):
         )
         return _ROUNDS * (inverses + missing.size * width / 8 + width**3 / 4) / 2
 
+    @property
+    def wants_guess(self) -> bool:
+        return self.shrinkage == LIGHT
+
     def variants(self, task: Task) -> Sequence[Candidate]:
         if self.shrinkage != LIGHT:
             return []
@@ -65,7 +69,7 @@ class Rows(Plain):
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
         table, pseudo_rows = self._table(data), self.shrinkage * self._width(data.shape)
         if earlier is None:
-            start = data.additive if data.guess is None or self.shrinkage != LIGHT else data.guess()
+            start = data.additive if data.guess is None else data.guess
             normal = table.learn(self._unfolded(start), pseudo_rows, _ROUNDS)
         else:
             normal = table.learn(Normal(**earlier), pseudo_rows, _RESUMED_ROUNDS)

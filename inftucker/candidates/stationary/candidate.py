@@ -28,7 +28,16 @@ _COST_PER_CELL = 3e4
 
 @dataclass(frozen=True)
 class Stationary(Candidate):
-    """A covariance that is the same all along the longest axis, with a learned spectrum."""
+    """A covariance that is the same all along the longest axis, with a learned spectrum.
+
+    As a reserve it comes after the first engine, and starts from that one's fills.
+    """
+
+    is_reserve: bool = False
+
+    @property
+    def wants_guess(self) -> bool:
+        return self.is_reserve
 
     def name(self, task: Task) -> str:
         return "stationary"
@@ -76,11 +85,10 @@ class Stationary(Candidate):
         assert timeline is not None
         values = task.noise.encode(data.cells[0]).astype(np.float32)
         if earlier is None:
-            guess = None if task.guess is None else task.guess.guess()
-            learner = Learner(timeline, values, data.censored, guess)
+            learner = Learner.of(timeline, values, data.censored, task.guess)
         else:
-            learner, progress.history, converged = earlier
-            learner.observe(values)
+            stop, history, converged = earlier
+            learner, progress.history = Learner(timeline, values, data.censored, stop), [*history]
         # Given a tol, it runs until that is met. Otherwise it takes the rounds that it needs.
         usual = learner.needed_rounds if options.tol is None else Learner.MOST_ROUNDS
         limit = min(options.max_iter or usual, usual if options.tol is None else math.inf)
@@ -106,5 +114,5 @@ class Stationary(Candidate):
             -np.array(progress.history),
             converged,
             is_solved,
-            (learner, progress.history, converged) if task.is_draft else None,
+            (learner.stop(), progress.history, converged) if task.is_draft else None,
         )

@@ -1,8 +1,11 @@
 """Stochastic EM for the stationary model."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from inftucker.candidates.base import Moments
+from inftucker.candidates.gap_solver import Cuts
 from inftucker.candidates.stationary.censoring import Censored
 from inftucker.candidates.stationary.precision import Precision
 from inftucker.candidates.stationary.series import Series, padded_length
@@ -14,50 +17,60 @@ _WINDOW = 3
 _FRESH_ROUNDS = 2  # in which the precision changes too much for an old preconditioner
 
 
+class Stop(NamedTuple):
+    """Where the learning stands. `filled` is a completion of the series, less their `level`."""
+
+    filled: np.ndarray
+    level: np.ndarray
+    needed_rounds: int
+    cuts: Cuts | None = None
+    objectives: tuple[float, ...] = ()
+
+
 class Learner:
-    """Learns from `values`, with NaN for gaps. A `guess` of every cell shortens the way."""
+    """Learns from `values`, with NaN for gaps. It may go on from a `stop` on fewer of the cells."""
 
     ROUNDS = 10  # beyond these, the spectrum only learns its own draws
     ROUNDS_FROM_GUESS = 25  # a smooth guess lacks the fine detail, which comes back slowly
     MOST_ROUNDS = 100  # with a tolerance to meet
 
     def __init__(
-        self,
+        self, timeline: Timeline, values: np.ndarray, censored: np.ndarray | None, stop: Stop
+    ) -> None:
+        self.timeline, self.values, self.needed_rounds = timeline, values, stop.needed_rounds
+        ending, self._objectives = stop.filled.shape[-1:], list(stop.objectives)
+        laid, self._censored = timeline.lay(values, np.nan, ending), None
+        if censored is not None:
+            sides = timeline.lay(censored, 0, ending)
+            self._censored = Censored(laid, sides, timeline, stop.level)
+            # Censored cells keep their latest draws.
+            laid = np.where((sides != 0) & ~np.isnan(laid), stop.filled + stop.level, laid)
+        self.series = Series(laid.astype(np.float32, copy=False), timeline, stop.level, stop.cuts)
+        self.series.start(stop.filled)
+
+    @classmethod
+    def of(
+        cls,
         timeline: Timeline,
         values: np.ndarray,
         censored: np.ndarray | None = None,
         guess: np.ndarray | None = None,
-    ) -> None:
-        self.timeline, self.values = timeline, values
-        self.needed_rounds = self.ROUNDS if guess is None else self.ROUNDS_FROM_GUESS
-        self.ending = (padded_length(timeline, np.isnan(values)),)
-        self._sides = None if censored is None else timeline.lay(censored, 0, self.ending)
-        laid = self._laid(values)
+    ) -> "Learner":
+        """Start afresh, or from a `guess` of every cell."""
+        ending = (padded_length(timeline, np.isnan(values)),)
+        laid = timeline.lay(values, np.nan, ending)
         first = first_completion(laid, timeline.is_ordered, timeline.period)
         if guess is not None:
-            guess = self._laid(np.where(np.isnan(values), guess, values).astype(np.float32))
-            first = np.where(np.isnan(guess), first, guess)
-        self.series = Series(laid, timeline, first.mean(axis=-1, keepdims=True, dtype=float))
-        self.series.start(first - self.series.level)
-        self._censored = self._censored_in(values)
-        self._objectives: list[float] = []
+            laid = timeline.lay(np.where(np.isnan(values), guess, values), np.nan, ending)
+            first = np.where(np.isnan(laid), first, laid.astype(np.float32))
+        level = first.mean(axis=-1, keepdims=True, dtype=float).astype(np.float32)
+        rounds = cls.ROUNDS if guess is None else cls.ROUNDS_FROM_GUESS
+        return cls(timeline, values, censored, Stop(first - level, level, rounds))
 
-    def _laid(self, values: np.ndarray) -> np.ndarray:
-        return self.timeline.lay(values, np.nan, self.ending)
-
-    def _censored_in(self, values: np.ndarray) -> Censored | None:
-        if self._sides is None:
-            return None
-        return Censored(self._laid(values), self._sides, self.timeline, self.series.level)
-
-    def observe(self, values: np.ndarray) -> None:
-        """Go on with more of the cells."""
-        laid, old = self._laid(values), self.series
-        if self._sides is not None:  # censored cells keep their latest draws
-            np.copyto(laid, old.filled + old.level, where=(self._sides != 0) & ~np.isnan(laid))
-        self.series = Series(laid, self.timeline, old.level, old.solver.cuts)
-        self.series.start(old.filled)
-        self.values, self._censored = values, self._censored_in(values)
+    def stop(self) -> Stop:
+        """Return what a later learner needs to go on from here."""
+        series, objectives = self.series, tuple(self._objectives)
+        return Stop(series.filled, series.level, self.needed_rounds, series.solver.cuts, objectives)
 
     def learn(
         self, limit: int, tol: float | None, rng: np.random.Generator, progress: Progress

@@ -107,7 +107,7 @@ class StationaryPosterior(EnginePosterior):
             censored = data.censored
             if censored is not None:
                 censored = np.concatenate([np.zeros(self.shape, censored.dtype), censored], k)
-            learner = Learner(
+            learner = Learner.of(
                 self.timeline.extended(k, values.shape[k], new.axis), joined, censored
             )
             learner.learn(Learner.ROUNDS, None, rng, Progress())

@@ -12,6 +12,7 @@ from inftucker.candidates.process.entries.cluster import ClusterSource
 from inftucker.candidates.process.entries.new_slices import local_source
 from inftucker.candidates.process.entries.partition import Partition, Source
 from inftucker.candidates.process.entries.posterior import EntriesPosterior
+from inftucker.data.entries import Entries
 from inftucker.data.observations import Observations
 from inftucker.inference import tying
 from inftucker.inference.progress import Progress
@@ -19,6 +20,7 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.prior.parameters import NOISE
 
 _DRAFT_PAIRS = 4
+MAX_SAMPLED = 500_000  # entries that come from a cluster, to plan and score a rehearsal
 
 
 def fit(
@@ -26,7 +28,7 @@ def fit(
 ) -> Fit:
     """Learn the latent vectors and the core."""
     data, options, modes = task.data, task.options, latent.modes_of(task)
-    n_observed = max(task.fill * data.size, 1) if data.is_remote else max(data.n_listed, 1)
+    n_observed = max(task.fill * data.size, 1) if task.source else max(data.n_listed, 1)
     if earlier:
         earlier.begin(progress, n_observed)
     learned, degrees = fitting.fit(
@@ -60,6 +62,15 @@ def fit(
 def on_cluster(client: Any, data: Observations) -> Source:
     """Spread the data over a Dask cluster."""
     return ClusterSource(client, data)
+
+
+def sample(
+    source: Source, shape: tuple[int, ...], n_listed: int, rng: np.random.Generator
+) -> Observations:
+    """Return a random sample of the entries that stay on the cluster."""
+    parts = source.map(Partition.sample, MAX_SAMPLED / n_listed, int(rng.integers(2**63)))
+    indices, values = map(np.concatenate, zip(*parts))
+    return Observations(shape, entries=Entries(indices, values, shape, unlisted="missing"))
 
 
 def remote_values(

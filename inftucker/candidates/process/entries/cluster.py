@@ -15,16 +15,15 @@ from inftucker.data import checks
 from inftucker.data.entries import Entries
 from inftucker.data.observations import Observations
 from inftucker.io.extras import require
-from inftucker.ops import _threads
+from inftucker.io.workers import LARGE_TASKS, checked_client, on_worker_threads
+from inftucker.likelihoods.scale import Scale
 from inftucker.prior.modes import Mode
 
 Piece = tuple[np.ndarray, np.ndarray]
 Arguments = dict[int, Any]  # by position
 
-# Data go inside the tasks on purpose: what is scattered instead would be lost with its worker.
-_LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": sys.maxsize}
 _GLANCE = 0.5  # seconds between looks at which workers there are
-_FIRST_WAIT, _LATER_WAIT = 10.0, 600.0  # seconds without any worker, before a fit gives up
+_LATER_WAIT = 600.0  # seconds without any worker, before a fit that has begun gives up
 _MAX_ATTEMPTS = 10  # of one call; a task that kills its workers must not be sent for ever
 
 
@@ -36,21 +35,22 @@ class ClusterSource:
     """
 
     def __init__(self, client: Any, observations: Observations) -> None:
-        if not isinstance(client, require("distributed", "dask").Client):
-            raise ValueError(
-                f"client must be a dask.distributed.Client, not {type(client).__name__}"
-            )
-        self._client, self._dask = client, require("dask", "dask")
+        self._client, self._dask = checked_client(client), require("dask", "dask")
         self._observations = observations
-        workers = self._wait_for_workers(_FIRST_WAIT)
-        if not workers:
-            raise ValueError("the cluster has no workers: call client.wait_for_workers(n) first")
-        self._homes = [""] * len(workers)
+        self._homes = [""] * len(self._wait_for_workers())
         self._partitions: dict[int, Any] = {}
         self._residents: dict[int, Any] = {}
         self._constants: Arguments = {}
+        self._hider: _Hider | None = None
+        self._views: dict[int, Any] = {}  # of the partitions, as the hider leaves them
 
-    def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+    def without(self, cells: np.ndarray, scale: Scale) -> "_Rest":
+        """Return a source of the partitions as `Partition.without` leaves them. No entry moves."""
+        return _Rest(self, _Hider(cells, scale))
+
+    def map(
+        self, function: Callable[..., Result], *arguments: Any, hider: "_Hider | None" = None
+    ) -> list[Result]:
         """Return `function(partition, *arguments)` for each partition, computed where it is.
 
         Arguments that cannot change, the modes and the sampling, are sent the first time only.
@@ -59,8 +59,10 @@ class ClusterSource:
         call = _Call(function, {i: item for i, item in enumerate(arguments) if i not in constants})
         if _identities(constants) != _identities(self._constants):
             self._constants, self._residents = constants, {}
+        if hider is not self._hider:
+            self._hider, self._views, self._residents = hider, {}, {}
         for _ in range(_MAX_ATTEMPTS):
-            with self._dask.config.set(_LARGE_TASKS):
+            with self._dask.config.set(LARGE_TASKS):
                 self._settle()
                 residents = [self._residents[p] for p in range(len(self._homes))]
                 futures = self._client.map(call, residents, workers=self._homes, pure=False)
@@ -71,9 +73,11 @@ class ClusterSource:
             "and check that they have enough memory"
         )
 
-    def _wait_for_workers(self, seconds: float) -> list[str]:
-        end = time.monotonic() + seconds
-        while not (workers := sorted(self._client.nthreads())) and time.monotonic() < end:
+    def _wait_for_workers(self) -> list[str]:
+        end = time.monotonic() + _LATER_WAIT
+        while not (workers := sorted(self._client.nthreads())):
+            if time.monotonic() > end:
+                raise RuntimeError(f"the cluster has had no worker for {_LATER_WAIT:.0f} seconds")
             time.sleep(_GLANCE)
         return workers
 
@@ -95,10 +99,7 @@ class ClusterSource:
 
     def _settle(self) -> None:
         """Spread the partitions evenly over the present workers, moving as few as possible."""
-        workers = self._wait_for_workers(_LATER_WAIT)
-        if not workers:
-            raise RuntimeError(f"the cluster has had no worker for {_LATER_WAIT:.0f} seconds")
-        homes, moved = self._homes, []
+        workers, homes, moved = self._wait_for_workers(), self._homes, []
         for p, home in enumerate(homes):
             emptiest = min(workers, key=homes.count)
             if home not in workers or homes.count(home) > homes.count(emptiest) + 1:
@@ -107,9 +108,13 @@ class ClusterSource:
         has_zeros = self._observations.zero_weight > 0
         for p, pieces in zip(moved, self._pieces(moved)):
             self._residents.pop(p, None)
+            self._views.pop(p, None)
             self._partitions[p] = self._at_home(p, _partition, pieces, has_zeros, p, len(homes))
-        for p in self._partitions.keys() - self._residents.keys():
-            self._residents[p] = self._at_home(p, _Keep(self._constants), self._partitions[p])
+        for p in self._partitions.keys() - self._views.keys():
+            whole = self._partitions[p]
+            self._views[p] = whole if self._hider is None else self._at_home(p, self._hider, whole)
+        for p in self._views.keys() - self._residents.keys():
+            self._residents[p] = self._at_home(p, _Keep(self._constants), self._views[p])
 
     def _at_home(self, number: int, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._client.submit(function, *arguments, workers=[self._homes[number]], pure=False)
@@ -129,6 +134,15 @@ class ClusterSource:
         wanted = [delayed(operator.getitem)(split, p) for split in splits for p in numbers]
         futures = self._client.compute(wanted, optimize_graph=False)
         return [futures[i :: len(numbers)] for i in range(len(numbers))]
+
+
+@dataclass(repr=False, eq=False)
+class _Rest:
+    whole: ClusterSource
+    hider: "_Hider"
+
+    def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+        return self.whole.map(function, *arguments, hider=self.hider)
 
 
 def _is_constant(item: Any) -> bool:
@@ -161,21 +175,31 @@ class _Keep:
 
 
 @dataclass(repr=False, eq=False)
+class _Hider:
+    cells: np.ndarray
+    scale: Scale
+
+    def __call__(self, partition: Partition) -> Partition:
+        return partition.without(self.cells, self.scale)
+
+
+@dataclass(repr=False, eq=False)
 class _Call:
     function: Callable[..., Any]
     arguments: Arguments
 
     def __call__(self, resident: _Resident) -> Any:
         arguments = self.arguments | resident.constants
-        with _threads.running_on(require("distributed", "dask").get_worker().state.nthreads):
-            return self.function(resident.partition, *(arguments[i] for i in sorted(arguments)))
+        ordered = (arguments[i] for i in sorted(arguments))
+        return on_worker_threads(self.function, resident.partition, *ordered)
 
 
 def _split(
     indices: np.ndarray, values: np.ndarray, shape: tuple[int, ...], count: int
 ) -> list[Piece]:
     owner = owners(indices, shape, count)
-    return [(indices[owner == p], values[owner == p]) for p in range(count)]
+    rows = (np.flatnonzero(owner == p) for p in range(count))
+    return [(indices.take(own, axis=0), values.take(own)) for own in rows]
 
 
 def _split_frame(frame: Any, value_column: Any, shape: tuple[int, ...], count: int) -> list[Piece]:

@@ -54,7 +54,7 @@ def fit(
     elif isinstance(engine.source, LocalSource):
         learned = variational.learn(*wrap(engine, start), pace, rng, progress, earlier)
     else:
-        learned = rounds.learn(engine, start, wrap, pace, rng, progress)
+        learned = rounds.learn(engine, start, wrap, pace, rng, progress, earlier)
     return learned, [degrees + zero_weight for degrees in engine.degrees]
 
 

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from inftucker.likelihoods.scale import Scale
 from inftucker.ops import _steps
 
 Result = TypeVar("Result")
 Extras = Mapping[str, np.ndarray]  # further arrays with a value per entry, by their keyword
 _MAX_SUMMARY = 4096  # values that stand for all of a partition's
 _UNIFORM_SHARE = 0.5
+_SIEVE_BITS = 22
 
 
 def owners(indices: np.ndarray, shape: Sequence[int], count: int) -> np.ndarray:
@@ -116,6 +119,27 @@ class Partition:
         }
         return Batch(indices, values, weights, extras)
 
+    def without(self, cells: np.ndarray, scale: Scale) -> "Partition":
+        """Return the partition less some (n, K) `cells`, with its values put in a further `scale`."""
+        own, hidden = _hashes(self.indices), _hashes(cells)
+        # A sieve on the hashes' first bits leaves few to search for.
+        sieve, shift = np.zeros(2**_SIEVE_BITS, bool), np.uint64(64 - _SIEVE_BITS)
+        sieve[hidden >> shift] = True
+        is_hidden = sieve[own >> shift]
+        is_hidden[is_hidden] = np.isin(own[is_hidden], hidden)
+        rest, kept = copy(self), np.flatnonzero(~is_hidden)
+        rest.indices, rest.values = self.indices.take(kept, axis=0), self.values[kept]
+        rest.extras = {name: array[kept] for name, array in self.extras.items()}
+        if scale.mode is not None:
+            rest.values = scale.at(rest.indices, 0).forward(rest.values)
+        return rest
+
+    def sample(self, share: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the indices and the values of about this `share` of the measured cells."""
+        rng = np.random.default_rng([seed, self.number])
+        is_taken = rng.random(len(self.values)) < share
+        return self.indices[is_taken], self.values[is_taken]
+
     def summary(self) -> tuple[np.ndarray, np.ndarray, int]:
         """Return few values with weights that stand for all, and the number of cells listed."""
         values, counts = np.unique(self.values, return_counts=True)
@@ -132,11 +156,22 @@ class Partition:
         return [np.bincount(column, minlength=n) for column, n in zip(self.indices.T, shape)]
 
 
+def _hashes(cells: np.ndarray) -> np.ndarray:
+    """A 64-bit number for each row."""
+    factors = np.random.default_rng(0).integers(2**63, size=cells.shape[1], dtype=np.uint64)
+    return np.ascontiguousarray(cells, np.int64).view(np.uint64) @ (2 * factors + 1)
+
+
 class Source(Protocol):
     """Wherever the partitions are."""
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
         """Return `function(partition, *arguments)` for each partition, in their order."""
+
+
+def degrees_of(source: Source, shape: Sequence[int]) -> list[np.ndarray]:
+    """Return each entity's number of measurements in all the partitions."""
+    return [sum(parts[1:], parts[0]) for parts in zip(*source.map(Partition.degrees, shape))]
 
 
 class LocalSource:

@@ -33,12 +33,14 @@ def learn(
     pace: Pace,
     rng: np.random.Generator,
     progress: Progress,
+    earlier: Learned | None = None,
 ) -> Learned:
     """Do what `variational.learn` does with the wrapped engine, calling the source once a round."""
     descent = Descent(wrap(engine, start)[1], pace)
-    schedule = Schedule(pace, engine.n_observed, progress)
+    descent.adam.resume(earlier)
+    schedule = Schedule(pace, engine.n_observed, progress, earlier)
     shapes, remaining = {key: array.shape for key, array in start.items()}, iter(schedule)
-    state, count = _packed(descent), 0
+    state, count = _packed(descent), descent.adam.count
     length = min(_MAX_STEPS, int(_MAX_PASSES / min(engine.sampling.share, 1)))
     while shares := list(islice(remaining, length)):
         seed = int(rng.integers(2**63))
@@ -50,6 +52,7 @@ def learn(
         for value in np.mean(values, axis=0):
             progress.record(value)
     _unpack(state, descent)
+    descent.adam.count = count
     return descent.learned(schedule.converged)
 
 
