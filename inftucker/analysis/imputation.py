@@ -8,6 +8,7 @@ joint draws are used.
 
 import numbers
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from inftucker.data.kinds import CLASS_KINDS, Kinds, Variable
 from inftucker.data.observations import Observations
 from inftucker.ensemble.fitted import Fitted, require_grid
 from inftucker.ensemble.truth import spreads_of
+from inftucker.io import workers
 from inftucker.io.tables.messages import listing
 from inftucker.likelihoods import Gaussian, RealNoise
 from inftucker.likelihoods.predictive import ScaledPredictive
@@ -28,23 +30,31 @@ from inftucker.likelihoods.scale import Scale
 MAX_RMSE_RATIO = 1.12  # of the copula to the whole fit, on the rehearsed cells
 MIN_ROWS_PER_COLUMN = 2
 _CHECKED_DRAWS = 10
+MAX_DRAWS_PER_JOB = 10
 
 
 def draw(
-    fitted: Fitted, count: int, shift: Mapping[Any, float] | None, rng: np.random.Generator
+    fitted: Fitted,
+    count: int,
+    shift: Mapping[Any, float] | None,
+    rng: np.random.Generator,
+    client: Any = None,
 ) -> Iterator[np.ndarray]:
-    """Yield `count` whole grids, in the user's units."""
+    """Yield `count` whole grids, in the user's units. A `client`'s workers make the draws."""
     require_grid(fitted.shape, "use sample(indices=) for the cells you need", 3 * count)
     known, shifts = fitted.measured("imputations"), _checked_shifts(fitted, shift)
     data = replicates.merged(fitted.own_data("imputations"))[0].densified()
     is_cut = np.zeros(fitted.shape, bool) if data.censored is None else data.censored != 0
     gaps = np.isnan(known)
     table = _Table.of(fitted, known) if gaps.any() and not data.extras else None
-    fills: Iterator[np.ndarray]
-    if table is not None and table.is_good_enough():
-        fills = (grid[gaps] for grid in table.draws(known, count, rng))
-    else:
-        fills = iter(fitted.sample(count, np.argwhere(gaps), rng, noise=True))
+    table = table if table is not None and table.is_good_enough() else None
+    counts = np.diff([*range(0, count, MAX_DRAWS_PER_JOB), count]).tolist()
+    with workers.crew(client, known.size) as crew:
+        jobs = [
+            crew.start(partial(_fills, fitted, table, known, n, seed))
+            for n, seed in zip(counts, rng.integers(2**63, size=len(counts)).tolist())
+        ]
+        fills = [own for job in jobs for own in job.result()]
     beyond = fitted.predictive(np.argwhere(is_cut)) if is_cut.any() else None
     # A variable that never reaches its bound, such as 0, may be analysed by its logarithm.
     scale = fitted.readout.scale.at(None, known.ndim)
@@ -60,6 +70,16 @@ def draw(
             shares = rng.random(np.count_nonzero(is_cut))
             grid[is_cut] = beyond.quantile_beyond(known[is_cut], data.censored[is_cut], shares)
         yield np.where(gaps, fitted.labels.with_whole_counts(grid), grid)
+
+
+def _fills(
+    fitted: Fitted, table: "_Table | None", known: np.ndarray, count: int, seed: int
+) -> list[np.ndarray]:
+    """Draws of the gaps: by the `table`'s copula or, without one, by the fit."""
+    gaps, rng = np.isnan(known), np.random.default_rng(seed)
+    if table is None:
+        return list(fitted.sample(count, np.argwhere(gaps), rng, noise=True))
+    return [grid[gaps] for grid in table.draws(known, count, rng)]
 
 
 class _Table:

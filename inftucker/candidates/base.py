@@ -93,6 +93,7 @@ class Fit(NamedTuple):
     converged: bool = True
     is_solved: bool = True  # whether the last solve came close enough to the mean
     state: Any = None  # what the candidate needs to go on from here
+    retry: "Candidate | None" = None  # to try in place of a draft that started badly
 
 
 class Candidate(ABC):

@@ -82,7 +82,7 @@ def _engines(task: Task) -> Entrants:
         return Entrants([process], warning=warning if is_weak else "")
     is_long = process.form != "grid"
     if task.findings.is_only_a_trend or not stationary.suits(task, is_long):
-        return Entrants([process], [] if is_long else [Stationary(is_reserve=True)])
+        return Entrants([process], [] if is_long else [Stationary(from_engine=True)])
     is_dear = process.cost(task) > min(MAX_COST_RATIO * stationary.cost(task), MAX_COST_BESIDE)
     is_faint = process.form == "folded" and task.findings.season_strength < MIN_SEASON_BESIDE
     if process.form == "entries" or is_dear or is_faint:

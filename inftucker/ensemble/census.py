@@ -56,7 +56,13 @@ class Census:
         known = None if self.known is None else self.known.copy()
         if known is not None:
             known.flat[places] = False
-        return replace(self, counts=counts, known=known)
+        rest = replace(self, counts=counts, known=known)
+        if known is not None:  # quicker than counting anew
+            rest.__dict__["_fibre_counts"] = fibres = [own.copy() for own in self._fibre_counts]
+            for own in fibres:
+                at = np.ravel_multi_index(tuple(cells.T), own.shape, "clip")
+                np.subtract.at(own.ravel(), at, np.float32(1))
+        return rest
 
     def extended(self, mode: int, new: Observations, axis: Axis | None) -> "Census":
         """Return the census with `new` slices after those of `mode`. `axis` places them all."""
@@ -80,7 +86,7 @@ class Census:
         assert self.known is not None
         shape, flags = self.known.shape, self.known.astype(np.float32)
         return [
-            np.einsum("ijk->ik", flags.reshape(math.prod(shape[:k]), n, -1)).reshape(
+            np.einsum("ijk->ik", flags.reshape(math.prod(shape[:k]), n, -1), order="C").reshape(
                 *shape[:k], 1, *shape[k + 1 :]
             )
             for k, n in enumerate(shape)
@@ -90,6 +96,14 @@ class Census:
     def _distances(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         assert self.known is not None
         return {k: distances(self.known, k, order) for k, order in self.orders.items()}
+
+    def _distances_at(self, k: int, cells: np.ndarray | None) -> tuple[np.ndarray, ...]:
+        assert self.known is not None
+        if cells is not None and "_distances" not in vars(self):
+            found = _inner.distances_at(self.known, k, self.orders[k], cells)
+            if found is not None:
+                return found
+        return tuple(picked(own, cells) for own in self._distances[k])
 
     def columns(self, cells: np.ndarray | None) -> list[np.ndarray]:
         """Return the logarithms of the spreads of each mode, then of the counts and distances."""
@@ -102,11 +116,9 @@ class Census:
         found = [own.astype(np.float32) for own in found]
         if self.known is not None:
             found += [np.log1p(picked(counts, cells)) for counts in self._fibre_counts]
-            for k, pair in self._distances.items():
-                most = min(len(self.counts[k]), _inner.NO_NEIGHBOUR)
-                found += [
-                    np.log(np.minimum(picked(d, cells), most), dtype=np.float32) for d in pair
-                ]
+            for k in self.orders:
+                most, pair = min(len(self.counts[k]), _inner.NO_NEIGHBOUR), self._distances_at(k, cells)
+                found += [np.log(np.minimum(d, most), dtype=np.float32) for d in pair]
         return found
 
     def classes(self, cells: np.ndarray | None) -> np.ndarray:
@@ -116,7 +128,7 @@ class Census:
         is_known = picked(self.known, cells)
         distance, surroundings = np.zeros((2, *is_known.shape), np.uint8)
         if self.main_mode is not None:
-            near, far = (picked(own, cells) for own in self._distances[self.main_mode])
+            near, far = self._distances_at(self.main_mode, cells)
             for most in CLASS_DISTANCES:
                 distance += near > most
             surroundings += far == _inner.NO_NEIGHBOUR
@@ -131,9 +143,10 @@ class Census:
             return next(iter(self.orders), None)
         assert self.known is not None
         gaps = np.flatnonzero(~self.known)
-        gaps, variation = gaps[:: len(gaps) // 2000 + 1], {}
-        for k, (near, _) in self._distances.items():
-            steps = near.flat[gaps]
+        cells = np.column_stack(np.unravel_index(gaps[:: len(gaps) // 2000 + 1], self.known.shape))
+        variation = {}
+        for k in self.orders:
+            steps = self._distances_at(k, cells)[0]
             steps = steps[steps < _inner.NO_NEIGHBOUR].astype(float)
             variation[k] = len(steps) and len(steps) * np.log(steps).var()
         return max(variation, key=variation.__getitem__)

@@ -26,7 +26,8 @@ from inftucker.ops._crew import Crew, Job
 
 MIN_WEIGHT = 0.03
 MAX_VARIED = 2  # candidates whose variants are tried
-MAX_PROMISING_RMSE_RATIO = 1.05  # to the best candidate's, for a candidate's variants to be tried
+# A candidate's variants are tried if it has this weight, or this error over the best one's.
+MIN_PROMISING_WEIGHT, MAX_PROMISING_RMSE_RATIO = 0.1, 1.05
 _CAPPED_SHARE = 0.002  # of the cells, whose errors count less
 
 
@@ -56,6 +57,7 @@ class _Draft(NamedTuple):
     noise: NoiseModel | None
     state: Any
     converged: bool
+    retry: Candidate | None
     fills: np.ndarray | None  # of every cell, for other candidates to start from
 
 
@@ -88,7 +90,7 @@ def _drafted(
     real = None if real_gaps is None else with_noise(fit.posterior.moments(real_gaps), fit.noise)
     fills = fit.posterior.guess().astype(np.float32) if gives_fills else None
     state = None if real is None else fit.state
-    return _Draft(guesses, chances, real, fit.noise, state, fit.converged, fills)
+    return _Draft(guesses, chances, real, fit.noise, state, fit.converged, fit.retry, fills)
 
 
 def _finished(
@@ -163,7 +165,7 @@ class Contest:
     def start(self, candidates: Sequence[Candidate]) -> None:
         """Hand the drafts of the `candidates` to the crew. The first engine has to come first."""
         lead, entrants = self.entrants.engines[0], self.entrants
-        is_followed = any(own.wants_guess for own in (*entrants.plain, *entrants.reserves))
+        is_followed = len([*entrants.engines, *entrants.plain, *entrants.reserves]) > 1
         for candidate in (own for own in candidates if own not in self._drafts):
             self._final_seeds[candidate], *seeds = self._seeds.spawn(len(self._stages) + 1)
             jobs, gives_fills = [], is_followed and candidate == lead
@@ -190,24 +192,29 @@ class Contest:
     def keep_only(self, candidates: Sequence[Candidate]) -> list[Job[Fit]]:
         """Return the final fits of the `candidates`. All else is called off, or freed."""
         kept = self.finish(candidates)
-        for own, jobs in self._drafts.items():
-            for job in [] if own in candidates else [self._finals.get(own), *jobs]:
-                if job is not None:
-                    job.cancel()
+        for own in [own for own in self._drafts if own not in candidates]:
+            self._call_off(own)
         self._stages, self._drafts, self._finals = [], {}, {}
         return kept
+
+    def _call_off(self, candidate: Candidate) -> None:
+        if candidate in self._finals:
+            self._finals.pop(candidate).cancel()
+        for job in self._drafts.pop(candidate):
+            job.cancel()
 
     def run(self) -> None:
         """Try the entrants, then the variants and the reserves that their results call for."""
         entrants = self.entrants
         self.start_all()
-        self.enter([*entrants.engines, *entrants.plain])
+        engines = [entrants.engines[0], *map(self._or_retry, entrants.engines[1:])]
+        self.enter([*engines, *entrants.plain])
         errors, shares = self.errors(), weights.overall(self.misses())
         plain = [i for i in np.argsort(errors) if not self.trials[i].is_engine]
         promising = [
             self.trials[i].candidate
             for i in plain
-            if shares[i] >= MIN_WEIGHT or errors[i] <= MAX_PROMISING_RMSE_RATIO * errors.min()
+            if shares[i] >= MIN_PROMISING_WEIGHT or errors[i] <= MAX_PROMISING_RMSE_RATIO * errors.min()
         ]
         task = self.task.by_slots
         variants = [own for candidate in promising if (own := candidate.variants(task))]
@@ -216,6 +223,15 @@ class Contest:
         reserves = [own for own in entrants.reserves if own.is_called_for(task, known)]
         varied = [v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(task)]
         self.enter([*reserves, *varied])
+
+    def _or_retry(self, engine: Candidate) -> Candidate:
+        """The `engine`, or what its draft asks for in its place."""
+        if (retry := self._drafts[engine][0].result().retry) is None:
+            return engine
+        self._call_off(engine)
+        self.start([retry])
+        self.finish([retry])
+        return retry
 
     def enter(self, candidates: Sequence[Candidate]) -> None:
         """Give a trial to each candidate that has none yet."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from inftucker.ensemble.census import N_CLASSES
+from inftucker.ops._inner import on_simplex
 
 PRIOR_CELLS = 150.0  # that show the overall weights, added to each class's and each variable's
 GAP_POWER = 0.6  # the n cells of one gap count as n to this power
@@ -130,18 +130,6 @@ def as_errors(chances: np.ndarray) -> np.ndarray:
         shares *= np.mean(chances / (shares @ chances), axis=1)
     best = (0.9 * shares + 0.1 / len(shares)) @ chances
     return _USUAL_ERROR * (2 - chances / best)
-
-
-def on_simplex(gram: np.ndarray) -> np.ndarray:
-    """Return the w ≥ 0, with a sum of 1, that makes wᵀ `gram` w least."""
-    sizes = np.sqrt(np.maximum(gram.diagonal(), 0))
-    if not sizes.all():
-        return (sizes == 0) / np.count_nonzero(sizes == 0)
-    # With w = u/Σu, the least ‖Ru‖² + (1 − Σu)² gives the least ‖Rw‖².
-    root = np.linalg.cholesky(gram / sizes / sizes[:, None] + 1e-9 * np.eye(len(gram))).T
-    gains = sizes.min() / sizes
-    found = gains * nnls(np.vstack([root, gains]), np.eye(len(gram) + 1)[-1], maxiter=1000)[0]
-    return found / found.sum()
 
 
 def _gram(errors: np.ndarray) -> np.ndarray:

@@ -239,7 +239,8 @@ class InfTucker(Attributes):
         value : str or list of str, optional
             A table's column of values, or those of its variables. By default they are found.
         client : dask.distributed.Client, optional
-            Spread the entries over this cluster.
+            Fit the candidates on this cluster's workers, with the same results as without it. A
+            long list of entries, or any with ``engine="entries"``, is divided among them instead.
         sigma : array, number or a table's column, optional
             Each value's known standard error. Noise beyond that is still learned.
         censored : array or a table's column, optional
@@ -413,7 +414,12 @@ class InfTucker(Attributes):
         return aggregation.as_dataframe(fitted, found)
 
     def imputations(
-        self, n: int = 20, *, random_state: Seed = None, shift: Mapping[Any, Any] | None = None
+        self,
+        n: int = 20,
+        *,
+        random_state: Seed = None,
+        shift: Mapping[Any, Any] | None = None,
+        client: "Client | None" = None,
     ) -> list[Any]:
         """Return `n` completions of the data, to analyse one by one and then `pool`.
 
@@ -429,6 +435,8 @@ class InfTucker(Attributes):
             From a variable to an amount that is added to its fills, in its own units; for a binary
             or ordinal one, in levels. It shows whether a conclusion survives if the lost values
             were higher or lower than the data suggest. For coupled blocks, a dict of those.
+        client : dask.distributed.Client, optional
+            Share the draws among this cluster's workers. They are the same as without it.
         """
         if self._coupled is not None:
             if shift is not None and not (
@@ -439,13 +447,13 @@ class InfTucker(Attributes):
                 )
             rng = None if random_state is None else options.generator(random_state)
             each = {
-                name: block.imputations(n, random_state=rng, shift=(shift or {}).get(name))
+                name: block.imputations(n, random_state=rng, shift=(shift or {}).get(name), client=client)
                 for name, block in self.blocks_.items()
             }
             return list(self._coupled.gathered(each))
         fitted, count = self._state, checks.whole("n", n)
         with _threads.running_on(self.n_threads):
-            drawn = imputation.draw(fitted, count, shift, self._generator(random_state))
+            drawn = imputation.draw(fitted, count, shift, self._generator(random_state), client)
             return [fitted.labels.completed(grid, as_given=True) for grid in drawn]
 
     @by_block(is_grid=True)

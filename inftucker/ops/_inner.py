@@ -15,6 +15,7 @@ from inftucker._core import (
     kronecker,
     pairs,
     rows,
+    simplex,
     sites,
     spectrum,
     truncated,
@@ -302,3 +303,22 @@ def neighbour_distances(known: np.ndarray, mode: int) -> tuple[np.ndarray, np.nd
     )
     census.distances(slabs, before, after, current())
     return np.minimum(before, after), np.maximum(before, after)
+
+
+def distances_at(
+    known: np.ndarray, mode: int, order: np.ndarray, cells: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The same at some (n, K) `cells`, along an `order`; or None if that would be no quicker."""
+    stride, ranks = math.prod(known.shape[mode + 1 :]), np.empty(len(order), np.int64)
+    ranks[order] = np.arange(len(order))
+    starts = np.ravel_multi_index(tuple(cells.T), known.shape) - cells[:, mode] * stride
+    before, after = np.empty((2, len(cells)), np.uint16)
+    line, flags = np.ascontiguousarray(order, np.int64), np.ascontiguousarray(known)
+    if not census.walk(flags, line, starts, ranks[cells[:, mode]], stride, before, after):
+        return None
+    return np.minimum(before, after), np.maximum(before, after)
+
+
+def on_simplex(gram: np.ndarray) -> np.ndarray:
+    """Return the w ≥ 0, with a sum of 1, that makes wᵀ `gram` w least."""
+    return simplex.weights(np.ascontiguousarray(gram, float))

@@ -9,6 +9,7 @@ typedef REAL NAME(lanes);
 #define WIDE 1
 #endif
 #define AT(pointer) (*(NAME(lanes) *)(pointer))
+#define AHEAD 4096 /* bytes of the inverses that are asked for before their turn */
 #define CHUNK 64 /* columns of the basis that are gathered at once */
 
 /* Rows are padded with zeros to whole vectors, so that no loop has a remainder. */
@@ -94,10 +95,19 @@ TARGET static void NAME(apply_blocks)(const Blocks *blocks, const void *x, void 
         const REAL *inverse = (const REAL *)blocks->inverses + blocks->offsets[i];
         int n = (int)(blocks->starts[i + 1] - blocks->starts[i]);
         for (int a = 0; a < n; a++) given[a] = ((const REAL *)x)[members[a]];
-        for (int b = 0; b < n; b += WIDE) {
-            NAME(lanes) sum = {0};
-            for (int a = 0; a < n; a++) sum += given[a] * AT(inverse + a * n + b);
+        /* The inverses seldom fit in the cache. Two sums at once hide each other's latency. */
+        for (int b = 0; b < n; b += 2 * WIDE) {
+            NAME(lanes) sum = {0}, next = {0};
+            const REAL *row = inverse + b;
+            int second = b + WIDE < n ? WIDE : 0;
+            for (int a = 0; a < n; a++, row += n) {
+                PREFETCH((const void *)((uintptr_t)row + AHEAD));
+                PREFETCH((const void *)((uintptr_t)(row + second) + AHEAD));
+                sum += given[a] * AT(row);
+                next += given[a] * AT(row + second);
+            }
             AT(result + b) = sum;
+            AT(result + b + second) = next;
         }
         for (int a = 0; a < n; a++)
             target[members[a]] = adds ? target[members[a]] + result[a] : result[a];
@@ -117,4 +127,5 @@ static inline void NAME(move_cells)(int gathers, const int64_t *cells, void *ten
 #undef LANES
 #undef WIDE
 #undef AT
+#undef AHEAD
 #undef CHUNK

@@ -14,6 +14,7 @@ from inftucker.candidates.rows.table import Normal, Table
 # Pseudo-rows per column. They fail in different ways, and each earns weight on some data.
 LIGHT, MEDIUM, HEAVY = 0.03, 0.2, 1.0
 MAX_COLUMNS = 600
+MAX_COLUMNS_PER_ROW = 20  # with more, the covariance costs much and tells little
 _ROUNDS, _RESUMED_ROUNDS = 3, 2
 
 
@@ -42,7 +43,8 @@ class Rows(Plain):
 
     def obstacle(self, task: Task) -> str | None:
         width = self._width(task.data.shape)
-        if not 1 < width <= min(MAX_COLUMNS, task.data.size / 2):
+        most = math.sqrt(MAX_COLUMNS_PER_ROW * task.data.size)
+        if not 1 < width <= min(MAX_COLUMNS, task.data.size / 2, most):
             return f"a row of {width:,} cells"
         return super().obstacle(task)
 

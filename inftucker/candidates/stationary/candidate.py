@@ -30,14 +30,15 @@ _COST_PER_CELL = 3e4
 class Stationary(Candidate):
     """A covariance that is the same all along the longest axis, with a learned spectrum.
 
-    As a reserve it comes after the first engine, and starts from that one's fills.
+    Its own start is rough. In smooth series that wears off slowly, so it can start `from_engine`
+    instead, which takes longer.
     """
 
-    is_reserve: bool = False
+    from_engine: bool = False
 
     @property
     def wants_guess(self) -> bool:
-        return self.is_reserve
+        return self.from_engine
 
     def name(self, task: Task) -> str:
         return "stationary"
@@ -115,4 +116,5 @@ class Stationary(Candidate):
             converged,
             is_solved,
             (learner.stop(), progress.history, converged) if task.is_draft else None,
+            None if self.from_engine or learner.has_settled() else Stationary(from_engine=True),
         )

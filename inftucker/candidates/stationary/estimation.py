@@ -9,6 +9,7 @@ from scipy.special import gammainccinv
 from inftucker.candidates.stationary.pooling import pooled
 from inftucker.candidates.stationary.precision import Band, Precision, transform, turned
 from inftucker.ops import _inner
+from inftucker.ops._threads import side_by_side
 
 _N_KNOTS = 12
 _LEAST_SPECTRUM = 1e-7  # for data of unit variance; float32 resolves no less
@@ -44,7 +45,23 @@ def estimate(draws: Sequence[np.ndarray], is_ordered: bool, observed_share: floa
 
 
 def _power(each: Sequence[np.ndarray]) -> np.ndarray:
-    return np.mean([np.square(np.abs(c)) for c in each], axis=0)
+    total = _squares(each[0])
+    for coefficients in each[1:]:
+        total += _squares(coefficients)
+    return total if len(each) == 1 else total / len(each)
+
+
+def _squares(values: np.ndarray) -> np.ndarray:
+    return np.square(np.abs(values) if np.iscomplexobj(values) else values)
+
+
+def _scatter(columns: np.ndarray) -> np.ndarray:
+    """The columns times their conjugate transpose, from half the products."""
+    if not np.iscomplexobj(columns):
+        return columns @ columns.T
+    parts, n = np.concatenate([columns.real, columns.imag]), len(columns)
+    real = parts @ parts.T
+    return real[:n, :n] + real[n:, n:] + np.complex64(1j) * (real[n:, :n] - real[:n, n:])
 
 
 def _bases(each: Sequence[np.ndarray], hats: np.ndarray | None) -> list[np.ndarray]:
@@ -108,14 +125,16 @@ def _bands(whitened: Sequence[np.ndarray], is_ordered: bool, observed_share: flo
         edges.append(int(edges[-1] / _BAND_RATIO))
     if common is not None and is_ordered:
         whitened = [turned(c, [common.T]) for c in whitened]
-    bands = []
-    for start, stop in itertools.pairwise([0, *edges[::-1]]):
-        parts = [c[:, start:stop] for c in whitened]
+
+    def band_of(span: tuple[int, int]) -> Band | None:
+        parts = [c[:, slice(*span)] for c in whitened]
         own = _whitener(parts, observed_share) if is_ordered else None
         root = own if common is None else common if own is None else common @ own
-        if root is not None:
-            bands.append(Band(start, stop, root.astype(whitened[0].dtype)))
-    return bands
+        return None if root is None else Band(*span, root.astype(whitened[0].dtype))
+
+    spans = list(itertools.pairwise([0, *edges[::-1]]))
+    found = side_by_side(band_of, spans[::-1], whitened[0].size, is_lean=True)  # the widest first
+    return [band for band in found[::-1] if band is not None]
 
 
 def _whitener(draws: Sequence[np.ndarray], observed_share: float) -> np.ndarray | None:
@@ -126,8 +145,8 @@ def _whitener(draws: Sequence[np.ndarray], observed_share: float) -> np.ndarray 
     size, count = draws[0].shape
     if count < 2:
         return None
-    matrix = np.mean([c @ c.conj().T for c in draws], axis=0) / count
-    norms = np.square(np.abs(draws[-1])).sum(axis=0)
+    matrix = np.mean([_scatter(c) for c in draws], axis=0) / count
+    norms = _squares(draws[-1]).sum(axis=0)
     chance = max(np.mean(norms**2) - np.sum(np.abs(matrix) ** 2), 0) / count / observed_share
     shrinkage = chance / max(np.sum(np.abs(matrix - np.eye(size)) ** 2), 1e-30)
     if shrinkage > _MOST_SHRINKAGE:

@@ -14,6 +14,7 @@ from inftucker.detect.timeline import Timeline
 from inftucker.inference.progress import Progress
 
 _WINDOW = 3
+MAX_SETTLED_GAIN = 0.045  # in a round, in nats per cell
 _FRESH_ROUNDS = 2  # in which the precision changes too much for an old preconditioner
 
 
@@ -90,6 +91,11 @@ class Learner:
                 if abs(before - after) <= tol:
                     return True
         return False
+
+    def has_settled(self) -> bool:
+        """Whether the last two rounds gained little."""
+        last = self._objectives[-3:]
+        return not last or last[0] - last[-1] <= 2 * MAX_SETTLED_GAIN
 
     def moments(
         self, precision: Precision, rng: np.random.Generator, is_draft: bool

@@ -10,7 +10,9 @@ import numpy as np
 import scipy.fft
 
 from inftucker.ops import _inner
-from inftucker.ops._threads import current
+from inftucker.ops._threads import current, side_by_side
+
+_STRIP = 512  # frequencies that one thread mixes at a time
 
 
 class Band(NamedTuple):
@@ -109,14 +111,27 @@ class Precision:
         return _inner.product(coefficients.reshape(self.shape), [*self.bases, None], out)
 
     def _mixed(self, coefficients: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
-        for band, matrix in zip(self.bands, matrices):
-            span = slice(band.start, band.stop) if self.is_ordered else slice(None)
-            coefficients[:, span] = matrix @ coefficients[:, span]
+        count = coefficients.shape[1]
+        strips = [
+            (matrix, slice(first, min(first + _STRIP, stop)))
+            for band, matrix in zip(self.bands, matrices)
+            for start, stop in [band[:2] if self.is_ordered else (0, count)]
+            for first in range(start, stop, _STRIP)
+        ]
+
+        def mix(strip: tuple[np.ndarray, slice]) -> None:
+            coefficients[:, strip[1]] = strip[0] @ coefficients[:, strip[1]]
+
+        side_by_side(mix, strips, coefficients.size, is_lean=True)
         return coefficients
 
     def _white(self, rng: np.random.Generator) -> np.ndarray:
-        deviates = rng.standard_normal((len(self.spectrum), self.length), np.float32)
-        return transform(deviates, self.is_ordered)
+        """The coefficients of white noise, but that the real frequencies have an imaginary part."""
+        if not self.is_ordered:
+            return rng.standard_normal((len(self.spectrum), self.length), np.float32)
+        parts = rng.standard_normal((*self.spectrum.shape, 2), np.float32)
+        parts[:, 1 : (self.length + 1) // 2] *= np.float32(math.sqrt(0.5))
+        return parts.view(np.complex64)[..., 0]
 
     def multiply(self, tensor: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         coefficients = self._gained(self._analyse(tensor))
@@ -129,12 +144,9 @@ class Precision:
         return self._synthesise(self._mixed(coefficients, self._correlations) * spreads)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
+        # The real frequencies keep only the real part of the mix, which would lack the variance of
+        # a root's imaginary part if the noise had none.
         white = self._white(rng)
-        if self.is_ordered and self.bands:
-            # The real frequencies keep only the real part of the mix, which lacks the variance of
-            # a root's imaginary part unless the noise has one too.
-            real = [0] if self.length % 2 else [0, -1]
-            white.imag[:, real] = rng.standard_normal((len(white), len(real)), np.float32)
         return self._synthesise(self._gained(self._mixed(white, [b.root for b in self.bands])))
 
     def denoised(self, tensor: np.ndarray) -> np.ndarray:

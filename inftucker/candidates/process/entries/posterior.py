@@ -60,10 +60,13 @@ class EntriesPosterior(LatentPosterior):
         mean = _inner.product(
             parameters[CORE] * math.sqrt(amplitude), [view.features for view in views]
         )
-        leading = [reduce(np.multiply.outer, [v.norms[j] for v in views[:-1]]) for j in range(3)]
-        variance = np.stack(leading, axis=-1) @ (
-            views[-1].norms * [[amplitude], [amplitude], [-amplitude]]
+        # Three terms, each an outer product: that of the first modes times that of the others.
+        middle = int(np.searchsorted(np.cumprod(self.shape), math.sqrt(mean.size)))
+        first, last = (
+            np.array([reduce(np.kron, [v.norms[j] for v in part], np.ones(1)) for j in range(3)])
+            for part in (views[: middle + 1], views[middle + 1 :])
         )
+        variance = (first.T @ (last * [[amplitude], [amplitude], [-amplitude]])).reshape(mean.shape)
         return mean, np.maximum(variance, 0, out=variance)
 
     def sample(
