@@ -43,7 +43,10 @@ def tensors(name: str) -> Iterator[tuple[float, np.ndarray]]:
         return
     for length in LENGTHS:
         shape = tuple(n or length for n in BY_LENGTH[name])
-        yield length, series(shape) if name == "series" else datasets.made_up(shape, 1 - USUAL_SHARE)
+        yield (
+            length,
+            series(shape) if name == "series" else datasets.made_up(shape, 1 - USUAL_SHARE),
+        )
 
 
 def sweep(name: str) -> list[Row]:

@@ -24,6 +24,7 @@ from inftucker.likelihoods import Gaussian, NoiseModel
 Moments = tuple[np.ndarray, np.ndarray]  # a latent mean and variance
 Header = Mapping[str, Any]
 Arrays = Mapping[str, np.ndarray]
+MAX_KEPT_CELLS = 2**21
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,21 @@ class Task:
     def axes(self) -> Mapping[int, Axis]:
         return self.findings.axes
 
-    @cached_property
+    @property
     def gappy(self) -> Gappy:
-        """The data as the plain candidates see them."""
-        coordinates = {k: axis.coordinates for k, axis in self.axes.items()}
-        return Gappy(Gappy.latent_values(self.data, self.noise), coordinates, self.guess)
+        """The data as the plain candidates see them. They share one, unless it is large."""
+        if (found := vars(self).get("_gappy")) is None:
+            coordinates = {k: axis.coordinates for k, axis in self.axes.items()}
+            found = Gappy(Gappy.latent_values(self.data, self.noise), coordinates, self.guess)
+            if self.data.size <= MAX_KEPT_CELLS:
+                vars(self)["_gappy"] = found
+        return found
 
     def with_guess(self, guess: np.ndarray) -> "Task":
         """Return the task with a `guess`. What is known of its data need not be found again."""
         task = replace(self, guess=guess)
-        if (known := vars(self).get("gappy")) is not None:
-            task.__dict__["gappy"] = own = copy(known)
+        if (known := vars(self).get("_gappy")) is not None:
+            vars(task)["_gappy"] = own = copy(known)
             own.guess = guess
         return task
 
@@ -72,11 +77,14 @@ class Task:
         assert self.side is not None
         return Borrowed.of(self.gappy.values, self.side)
 
-    @cached_property
+    @property
     def by_slots(self) -> "Task":
         """The task as the candidates see it. Without classes, that is this one."""
-        if self.kinds is None:
-            return self
+        return self if self.kinds is None else self._spread
+
+    @cached_property
+    def _spread(self) -> "Task":
+        assert self.kinds is not None
         data, k = self.data.with_values(self.noise.encode(self.data.cells[0])), self.kinds.mode
         slots = Slots.of(data, self.kinds.in_units(lambda levels, _: self.noise.encode(levels)))
         features = [own[slots.owners] if j == k else own for j, own in enumerate(self.features)]

@@ -13,7 +13,7 @@ import numpy as np
 from inftucker.ops import _inner
 from inftucker.ops._threads import current
 
-_BLOCK = 16
+_PROBE, _BLOCK = 4, 16
 _LONG_BLOCK = 32
 _LONG_PAYS = 1.0  # nats of ties per gap, from which longer blocks repay their cost
 _LEAST_TIES = 0.25  # of the best mode's, for another mode's blocks to be worth applying
@@ -190,6 +190,10 @@ class GapSolver:
         found, ties, sizes = {}, {}, {}
         for mode, length in enumerate(self.gaps.shape):
             fibres = precision.fibres(mode)
+            if least:  # small blocks show weak ties at a fraction of the memory
+                ties[mode] = self._invert(_inner.FibreBlocks(self.gaps, mode, _PROBE), fibres)
+                if ties[mode] * (_BLOCK - 1) / (_PROBE - 1) < least * self.gaps.count:
+                    continue
             for longest in (_BLOCK, _LONG_BLOCK):
                 found[mode], sizes[mode] = _inner.FibreBlocks(self.gaps, mode, longest), longest
                 ties[mode] = self._invert(found[mode], fibres)

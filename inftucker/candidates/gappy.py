@@ -1,12 +1,11 @@
 """An array with gaps, and the summaries of it that several plain candidates need."""
 
-import math
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from inftucker.data.observations import Observations, along
+from inftucker.data.observations import Observations, along, margin
 from inftucker.likelihoods import NoiseModel
 
 _SWEEPS = 4
@@ -32,14 +31,14 @@ class Gappy:
     def latent_values(data: Observations, noise: NoiseModel) -> np.ndarray:
         """Return each cell's value in latent units."""
         values = noise.encode(data.densified().cells[0])
-        return np.clip(values, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+        return np.clip(values, -_MOST_DEVIATIONS, _MOST_DEVIATIONS, out=values)
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """1 on observed cells, and 0 on gaps."""
-        return (~self.missing).astype(float)
+        """True on observed cells."""
+        return ~self.missing
 
-    @cached_property
+    @property
     def zero_filled(self) -> np.ndarray:
         return np.where(self.missing, 0, self.values)
 
@@ -52,18 +51,20 @@ class Gappy:
     def effects(self) -> list[np.ndarray]:
         """For each mode, a term per entity. Their sum fits the data by least squares."""
         order = len(self.shape)
-        mean = self.zero_filled.sum() / max(self.counts[0].sum(), 1)
-        effects = [np.zeros(n) for n in self.shape]
-        rest = self.zero_filled - mean * self.weights
+        rest, effects = self.zero_filled, [np.zeros(n) for n in self.shape]
+        mean = rest.sum() / max(self.counts[0].sum(), 1)
+        rest -= mean
+        rest *= self.weights
         for _ in range(_SWEEPS):
             for k in np.argsort(self.shape, kind="stable"):
                 step = margin(rest, k) - _PRIOR_CELLS * effects[k]
                 step /= self.counts[k] + _PRIOR_CELLS
                 effects[k] += step
-                rest -= along(step, k, order) * self.weights
+                rest -= along(step, k, order)
+                rest *= self.weights
         return [along(own + mean / order, k, order) for k, own in enumerate(effects)]
 
-    @cached_property
+    @property
     def additive(self) -> np.ndarray:
         """The sum of the effects, in every cell."""
         return sum(self.effects[1:], self.effects[0])
@@ -77,13 +78,6 @@ class Gappy:
     def departures(self) -> "Gappy":
         """The data less their additive means."""
         return Gappy(self.values - self.additive, self.coordinates)
-
-
-def margin(tensor: np.ndarray, mode: int) -> np.ndarray:
-    """Return the sum of each slice of `mode`."""
-    before, length = math.prod(tensor.shape[:mode]), tensor.shape[mode]
-    slices = (np.ones(before) @ tensor.reshape(before, -1) if mode else tensor).reshape(length, -1)
-    return slices @ np.ones(slices.shape[1])
 
 
 def typical_square(squares: np.ndarray, weights: np.ndarray, skip: int | None = None) -> np.ndarray:

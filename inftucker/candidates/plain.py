@@ -102,9 +102,15 @@ class Plain(Candidate):
         return data.departures if self.on_departures else data
 
     def _moments(self, data: Gappy, filled: Filled) -> Moments:
-        mean = filled.mean + data.additive if self.on_departures else filled.mean
-        variance = np.maximum(filled.variance, _LEAST_VARIANCE, dtype=np.float32) * data.missing
-        return np.where(data.missing, mean, data.values).astype(np.float32), variance
+        mean, variance = data.values.astype(np.float32), np.zeros(data.shape, np.float32)
+        np.copyto(
+            mean,
+            filled.mean + data.additive if self.on_departures else filled.mean,
+            where=data.missing,
+        )
+        np.maximum(filled.variance, _LEAST_VARIANCE, out=variance)
+        variance *= data.missing
+        return mean, variance
 
 
 @dataclass

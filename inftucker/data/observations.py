@@ -145,7 +145,7 @@ class Observations:
         """Return the sum over each slice of `terms`, which are aligned with the values."""
         if self.entries is not None:
             return np.bincount(self.entities(mode), terms, self.shape[mode])
-        return terms.sum(axis=tuple(k for k in range(terms.ndim) if k != mode), dtype=np.float64)
+        return margin(terms, mode)
 
     def block(self, rows: Sequence[np.ndarray]) -> "Observations":
         """Return the part that some entities of each mode span. Their positions must ascend."""
@@ -181,6 +181,15 @@ class Observations:
 def along(vector: np.ndarray, mode: int, order: int) -> np.ndarray:
     """Return a value per entity of `mode`, shaped to broadcast against a tensor."""
     return vector.reshape([-1 if k == mode else 1 for k in range(order)])
+
+
+def margin(tensor: np.ndarray, mode: int) -> np.ndarray:
+    """Return the sum of each slice of `mode`, in float64."""
+    before, length = math.prod(tensor.shape[:mode]), tensor.shape[mode]
+    after = math.prod(tensor.shape[mode + 1 :])
+    slices = tensor.reshape(before, length * after)
+    slices = np.einsum("ij->j", slices, dtype=float) if before != 1 else slices
+    return np.einsum("ij->i", slices.reshape(length, after), dtype=float)
 
 
 def variables(data: Observations, mode: int | None) -> list[np.ndarray]:

@@ -117,7 +117,10 @@ class Census:
         if self.known is not None:
             found += [np.log1p(picked(counts, cells)) for counts in self._fibre_counts]
             for k in self.orders:
-                most, pair = min(len(self.counts[k]), _inner.NO_NEIGHBOUR), self._distances_at(k, cells)
+                most, pair = (
+                    min(len(self.counts[k]), _inner.NO_NEIGHBOUR),
+                    self._distances_at(k, cells),
+                )
                 found += [np.log(np.minimum(d, most), dtype=np.float32) for d in pair]
         return found
 

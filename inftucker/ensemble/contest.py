@@ -214,7 +214,8 @@ class Contest:
         promising = [
             self.trials[i].candidate
             for i in plain
-            if shares[i] >= MIN_PROMISING_WEIGHT or errors[i] <= MAX_PROMISING_RMSE_RATIO * errors.min()
+            if shares[i] >= MIN_PROMISING_WEIGHT
+            or errors[i] <= MAX_PROMISING_RMSE_RATIO * errors.min()
         ]
         task = self.task.by_slots
         variants = [own for candidate in promising if (own := candidate.variants(task))]

@@ -1,7 +1,7 @@
 """What a fit leaves behind, and the predictions that follow from it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -24,10 +24,12 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.likelihoods.mixed import MixedPredictive
 from inftucker.likelihoods.predictive import Predictive, ScaledPredictive
 from inftucker.ops import _memory
+from inftucker.ops._threads import side_by_side
 
 _RESULT_COPIES = 10  # float64 arrays that a whole-grid prediction can hold at once
 _COPIES_PER_MEMBER = 4
 _N_PILOT_DRAWS = 8
+MAX_CELLS_AT_ONCE, _BLOCK = 2**21, 2**16  # a larger grid is predicted in blocks
 
 
 def require_grid(shape: tuple[int, ...], remedy: str, copies: int = 0) -> None:
@@ -102,6 +104,32 @@ class Fitted:
             copies = _COPIES_PER_MEMBER * (len(self.ensemble.members) - 1)
             require_grid(self.shape, "pass the indices of the cells you need", copies)
         return self.readout.predictive(self.ensemble.evidence(cells), is_for_means)
+
+    def read(
+        self,
+        cells: np.ndarray | None,
+        reader: Callable[[Predictive], Sequence[np.ndarray]],
+        is_for_means: bool = False,
+    ) -> Sequence[np.ndarray]:
+        """Return the arrays, of a value per cell, that a `reader` makes of the `predictive`."""
+        size = math.prod(self.shape)
+        if cells is not None or size <= MAX_CELLS_AT_ONCE or self.engine_name == "entries":
+            return reader(self.predictive(cells, is_for_means))
+        require_grid(self.shape, "pass the indices of the cells you need", -_RESULT_COPIES // 2)
+
+        def block(first: int) -> Sequence[np.ndarray]:
+            places = np.arange(first, min(first + _BLOCK, size))
+            own = np.array(np.unravel_index(places, self.shape)).T
+            return reader(self.predictive(own, is_for_means))
+
+        results = [np.resize(own, size) for own in block(0)]
+
+        def write(first: int) -> None:
+            for result, own in zip(results, block(first)):
+                result[first : first + _BLOCK] = own
+
+        side_by_side(write, range(_BLOCK, size, _BLOCK), _BLOCK)
+        return [result.reshape(self.shape) for result in results]
 
     def sample(
         self, n: int, cells: np.ndarray | None, rng: np.random.Generator, noise: bool

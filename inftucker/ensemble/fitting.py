@@ -78,7 +78,9 @@ def weighed(
     planned = rehearsals.plan(task.data, census, task.findings, hidden, rng, task.asked)
     if planned is None:
         return alone(setup, entrants.engines[0], rng, progress)
-    truth = cache(partial(Truth.of, original, task.noise, task.findings, planned, setup.readout.kinds))
+    truth = cache(
+        partial(Truth.of, original, task.noise, task.findings, planned, setup.readout.kinds)
+    )
 
     def contest_in(setup: Setup, entrants: Entrants) -> Contest:
         return Contest(*setup, entrants, planned, truth, crew, rng, progress)

@@ -2,7 +2,7 @@
 
 import datetime
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -307,10 +307,10 @@ class InfTucker(Attributes):
         With `return_std`, also return the standard deviation of a new observation.
         """
         query = Query(self._state, indices)
-        predictive = self._predictive(query.cells, is_for_means=not return_std)
         if not return_std:
-            return query.answer(query.named(predictive.expectation(), of_means=True))
-        mean, std = predictive.moments()
+            (mean,) = self._read(query, lambda own: [own.expectation()], is_for_means=True)
+            return query.answer(query.named(mean, of_means=True))
+        mean, std = self._read(query, lambda own: own.moments())
         return query.answer(query.named(mean, of_means=True)), query.answer(std)
 
     @by_block(is_grid=True)
@@ -323,9 +323,8 @@ class InfTucker(Attributes):
         table a category has no interval, and its cells are left empty.
         """
         query, tail = Query(self._state, indices), (1 - checks.level(level)) / 2
-        predictive = self._predictive(query.cells)
-        lower, upper = (query.named(predictive.quantile(share)) for share in (tail, 1 - tail))
-        return query.answer(lower), query.answer(upper)
+        lower, upper = self._read(query, lambda own: [own.quantile(tail), own.quantile(1 - tail)])
+        return query.answer(query.named(lower)), query.answer(query.named(upper))
 
     def predict_proba(self, indices: Indices | None = None, *, variable: Any = None) -> Any:
         """Return the probability of each of `classes_`, along a last axis.
@@ -447,7 +446,9 @@ class InfTucker(Attributes):
                 )
             rng = None if random_state is None else options.generator(random_state)
             each = {
-                name: block.imputations(n, random_state=rng, shift=(shift or {}).get(name), client=client)
+                name: block.imputations(
+                    n, random_state=rng, shift=(shift or {}).get(name), client=client
+                )
                 for name, block in self.blocks_.items()
             }
             return list(self._coupled.gathered(each))
@@ -609,3 +610,12 @@ class InfTucker(Attributes):
     def _predictive(self, cells: np.ndarray | None, is_for_means: bool = False) -> Predictive:
         with _threads.running_on(self.n_threads):
             return self._state.predictive(cells, is_for_means)
+
+    def _read(
+        self,
+        query: Query,
+        reader: Callable[[Predictive], Sequence[np.ndarray]],
+        is_for_means: bool = False,
+    ) -> Sequence[np.ndarray]:
+        with _threads.running_on(self.n_threads):
+            return self._state.read(query.cells, reader, is_for_means)

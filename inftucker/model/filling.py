@@ -20,5 +20,5 @@ def filled(fitted: Fitted) -> np.ndarray:
         beyond = fitted.predictive(np.argwhere(cut))
         assert isinstance(beyond, ScaledPredictive)
         known[cut] = beyond.expectation_beyond(known[cut], data.censored[cut].astype(int))
-    fills = fitted.predictive(None, is_for_means=True).likeliest()
+    (fills,) = fitted.read(None, lambda own: [own.likeliest()], is_for_means=True)
     return np.where(np.isnan(known), fitted.labels.with_whole_counts(fills), known)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from inftucker.data.observations import Observations
 from inftucker.detect.order import Axis
 from inftucker.ensemble.census import OBSERVED, Census, clustering, distances, mismatch
+from inftucker.ops import _inner
 
 
 def census_of(values, coordinates=None):
@@ -28,6 +29,21 @@ def test_distances_follow_the_order_of_the_mode(seed):
         steps = ranks[known[i, :, k]] - ranks[j]
         sides = [min(side, default=99) for side in (steps[steps > 0], -steps[steps < 0])]
         assert [min(near[i, j, k], 99), min(far[i, j, k], 99)] == sorted(sides)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.02, 0.6])
+@pytest.mark.parametrize("mode", range(3))
+def test_walking_from_a_few_cells_gives_the_same_distances(mode, share):
+    rng = np.random.default_rng(mode)
+    known = rng.random((4, 30, 5)) < share
+    order, cells = rng.permutation(known.shape[mode]), rng.integers(known.shape, size=(50, 3))
+    whole = np.array(distances(known, mode, order))
+    assert_array_equal(_inner.distances_at(known, mode, order, cells), whole[:, *cells.T])
+
+
+def test_a_walk_gives_up_where_a_scan_is_quicker():
+    known, cells = np.zeros((2, 5000), bool), np.ones((100, 2), int)
+    assert _inner.distances_at(known, 1, np.arange(5000), cells) is None
 
 
 def test_columns_count_the_known_cells_of_each_slice_and_fibre():

@@ -12,7 +12,6 @@ from inftucker.candidates.base import (
     EnginePosterior,
     FoldInResult,
     Header,
-    Moments,
     NewSlices,
     Task,
 )
@@ -27,7 +26,7 @@ from inftucker.prior.parameters import Draws, Parameters
 from inftucker.prior.placement import place
 
 N_PAIRS = 8  # of mirrored draws of the factors that predictions average
-_N_FOLDED_PAIRS = 16
+_N_FOLDED_PAIRS = 6
 _DRAW_PARTS = ("mean", "spreads", "deviates")
 
 
@@ -110,10 +109,10 @@ class LatentPosterior(EnginePosterior):
     @abstractmethod
     def _new_slices(
         self, mode: Mode, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
-    ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
-        """Return objectives of the new vectors to average over, each with its start and pace.
+    ) -> tuple[Any, np.ndarray, adam.Pace]:
+        """Return the objective of the new vectors, with its start and pace.
 
-        Each also says which slices are empty, and gives their moments for draws of the vectors.
+        It also says which slices are empty, and gives their moments for draws of the vectors.
         """
 
     def folds_apart(self, mode: int) -> bool:
@@ -129,22 +128,14 @@ class LatentPosterior(EnginePosterior):
         old, mode = own.draws, replace(own.modes[k], features=new.features)
         prior_variance = priors.relevance_variance(old.mean[key], old.spreads[key])
         examples = old.mean[key], old.spreads[key], own.modes[k].features
-        objectives, members = own._new_slices(mode, new, noise, rng), []
-        for objective, start, pace in objectives:
-            learned = variational.place(objective, {key: start}, pace, rng, prior_variance)
-            mean, spread, empty = learned.parameters[key], learned.spreads[key], objective.is_empty
-            if empty.any():
-                mean[empty], spread[empty] = place(*examples, mode.features[empty])
-            n_pairs = _N_FOLDED_PAIRS // len(objectives)
-            deviates = Draws.around({}, {key: np.ones((1, mean.shape[1]))}, n_pairs, rng).deviates
-            members.append((objective, Draws({key: mean}, {key: spread}, deviates)))
-
-        def moments() -> Moments:
-            centres, variances = zip(*(member.moments(draws) for member, draws in members))
-            return np.mean(centres, axis=0), np.mean(variances, axis=0) + np.var(centres, axis=0)
-
-        factors = np.mean([draws.mean[key] for _, draws in members], axis=0)
-        return FoldInResult(factors[:, : self.factors(k).shape[1]], moments)
+        objective, start, pace = own._new_slices(mode, new, noise, rng)
+        learned = variational.place(objective, {key: start}, pace, rng, prior_variance)
+        mean, spread, empty = learned.parameters[key], learned.spreads[key], objective.is_empty
+        if empty.any():
+            mean[empty], spread[empty] = place(*examples, mode.features[empty])
+        alike = Draws.around({}, {key: np.ones((1, mean.shape[1]))}, _N_FOLDED_PAIRS, rng)
+        draws = Draws({key: mean}, {key: spread}, alike.deviates)
+        return FoldInResult(mean[:, : self.factors(k).shape[1]], lambda: objective.moments(draws))
 
     def _with_free_place(self, k: int) -> Self:
         """Return the same model, with the place along mode k as one more latent dimension.

@@ -49,7 +49,7 @@ class Rows(Plain):
         return super().obstacle(task)
 
     def cost(self, task: Task) -> float:
-        width, missing = self._width(task.data.shape), self._unfolded(task.gappy.missing)
+        width, missing = self._width(task.data.shape), self._unfolded(np.isnan(task.data.on_grid()))
         some = missing[np.random.default_rng(0).permutation(len(missing))[:64]]
         patterns, counts = np.unique(np.packbits(some, axis=1), axis=0, return_counts=True)
         sizes = np.unpackbits(patterns, axis=1).sum(axis=1, dtype=float)
@@ -95,11 +95,11 @@ class Rows(Plain):
         return self._refolded(errors, data.shape) / np.sqrt(np.where(data.missing, fit.variance, 1))
 
     def _filled(self, table: Table, normal: Normal, shape: tuple[int, ...]) -> Filled:
-        mean, variance = (self._refolded(part, shape) for part in table.moments(normal))
+        mean, variance = (self._refolded(part, shape) for part in table.moments(normal, np.float32))
         return Filled(mean, variance, normal._asdict())
 
     def _table(self, data: Gappy) -> Table:
-        return Table(self._unfolded(data.zero_filled), self._unfolded(data.missing))
+        return Table(self._unfolded(data.values), self._unfolded(data.missing))
 
     def _width(self, shape: Sequence[int]) -> int:
         return math.prod(shape[k] for k in self.columns)

@@ -7,6 +7,7 @@ import scipy.linalg
 
 from inftucker.ops import _inner
 
+_BLOCK = 2**17  # cells that are filled at a time
 _PRIOR_CELLS = 2.0  # that say that a column varies as the others do
 _ROWS_PER_COLUMN, _LEAST_ROWS = 20, 1000  # more rows tell the covariance little more
 _SETTLED = 0.01  # the root mean square by which a round moves the fills, in the columns' spreads
@@ -31,7 +32,7 @@ class Table:
     def __init__(self, values: np.ndarray, missing: np.ndarray) -> None:
         self.values, self.missing = values, missing
         # Rows with the same gaps become neighbours, and share one factorisation.
-        keys = missing @ np.random.default_rng(0).random(missing.shape[1])
+        keys = np.einsum("ij,j->i", missing, np.random.default_rng(0).random(missing.shape[1]))
         self._order = np.argsort(keys, kind="stable")
         self._n_gaps = np.count_nonzero(missing, axis=1)[self._order]
 
@@ -75,15 +76,16 @@ class Table:
             doubt, before = _inner.fill_rows(normal.precision(), missing, scores, variances), fills
         return normal
 
-    def moments(self, normal: Normal) -> tuple[np.ndarray, np.ndarray]:
+    def moments(self, normal: Normal, dtype: type = np.float64) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the variance of each gap, given the rest of its row."""
-        rows = self._order[self._n_gaps > 0]
-        scores = (self.values[rows] - normal.centre) / normal.spread
-        variances = np.zeros_like(scores)
-        _inner.fill_rows(normal.precision(), self.missing[rows], scores, variances)
-        mean, variance = np.zeros((2, *self.values.shape))
-        mean[rows] = normal.centre + normal.spread * scores
-        variance[rows] = normal.spread**2 * variances
+        (mean, variance), precision = np.zeros((2, *self.values.shape), dtype), normal.precision()
+        gappy = self._order[self._n_gaps > 0]
+        for rows in np.array_split(gappy, len(gappy) * len(precision) // _BLOCK + 1):
+            scores = (self.values[rows] - normal.centre) / normal.spread
+            variances = np.zeros_like(scores)
+            _inner.fill_rows(precision, self.missing[rows], scores, variances)
+            mean[rows] = normal.centre + normal.spread * scores
+            variance[rows] = normal.spread**2 * variances
         return mean, variance
 
     def draw_errors(self, normal: Normal, rng: np.random.Generator) -> np.ndarray:

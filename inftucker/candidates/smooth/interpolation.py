@@ -32,10 +32,13 @@ class Interpolation(Plain):
 
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
         k, level = self.mode, data.level(self.mode)
-        counts = data.weights.sum(axis=k, keepdims=True)
-        means = data.zero_filled.sum(axis=k, keepdims=True) / np.maximum(counts, 1)
+        counts, rest = data.weights.sum(axis=k, keepdims=True, dtype=float), data.zero_filled
+        means = rest.sum(axis=k, keepdims=True) / np.maximum(counts, 1)
         is_empty, has_pairs = counts == 0, np.maximum(counts - 1, 0)
-        squares = np.square((data.zero_filled - means) * data.weights).sum(axis=k, keepdims=True)
+        rest -= means
+        rest *= data.weights
+        squares = np.square(rest, out=rest).sum(axis=k, keepdims=True)
+        del rest
         within = typical_square(squares / np.maximum(has_pairs, 1), has_pairs, k)
         between = typical_square(np.square(means - level), ~is_empty * 1.0, k)
         if k in data.coordinates:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from inftucker.candidates.base import Arrays, Task
 from inftucker.candidates.gappy import Gappy, typical_square
 from inftucker.candidates.plain import Filled, Plain
@@ -17,5 +19,5 @@ class Means(Plain):
         return "additive means"
 
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
-        squares = data.departures.zero_filled**2
-        return Filled(data.additive, typical_square(squares, data.weights), {})
+        variance = typical_square(np.square(data.departures.zero_filled), data.weights)
+        return Filled(data.additive, variance, {})

@@ -96,10 +96,10 @@ class EntriesPosterior(LatentPosterior):
 
     def _new_slices(
         self, mode: Mode, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
-    ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
+    ) -> tuple[Any, np.ndarray, adam.Pace]:
         start = np.zeros((len(mode.features), self.factors(mode.number).shape[1]))
         pace = adam.FOLDING_ON_ALL_ENTRIES if new.apart else adam.FOLDING_ON_BATCHES
-        return [(NewSliceObjective(self, noise, mode, new, rng), start, pace)]
+        return NewSliceObjective(self, noise, mode, new, rng), start, pace
 
     @classmethod
     def unpack(

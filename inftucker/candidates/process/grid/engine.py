@@ -35,7 +35,8 @@ class Draft(NamedTuple):
 
     stop: latent.Stop
     pace: adam.Pace
-    posterior: GridPosterior
+    mean: np.ndarray
+    sites: tuple[np.ndarray, np.ndarray] | None  # unless they are exact
     needs_errors: bool  # whether the formula for the variances fell short
 
 
@@ -51,8 +52,7 @@ def fit(
     n_gathered = max(int(_GATHERED * pace.cooling), _LEAST_GATHERED) // 2 * 2  # in mirrored pairs
     degrees = objective.grid.margins()
     if earlier:
-        drafted = earlier.posterior
-        objective.resume(drafted.precision, drafted.natural_mean, drafted.mean)
+        objective.resume(earlier.mean, earlier.sites)
         earlier.stop.begin(progress, objective.n_observed)
         # The last steps solve for draws of factors that have all but settled, so their solutions
         # are the prediction; unless features are still to place entities that have no data.
@@ -63,6 +63,7 @@ def fit(
             objective.gather(pace.settling - n_gathered)
     learned = _learn(objective, options, pace, earlier and earlier.stop.learned, rng, progress)
 
+    objective.solution = None
     objective.sites.refresh(learned.parameters[NOISE])
     n_pairs = max(n_gathered // 7, 1) if task.is_draft else latent.N_PAIRS
     draws = latent.draws_of(learned, modes, degrees, options.shared, n_pairs, rng)
@@ -80,13 +81,14 @@ def fit(
     )
     posterior = GridPosterior.of(average, variance, draws)
     stop = latent.Stop(learned, progress.history, objective.n_observed)
+    sites = None if posterior.is_even else (posterior.precision, posterior.natural_mean)
     return Fit(
         Kriged.of(posterior, degrees, task),
         objective.sites.noise,
         -np.array(progress.history),
         learned.converged,
         task.is_draft or average.is_solved(),
-        Draft(stop, pace, posterior, needs_errors) if task.is_draft else None,
+        Draft(stop, pace, posterior.mean, sites, needs_errors) if task.is_draft else None,
     )
 
 
@@ -96,7 +98,8 @@ def _pace(objective: GridObjective, task: Task) -> adam.Pace:
         len(mode.features) * max(rank, 1) for mode, rank in zip(objective.modes, options.ranks)
     )
     fullness = max(objective.n_observed, task.fill * task.data.size) / n_latent
-    pace = adam.ON_THIN_GRID if fullness < _THIN else adam.ON_GRID
+    pace = adam.ON_EVEN_GRID if objective.sites.is_even else adam.ON_GRID
+    pace = adam.ON_THIN_GRID if fullness < _THIN else pace
     pace = adam.ON_FULL_GRID if fullness >= _FULL else pace
     pace = adam.MAP_ON_GRID if options.inference == "map" else pace
     max_iter = options.max_iter or pace.max_iter

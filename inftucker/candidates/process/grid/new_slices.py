@@ -16,11 +16,11 @@ from inftucker.prior.parameters import Draws, Parameters
 
 _STEP_ACCURACY = (1e-2, 50)
 _FINAL_ACCURACY = (1e-3, 300)
-_MIN_ERROR_DRAWS = 16
+_MIN_ERROR_DRAWS = 12
 
 
 class NewSliceObjective(Objective):
-    """The objective of the new entities' latent vectors, with all else as in one `fitted` draw.
+    """The objective of the new entities' latent vectors, with all else as it was `fitted`.
 
     A new entity has features φ = Ψᵀ κ(U, u) in its mode's basis. In the other modes' bases, its
     slice then has independent coefficients, with mean A ×ₖ φ and variance κ(u,u) + δ − Γ ×ₖ φ².
@@ -41,7 +41,7 @@ class NewSliceObjective(Objective):
         self._fitted, k = fitted, mode.number
         prior, stand_in = solution.system.prior, solution.system.stand_in
         self._old_points = old_mode.points(fitted)
-        self._duals = prior.bases[k].duals.astype(float)
+        self._duals = np.ascontiguousarray(prior.bases[k].duals, float)
         self._coefficients = solution.coefficients.astype(float)
         shape = self._coefficients.shape
         self._explained = stand_in.spectrum.fill(stand_in.level, np.empty(shape), shrunk=True)
@@ -85,7 +85,7 @@ class NewSliceObjective(Objective):
         )
         own, self._pull_own = mode.covariance.diagonal(self._points, mode.log_weights(parameters))
         nugget = math.exp(parameters["log_nugget", mode.number])
-        self._features = between @ self._duals
+        self._features = _inner.mode_product(between, self._duals.T, 1)
         variance = np.expand_dims(own + nugget, self._others) - self._along(
             self._explained, self._features**2
         )
@@ -108,12 +108,17 @@ class NewSliceObjective(Objective):
     ) -> np.ndarray:
         """Conjugate gradients, in which each slice takes its own steps, and stops by itself."""
 
+        k = self.mode.number
+        slabs = math.prod(self._shape[:k]), self._shape[k], -1
+        each = [n if j == k else 1 for j, n in enumerate(self._shape)]
+
         def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-            return np.add.reduce(left * right, self._others, keepdims=True)
+            return np.einsum("ijk,ijk->j", left.reshape(slabs), right.reshape(slabs)).reshape(each)
 
         solution, image = start.copy(), np.empty(self._shape)
         remainder = target - start - self._apply(solution, image)
-        threshold = accuracy[0] * dot(1 - self._preconditioner, np.ones(())) + 1e-30
+        threshold = accuracy[0] * np.sum(1 - self._preconditioner, self._others, keepdims=True)
+        threshold += 1e-30
         direction = remainder * self._preconditioner
         size = dot(remainder, direction)
         for _ in range(accuracy[1]):
@@ -145,7 +150,7 @@ class NewSliceObjective(Objective):
             2 * self._features * np.tensordot(by_variance, self._explained, (self._others,) * 2)
         )
         by_points = (
-            self._pull_between(by_features @ self._duals.T)[0]
+            self._pull_between(_inner.mode_product(by_features, self._duals, 1))[0]
             + self._pull_own(by_variance.sum(self._others))[0]
         )
         misfit = _inner.residual(

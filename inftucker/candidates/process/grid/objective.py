@@ -51,9 +51,10 @@ class GridObjective(Objective):
         arrays = sites.precision, sites.natural_mean
         self.grid = Grid(self.modes, self._basis_sizes, *arrays, sites.is_even, start)
 
-    def resume(self, precision: np.ndarray, natural_mean: np.ndarray, mean: np.ndarray) -> None:
-        """Start from the sites and the posterior `mean` of a fit to some of these cells."""
-        self.sites.resume(precision, natural_mean)
+    def resume(self, mean: np.ndarray, sites: tuple[np.ndarray, np.ndarray] | None) -> None:
+        """Start from the posterior `mean` and the `sites` of a fit to some of these cells."""
+        if sites is not None:
+            self.sites.resume(*sites)
         self._is_cold = False
         del self.grid  # so that its arrays go before the new one's come
         self._use(self.sites, mean)
@@ -93,7 +94,7 @@ class GridObjective(Objective):
             yield self._evaluate(prior)
 
     def _evaluate(self, prior: Prior) -> tuple[float, Parameters]:
-        system = self.grid.system(prior)
+        self.solution, system = None, self.grid.system(prior)  # the last one's arrays go first
         accuracy = min(self.accuracy, CAREFUL) if self._is_cold else self.accuracy
         if self.average is not None and self._wait < 1:
             accuracy = min(accuracy, CAREFUL if self.grid.has_empty_fibres else _AVERAGED)

@@ -4,7 +4,7 @@ import numpy as np
 
 from inftucker.candidates.gap_solver import GapSolver
 from inftucker.candidates.process.grid.empty_fibres import EmptyFibres
-from inftucker.candidates.process.grid.precision import KroneckerPrecision
+from inftucker.candidates.process.grid.precision import KroneckerPrecision, times_normals
 from inftucker.candidates.process.grid.system import Accuracy, Solution, System
 from inftucker.ops import _inner
 
@@ -36,7 +36,8 @@ class OnGaps:
         # In the eigenbasis the data are c, the residuals q c, and the coefficients √L q c/σ².
         residuals = _inner.product(self._filled, [basis.T for basis in precision.bases])
         _inner.multiply(residuals, residuals, precision.weights)
-        coefficients = np.zeros_like(residuals)
+        coefficients = precision.weights  # which are done with
+        coefficients.fill(0)
         _inner.add_scaled(coefficients, system.prior.roots, site, residuals)
         misfit = site * _inner.rescale(residuals, 1.0, residuals)
         return Solution(
@@ -59,15 +60,14 @@ class OnGaps:
         """Return an exact draw of M − E[M]: one of the gaps, then one of M given all cells."""
         site = float(system.precision.flat[self._first])
         precision, threshold = KroneckerPrecision(system, site), self._threshold(system, accuracy)
-        error = self._solver.draw_error(precision, precision.draw(rng), threshold, accuracy.limit)
-        coefficients = system.to_coefficients(
-            self._solver.scatter(error, np.zeros_like(self._filled))
-        )
-        _inner.multiply(coefficients, coefficients, precision.weights)
-        own = rng.standard_normal(system.shape, system.dtype)
-        _inner.multiply(own, own, np.sqrt(precision.weights))
+        work, weights = precision.draw(rng), precision.weights
+        error = self._solver.draw_error(precision, work, threshold, accuracy.limit)
+        work.fill(0)
+        coefficients = system.to_coefficients(self._solver.scatter(error, work), None, work)
+        _inner.multiply(coefficients, coefficients, weights)
+        own = times_normals(np.sqrt(weights, out=weights), rng)
         _inner.combine(coefficients, site**0.5, coefficients, 1.0, own)
-        return system.to_cells(coefficients)
+        return system.to_cells(coefficients, None, coefficients)
 
     @staticmethod
     def _threshold(system: System, accuracy: Accuracy) -> float:

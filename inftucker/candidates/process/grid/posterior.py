@@ -20,7 +20,6 @@ from inftucker.candidates.process.grid.new_slices import NewSliceObjective
 from inftucker.candidates.process.grid.prediction import (
     DRAWN_MEAN_ACCURACY,
     ERROR_ACCURACY,
-    MEAN_ACCURACY,
     Average,
 )
 from inftucker.candidates.process.latent import LatentPosterior
@@ -53,7 +52,7 @@ class GridPosterior(LatentPosterior):
         grid = average.grid
         about = grid.modes, draws, grid.basis_sizes, grid.is_even, average.system.n_effective
         return cls(
-            *about, grid.precision, grid.natural_mean, average.mean, variance + average.scatter
+            *about, grid.precision, grid.natural_mean, average.mean, average.with_scatter(variance)
         )
 
     @property
@@ -88,20 +87,16 @@ class GridPosterior(LatentPosterior):
 
     def _new_slices(
         self, mode: Mode, new: NewSlices, noise: NoiseModel, rng: np.random.Generator
-    ) -> list[tuple[Any, np.ndarray, adam.Pace]]:
+    ) -> tuple[Any, np.ndarray, adam.Pace]:
         _memory.require(
             272 * new.data.size,
             f"a grid of shape {new.data.shape}",
             "fold in fewer slices at a time",
         )
-        grid, old, members = self.grid(), self.modes[mode.number], []
-        # A grid is conditioned on one draw of the fitted factors at a time; one pair will do.
-        for number in range(min(len(self.draws), 2)):
-            fitted = self.draws[number]
-            solution = grid.solver.solve(grid.system(fitted), MEAN_ACCURACY)
-            slices = NewSliceObjective(solution, fitted, old, noise, mode, new.data, rng)
-            members.append((slices, slices.nearest(self.mean), adam.FOLDING_ON_GRID))
-        return members
+        grid, old, fitted = self.grid(), self.modes[mode.number], self.draws.mean
+        solution = grid.solver.solve(grid.system(fitted), DRAWN_MEAN_ACCURACY)
+        slices = NewSliceObjective(solution, fitted, old, noise, mode, new.data, rng)
+        return slices, slices.nearest(self.mean), adam.FOLDING_ON_GRID
 
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
         header, arrays, _ = super().pack()

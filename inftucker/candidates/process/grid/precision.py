@@ -7,6 +7,15 @@ import numpy as np
 from inftucker.candidates.process.grid.system import System
 from inftucker.ops import _inner
 
+_PIECE = 2**16  # cells
+
+
+def times_normals(tensor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Multiply each cell of a C-ordered `tensor` by a normal draw, with no second tensor."""
+    for piece in np.split(tensor.reshape(-1), range(_PIECE, tensor.size, _PIECE)):
+        piece *= rng.standard_normal(len(piece), tensor.dtype)
+    return tensor
+
 
 class KroneckerPrecision:
     """Q = σ² (Σ + σ²I)⁻¹ = V diag(q) Vᵀ on the entities that have data, with q = 1/(1 + L/σ²)."""
@@ -29,8 +38,8 @@ class KroneckerPrecision:
         return self._chain(tensor, self.weights, out)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        deviates = rng.standard_normal(self.weights.shape, self.weights.dtype)
-        return _inner.product(deviates * np.sqrt(self.weights), self.bases)
+        deviates = times_normals(np.sqrt(self.weights), rng)
+        return _inner.product(deviates, self.bases, deviates)
 
     def diagonal(self) -> np.ndarray:
         return _inner.product(self.weights, [np.square(basis) for basis in self.bases])

@@ -44,9 +44,10 @@ class Average:
             self._n_formulas += 1
             _inner.combine(self._formula, 1.0, self._formula, 1.0, solution.system.variance())
 
-    @property
-    def scatter(self) -> np.ndarray:
-        return self._squares / self.count
+    def with_scatter(self, variance: np.ndarray) -> np.ndarray:
+        """Add that of the solutions' means to a `variance`, in place."""
+        _inner.combine(variance, 1.0, variance, 1 / self.count, self._squares)
+        return variance
 
     def is_solved(self) -> bool:
         """Whether the last solve came, or can come, close to the mean."""
@@ -63,11 +64,12 @@ class Average:
 
         The formula is made for scattered gaps. Unless it is known whether it fails, two exact
         errors tell. If so, gaps get the mean square of `n_errors`, with the formula as a floor: a
-        mean of few squares is too often far too small.
+        mean of few squares is too often far too small. It can be asked for only once.
         """
         solver, gaps = self.grid.solver, self.grid.precision == 0
-        formula = self._formula / self._n_formulas
-        variance = solver.raised(self.system, formula.copy())
+        _inner.rescale(self._formula, 1 / self._n_formulas, self._formula)
+        formula = self._formula[gaps]
+        variance = solver.raised(self.system, self._formula)
         if needs_errors is False or not gaps.any():
             return variance, False
 
@@ -78,7 +80,7 @@ class Average:
 
         drawn = [squares(self.system) for _ in range(2)]
         # Two errors miss much, so a careful answer takes any sign of blocks.
-        claimed = (variance if is_quick else formula)[gaps]
+        claimed = variance[gaps] if is_quick else formula
         if needs_errors is None and not _exceed(np.ravel(drawn / claimed)):
             return variance, False
         total = sum((squares(self.system) for _ in range(n_errors - 2)), drawn[0] + drawn[1])

@@ -54,17 +54,15 @@ class GaussianSites(Sites):
         self._values = noise.encode(observations.densified().cells[0]).astype(dtype)
         observed = ~np.isnan(self._values)
         np.copyto(self._values, 0, where=~observed)
-        self._observed, self.n_observed = observed.astype(dtype), float(np.count_nonzero(observed))
-        self.precision = self._observed * (1 / noise.noise_variance)
+        self._first, self.n_observed = observed.argmax(), float(np.count_nonzero(observed))
+        self.precision = observed.astype(dtype) * (1 / noise.noise_variance)
         self.natural_mean = self.precision * self._values
-
-    def resume(self, precision: np.ndarray, natural_mean: np.ndarray) -> None:
-        """They are exact already."""
 
     def refresh(self, parameters: np.ndarray) -> None:
         super().refresh(parameters)
-        _inner.rescale(self.precision, 1 / self.noise.noise_variance, self._observed)
-        _inner.rescale(self.natural_mean, 1 / self.noise.noise_variance, self._values)
+        ratio = 1 / self.noise.noise_variance / (float(self.precision.flat[self._first]) or 1)
+        _inner.rescale(self.precision, ratio, self.precision)
+        _inner.rescale(self.natural_mean, float(self.precision.flat[self._first]), self._values)
 
     def absorb(self, solution: Solution) -> tuple[float, np.ndarray]:
         misfit, count = solution.misfit, self.n_observed

@@ -13,10 +13,11 @@ import pytest
 from problems import EntriesProblem, SplitSource, observations
 
 from inftucker import Entries, InfTucker
-from inftucker.candidates.process.entries import cluster, fitting
+from inftucker.candidates.process.entries import adapter, cluster, fitting
 from inftucker.candidates.process.entries.cluster import ClusterSource
 from inftucker.candidates.process.entries.partition import Partition
 from inftucker.data.observations import observe
+from inftucker.likelihoods.scale import Scale
 
 distributed = pytest.importorskip("distributed")
 dataframe = pytest.importorskip("dask.dataframe")
@@ -142,6 +143,76 @@ def test_bad_cells_in_a_dataframe_are_named(client, column, value, message):
     frame.loc[100, column] = value
     with pytest.raises(ValueError, match=message):
         predictions(remote(frame), client)
+
+
+def gappy_series():
+    rng = np.random.default_rng(0)
+    waves = np.sin(np.outer([0.1, 0.23], np.arange(400)))
+    cells = rng.normal(size=(5, 2)) @ waves + 0.2 * rng.normal(size=(5, 400))
+    return np.where(rng.random(cells.shape) < 0.2, np.nan, cells)
+
+
+def answers(model, client=None):
+    drawn = model.imputations(12, client=client)
+    return np.array([*model.predict(return_std=True), *drawn])
+
+
+def test_candidates_and_imputations_on_workers_equal_those_of_one_process(client):
+    here = InfTucker(random_state=0).fit(gappy_series())
+    with distributed.get_task_stream(client) as stream:
+        there = InfTucker(random_state=0).fit(gappy_series(), client=client)
+    assert len(stream.data) > len(there.validation_.weights) > 3
+    assert there.validation_.weights == here.validation_.weights
+    np.testing.assert_array_equal(answers(there, client), answers(here))
+
+
+def test_candidates_survive_the_loss_of_a_worker(client, monkeypatch):
+    client.wait_for_workers(2)
+    address, process = min(client.run(os.getpid).items())
+    calls, result = itertools.count(), distributed.Future.result
+
+    def result_after_a_crash(future):
+        if next(calls) == 2:
+            os.kill(process, getattr(signal, "SIGKILL", signal.SIGTERM))
+        return result(future)
+
+    monkeypatch.setattr(distributed.Future, "result", result_after_a_crash)
+    there = InfTucker(random_state=0).fit(gappy_series(), client=client)
+    assert address not in client.nthreads()
+    here = InfTucker(random_state=0).fit(gappy_series())
+    np.testing.assert_array_equal(there.predict(), here.predict())
+    client.wait_for_workers(2)
+
+
+@pytest.mark.parametrize("is_remote", [False, True], ids=["arrays", "dataframe"])
+def test_a_divided_fit_checks_itself_on_cells_that_it_has_not_seen(client, monkeypatch, is_remote):
+    monkeypatch.setattr(adapter, "MAX_SAMPLED", 20_000)
+    rng, shape = np.random.default_rng(0), (60, 50, 40)
+    truth = np.einsum("i,j,k->ijk", *(rng.normal(1, 0.5, n) for n in shape))
+    noisy, lots = truth + 0.3 * rng.normal(size=shape), rng.random(shape)
+    cells, values, tests = np.argwhere(lots < 0.5), noisy[lots < 0.5], np.argwhere(lots > 0.95)
+    data = Entries(cells, values, shape, unlisted="missing")
+    if is_remote:
+        frame = pandas.DataFrame(cells, columns=[*"ijk"]).assign(y=values)
+        data = Entries(dataframe.from_pandas(frame, npartitions=3), "y", shape, unlisted="missing")
+    model = InfTucker(2, engine="entries", basis_size=6, max_iter=300, random_state=0)
+    check = model.fit(data, client=client).validation_
+    (lower, upper), unseen = model.predict_interval(tests), noisy[lots > 0.95]
+    assert check.rmse == pytest.approx(np.std(model.predict(tests) - unseen), rel=0.15)
+    assert 0.86 < np.mean((lower <= unseen) & (unseen <= upper)) < 0.94
+    assert check.unrehearsed == 0
+
+
+def test_hidden_cells_leave_the_workers_partitions_and_come_back(client):
+    source = ClusterSource(client, observe(local("missing")))
+    rest = source.without(INDICES[::3], Scale.identity())
+
+    def listed(source):
+        return {tuple(cell) for part in source.map(lambda own: own.indices) for cell in part}
+
+    for _ in range(2):
+        assert listed(rest) == {*map(tuple, INDICES)} - {*map(tuple, INDICES[::3])}
+        assert listed(source) == {*map(tuple, INDICES)}
 
 
 def test_a_dataframe_needs_a_real_client():
