@@ -55,13 +55,14 @@ def fit(
     client: distributed.Client | None,
 ) -> harness.Row:
     train, indices, values = data
-    model = InfTucker(max_iter=max_iter, validation=0, n_threads=1, random_state=0)
+    model = InfTucker(max_iter=max_iter, n_threads=1, random_state=0)
     with harness.cut_short():
         _, seconds = harness.timed(lambda: model.fit(train, client=client))
     return {
         "seconds": seconds,
         "steps": len(model.history_),
         "RMSE": metrics.mse(values, model.predict(indices)) ** 0.5,
+        "the self-check's": model.validation_.rmse,
         "coverage": metrics.coverage(values, *model.predict_interval(indices, 0.9)),
     }
 
@@ -73,14 +74,20 @@ def on_cluster(
     bandwidth: float,
 ) -> tuple[harness.Row, harness.Row]:
     """The fit, and its rounds. A round trip is whatever a round takes beyond its slowest worker."""
-    plain_map, laps = ClusterSource.map, []
+    plain_map, laps, others = ClusterSource.map, [], []
 
-    def metered(source: ClusterSource, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-        timed, seconds = harness.timed(lambda: plain_map(source, Timed(function), *arguments))
+    def metered(
+        source: ClusterSource, function: Callable[..., Any], *arguments: Any, **named: Any
+    ) -> list[Any]:
+        timed, seconds = harness.timed(
+            lambda: plain_map(source, Timed(function), *arguments, **named)
+        )
         results, computing = zip(*timed)
         if function.__module__ == rounds.__name__:
             size = len(results) * (len(pickle.dumps(function)) + len(pickle.dumps(results[0])))
             laps.append((seconds, seconds - max(computing), size))
+        else:
+            others.append(seconds)
         return list(results)
 
     with mock.patch.object(ClusterSource, "map", metered):
@@ -94,7 +101,9 @@ def on_cluster(
         "bar": harness.bar(trip / seconds, "<", 0.2),
         "MB per round": size / 1e6,
         "network ms": 8e-6 * size / bandwidth,
-        "seconds outside the rounds": row["seconds"] - seconds * len(laps),
+        "seconds in rounds": seconds * len(laps),
+        "in sending and starting": sum(others),
+        "on the client": row["seconds"] - seconds * len(laps) - sum(others),
     }
 
 
@@ -120,6 +129,8 @@ def main() -> None:
         shared, trips = on_cluster(data, options.steps, client, options.bandwidth)
     report.table("Rounds", [trips])
     alone = fit(data, options.steps, None)
+    gain = alone["seconds"] / shared["seconds"]
+    shared |= {"speed-up": gain, "bar": harness.bar(gain, ">=", 1.4)}
     report.table(
         f"{options.entries:,} entries of a made-up {harness.shape_name(SHAPE)}",
         [{"on": "one thread"} | alone, {"on": f"{options.workers} workers"} | shared],

@@ -40,7 +40,7 @@ def fold_in(folder: Path) -> list[Row]:
         }
         for name, own, other, relation, limit in (
             ("MSE", *errors, "<=", 1.15),
-            ("seconds", seconds, joint_seconds, "<", 0.2),
+            ("seconds", seconds, joint_seconds, "<=", 0.1),
         )
     ]
 

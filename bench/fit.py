@@ -94,7 +94,7 @@ def memory(shape: tuple[int, ...], likelihood: str) -> Row:
     harness.say(f"memory, {harness.shape_name(shape)} {likelihood}")
     before = harness.peak_memory()
     cells = datasets.made_up(shape, binary=likelihood == "probit")
-    model = InfTucker(likelihood=likelihood, engine="grid", max_iter=MEMORY_STEPS, random_state=0)
+    model = InfTucker(likelihood=likelihood, max_iter=MEMORY_STEPS, random_state=0)
     with harness.cut_short():
         model.fit(cells).predict(return_std=True)
     peak = harness.peak_memory() - before
@@ -103,7 +103,7 @@ def memory(shape: tuple[int, ...], likelihood: str) -> Row:
         "likelihood": likelihood,
         "peak MB": peak / 1e6,
         "copies": peak / cells.nbytes,
-        "bar": bar(peak / cells.nbytes, "<=", 16),
+        "bar": bar(peak / cells.nbytes, "<=", 12),
     }
 
 

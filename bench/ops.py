@@ -32,6 +32,18 @@ OTHER_SHAPES = (
     (6,) * 8,
     (1000, 6, 4, 2),
     (20, 600),
+    (700, 30, 20),
+    (40, 1000, 30),
+    (500, 2000),
+)
+THIN_SHAPES = (
+    (438, 6, 11),
+    (1000, 6, 4, 2),
+    (20, 600),
+    (2, 900),
+    (3000, 4),
+    (312, 8, 12),
+    (150, 526),
 )
 LARGE = 10**6  # cells
 LARGEST = sorted(SHAPES, key=math.prod)[-3:]
@@ -101,6 +113,16 @@ def gains(measured: dict[Shape, dict[str, float]], slow: str, fast: str, names: 
     ]
 
 
+def thin(shape: Shape, n_threads: int) -> Row:
+    """Ours beside NumPy, both in float32."""
+    given = op_peers.operands(shape, np.float32)
+    calls = {"inftucker": partial(ops.kron_hadamard, *given, n_threads=n_threads)}
+    times = harness.race(calls | op_peers.kron_hadamard_calls(given, set()), 2, 0.1)
+    own, other = times.pop("inftucker"), min(times.values())
+    row = {"shape": harness.shape_name(shape), "inftucker ms": 1e3 * own, "NumPy ms": 1e3 * other}
+    return row | {"speed-up": other / own, "bar": bar(other / own, ">=", 1)}
+
+
 def truncated_normal(n_threads: int) -> Row:
     rng = np.random.default_rng(0)
     mean, y = 3 * rng.standard_normal(N_TRUNCATED), rng.integers(2, size=N_TRUNCATED).astype(float)
@@ -149,7 +171,7 @@ def kronecker_tables(groups: dict[str, list[Shape]], report: Report, n_threads: 
 
 def main() -> None:
     by_name = {harness.shape_name(shape): shape for shape in SHAPES + OTHER_SHAPES}
-    options = harness.parser(__doc__, parts=(*GROUPS, "truncated", *by_name)).parse_args()
+    options = harness.parser(__doc__, parts=(*GROUPS, "thin", "truncated", *by_name)).parse_args()
     report, n_threads, only = Report(options.json), harness.default_threads(), options.only
     groups = {
         key: [shape for shape in shapes if key in only or harness.shape_name(shape) in only]
@@ -159,6 +181,11 @@ def main() -> None:
     if groups:
         with threadpool_limits(n_threads, "blas"):
             kronecker_tables(groups, report, n_threads)
+    if "thin" in only:
+        with threadpool_limits(n_threads, "blas"):
+            report.table(
+                "Thin tensors in float32", [thin(s, n_threads) for s in THIN_SHAPES], "thin"
+            )
     if "truncated" in only:
         rows = [truncated_normal(count) for count in sorted({1, n_threads})]
         report.table(f"truncated_normal_moments on {N_TRUNCATED:,} cells", rows, "truncated")

@@ -5,6 +5,7 @@ best on the test cells counts. On a published split, the best published figure s
 """
 
 import argparse
+from statistics import median
 
 from scipy.stats import gmean
 from support import builds, cache, harness, peers, task_peers, tasks
@@ -13,7 +14,7 @@ from support.tasks import TASKS, Case
 
 MOST_OVER_PEER = {"units": 0.80, "noise": 0.83, "order": 0.76, "long": 0.92}
 MOST_OVER_PEER |= {"series": 0.88, "fields": 0.86, "tables": 0.99}
-SLOW_SETS = ("maize_gxe",)  # run only when named, and left out of their group
+UNGROUPED = ("maize_gxe",)  # its lead over the peer would hide the rest of its group
 PACKAGES = ("lightgbm", "sklearn", "smurff")
 PARTS = (*MOST_OVER_PEER, *dict.fromkeys(task.name for task in TASKS))
 
@@ -41,6 +42,9 @@ class Run:
             row["over peer"] = row["error"] / row["peer error"]
         row |= {"seconds": ours.seconds, "engine": ours.engine}
         harness.say(f"{case.title}: {case.measure} {row['error']:.4g} in {ours.seconds:.1f} s")
+        if self.options.threads:
+            alone = builds.fit(case.train, case.is_test, n_threads=1)
+            row["gain from threads"] = alone.seconds / ours.seconds
         if self.release:
             other = builds.fit(case.train, case.is_test, self.release)
             row["over release"] = row["error"] / case.error(other.answers[0])
@@ -65,12 +69,12 @@ class Run:
 
 def groups(rows: list[Row]) -> list[Row]:
     """A group's bar is shown only if all its cases ran."""
-    summary, rows = [], [row for row in rows if row["set"] not in SLOW_SETS]
+    summary, rows = [], [row for row in rows if row["set"] not in UNGROUPED]
     for group, most in MOST_OVER_PEER.items():
         ratios = [row["over peer"] for row in rows if row["group"] == group and "over peer" in row]
         if ratios:
             mean = float(gmean(ratios))
-            total = sum(task.group == group and task.name not in SLOW_SETS for task in TASKS)
+            total = sum(task.group == group and task.name not in UNGROUPED for task in TASKS)
             summary.append(
                 {"group": group, "cases": f"{len(ratios)} of {total}", "over peer": mean}
                 | {"wins": sum(ratio < 1 for ratio in ratios)}
@@ -100,8 +104,19 @@ def extremes(rows: list[Row]) -> list[Row]:
 
 
 def times(rows: list[Row]) -> list[Row]:
-    ratios = [row["time over release"] for row in rows if "time over release" in row]
-    return [{"cases": len(ratios), "time over release": float(gmean(ratios))}] if ratios else []
+    figures = [
+        ("time over release", "geometric mean", gmean, "<=", 0.8),
+        ("time over release", "highest", max, "<=", 1.5),
+        ("gain from threads", "median", median, ">=", 1.6),
+    ]
+    summary = []
+    for name, how, combine, relation, limit in figures:
+        if ratios := [row[name] for row in rows if name in row]:
+            value = float(combine(ratios))
+            summary.append(
+                {"figure": f"{name}, {how}", "value": value, "bar": bar(value, relation, limit)}
+            )
+    return summary
 
 
 def main() -> None:
@@ -112,6 +127,7 @@ def main() -> None:
         metavar="BUILD",
         help="also time this build: a folder that holds the package, or a git revision to build",
     )
+    parser.add_argument("--threads", action="store_true", help="also time a fit on one thread")
     who = parser.add_mutually_exclusive_group()
     who.add_argument("--no-peers", action="store_true", help="use published and recorded figures")
     who.add_argument("--peers-only", action="store_true", help="fit only the peers, for --cache")
@@ -124,17 +140,12 @@ def main() -> None:
         "self-check's error over the real one. Seconds cover the fit, and the means and intervals "
         "of every cell, in a fresh process."
     )
-    named = set(options.only) - (set(SLOW_SETS) if set(options.only) == set(PARTS) else set())
-    chosen = [
-        task
-        for task in TASKS
-        if task.name in named or (task.group in named and task.name not in SLOW_SETS)
-    ]
+    chosen = [task for task in TASKS if {task.name, task.group} & set(options.only)]
     rows = [run.row(tasks.case(options.data, task, options.seed)) for task in chosen]
     report.table("Errors in the data's units, or in each variable's sd", rows, "cases")
     report.table("Error over the best peer's: geometric means", groups(rows), "groups")
     report.table("The worst cases", extremes(rows), "extremes")
-    report.table(f"Time over that of {options.release}: geometric mean", times(rows), "speed")
+    report.table("Speed", times(rows), "speed")
 
 
 if __name__ == "__main__":

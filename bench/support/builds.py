@@ -56,14 +56,18 @@ def _git(*arguments: str) -> bytes:
     return subprocess.check_output(["git", *arguments], cwd=_BENCH.parent, stderr=subprocess.PIPE)
 
 
-def fit(train: np.ndarray, is_test: np.ndarray, build: Path | None = None) -> Fit:
+def fit(
+    train: np.ndarray, is_test: np.ndarray, build: Path | None = None, n_threads: int | None = None
+) -> Fit:
     """Fit with the defaults of the build in a folder, or of the one that is imported here."""
     build = build or Path(inftucker.__file__).resolve().parent.parent
+    settings = {"PYTHONPATH": os.pathsep.join([str(build), str(_BENCH)])}
+    settings |= {"OMP_NUM_THREADS": str(n_threads)} if n_threads else {}
     with tempfile.TemporaryDirectory() as scratch:
         np.savez(Path(scratch, "case.npz"), train=train, is_test=is_test)
         subprocess.run(
             [sys.executable, "-P", "-m", "support.builds", scratch],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join([str(build), str(_BENCH)])},
+            env=os.environ | settings,
             check=True,
         )
         return Fit(*pickle.loads(Path(scratch, "fit.pickle").read_bytes()))

@@ -43,6 +43,7 @@ class Task:
     fill: float  # the share of the cells that are listed
     source: Any = None  # the data, if they are on a cluster
     is_draft: bool = False
+    has_company: bool = False  # whether the fit will be weighed with plain candidates
     guess: np.ndarray | None = None  # an engine's fills, for an iteration to start at
     kinds: Kinds | None = None  # if some variables have classes; in the model's units
     asked: np.ndarray | None = None  # the cells whose gaps are to be filled, if not all

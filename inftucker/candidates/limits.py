@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from inftucker.candidates.base import Task
 from inftucker.data.observations import Observations
-from inftucker.data.options import Options
-from inftucker.likelihoods import NoiseModel, RealNoise
+from inftucker.data.options import AUTO, Options
+from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise
 from inftucker.ops import _memory
 
 MIN_GRID_FILL = 0.02
@@ -45,6 +45,18 @@ def obstacle_to_array(task: Task) -> str | None:
     if not obstacle and not suits_an_array(task.data.shape, task.fill, task.options):
         return "a tensor so large or so empty"
     return obstacle
+
+
+def obstacle_to_plain(task: Task) -> str | None:
+    """Return what rules out every plain candidate."""
+    # Least squares would follow outliers, and on the logarithms of counts it falls short.
+    if not isinstance(task.noise, Gaussian):
+        return f"the {task.noise.name} likelihood"
+    if task.data.censored is not None:
+        return "censored"
+    if task.options.engine != AUTO:
+        return f"engine={task.options.engine!r}"
+    return process_option(task) or kernel_option(task.options) or obstacle_to_array(task)
 
 
 def obstacle_to_grid(task: Task, shape: Sequence[int]) -> str | None:

@@ -23,7 +23,7 @@ from inftucker.candidates.base import (
 )
 from inftucker.candidates.gappy import Gappy
 from inftucker.inference.progress import Progress
-from inftucker.likelihoods import Gaussian, NoiseModel
+from inftucker.likelihoods import NoiseModel
 
 MAX_COST_PER_CELL = 500  # multiply-adds, so that no plain candidate costs what an engine does
 MAX_FIXED_COST = 1e8
@@ -76,13 +76,7 @@ class Plain(Candidate):
         return self.describe(task) + ", less the means" * self.on_departures
 
     def obstacle(self, task: Task) -> str | None:
-        # Least squares would follow outliers, and on the logarithms of counts it falls short.
-        if not isinstance(task.noise, Gaussian):
-            return f"the {task.noise.name} likelihood"
-        if task.data.censored is not None:
-            return "censored"
-        obstacle = limits.process_option(task) or limits.kernel_option(task.options)
-        if obstacle := obstacle or limits.obstacle_to_array(task):
+        if obstacle := limits.obstacle_to_plain(task):
             return obstacle
         is_dear = self.cost(task) > MAX_FIXED_COST + MAX_COST_PER_CELL * task.data.size
         return "its cost" if is_dear else None

@@ -25,6 +25,7 @@ from inftucker.inference.progress import Progress
 from inftucker.ops._crew import Crew
 
 MAX_RMSE_RATIO_TO_MEANS = 1.2  # of the engine, beyond which the unlikely units are tried too
+MIN_LEAD_OF_RIVAL = 1.0  # standard errors, for other units to replace the likeliest
 
 
 class Setup(NamedTuple):
@@ -138,14 +139,14 @@ def _in_best_units(first: Contest, rival_in: Callable[[Units], Contest]) -> Cont
     while rivals:
         other = rivals.pop(0)
         other.enter(other.entrants.engines[:1])
-        if _error_ratio(other, best) < 1:
+        if _is_better(other, best):
             best, other = other, best
         other.keep_only([])
     return best
 
 
-def _error_ratio(own: Contest, other: Contest) -> float:
-    """The geometric mean of two ratios of RMSE: in the data's units, and in each slice's spread.
+def _is_better(own: Contest, other: Contest) -> bool:
+    """Whether its error is less by more than chance: in the data's units and each slice's spread.
 
     The second keeps small slices from being drowned, if they are variables after all.
     """
@@ -157,5 +158,9 @@ def _error_ratio(own: Contest, other: Contest) -> float:
     each = [misses]
     if mode is not None and truth.spreads is None:
         each.append(misses * (truth.size / spreads_of(truth.data, mode)[cells[:, mode]]))
-    sizes = np.linalg.norm(np.array(each)[..., truth.is_scored], axis=-1) + 1e-150
-    return float(np.exp(np.mean(np.log(sizes[:, 0] / sizes[:, 1]))))
+    squares = np.array(each)[..., truth.is_scored] ** 2
+    totals = squares.sum(axis=-1, keepdims=True) + 1e-300
+    # Each gap's part in the mean log ratio of the squared errors, which gives its standard error.
+    parts = np.mean(np.diff(squares / totals, axis=1), axis=(0, 1))
+    chance = np.linalg.norm(np.bincount(own.rehearsals.gaps[truth.is_scored], parts))
+    return bool(np.mean(np.diff(np.log(totals), axis=1)) > MIN_LEAD_OF_RIVAL * chance)

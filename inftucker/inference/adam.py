@@ -32,8 +32,6 @@ class Pace:
 
 
 ON_GRID = Pace(0.08, 0.2, 0.5, 0.8, window=10, cooling=30, max_iter=400, tol=0.03)
-# Exact sites have no need to follow the factors.
-ON_EVEN_GRID = Pace(0.1, 0.25, 0.5, 0.75, window=6, cooling=20, max_iter=400, tol=0.024)
 # Many cells to each latent number make the gradient sure, and the way short.
 ON_FULL_GRID = Pace(0.1, 0.3, 0.25, 0.7, window=4, cooling=12, max_iter=400, tol=0.024)
 # With few, the draws are wide: steps can be long, and it takes many to average them out.
@@ -44,6 +42,12 @@ MAP_ON_GRID = replace(ON_GRID, cooling=80)
 ON_BATCHES = Pace(
     0.05, 0.05, 3.0, 0.9, window=100, cooling=300, max_iter=4000, tol=0.03, least_variance=0.03
 )
+# Weighed with other candidates, the process gains next to nothing from its last steps.
+AMONG_OTHERS = {
+    ON_GRID: Pace(0.1, 0.25, 0.5, 0.75, window=6, cooling=20, max_iter=400, tol=0.024),
+    ON_FULL_GRID: replace(ON_FULL_GRID, tol=0.04),
+    ON_BATCHES: replace(ON_BATCHES, rate=0.08, log_rate=0.08, window=40, cooling=160),
+}
 FOLDING_ON_GRID = Pace(0.2, 0.4, 1.0, 0.6, window=10, cooling=8, max_iter=12, tol=0.0)
 FOLDING_ON_BATCHES = Pace(0.1, 0.1, 3.0, 0.9, window=25, cooling=100, max_iter=200, tol=0.0)
 FOLDING_ON_ALL_ENTRIES = replace(FOLDING_ON_BATCHES, cooling=50, max_iter=100)

@@ -70,7 +70,9 @@ def test_the_bands_hold_the_truth_and_follow_the_level():
         own = own / np.linalg.norm(own, axis=0)
         held += ((lower - 1e-3 <= own) & (own <= upper + 1e-3)).ravel().tolist()
     assert np.mean(held) > 0.75 and np.mean(found.upper[1] - found.lower[1]) < 0.03
-    assert (fitted().components(3, level=0.5).upper[1] < fitted().components(3).upper[1]).all()
+    narrower = fitted().components(3, level=0.5).upper[1]
+    is_held_at_zero = found.upper[1] == 0  # in every draw
+    assert ((narrower < found.upper[1]) | is_held_at_zero).all() and is_held_at_zero.mean() < 0.1
 
 
 @pytest.mark.parametrize("rank", [1, 2, 4, 6])

@@ -120,7 +120,9 @@ def test_a_tensor_without_gaps_is_left_alone():
 def test_weakly_tied_blocks_give_their_variances_and_are_let_go():
     precision, solver, tensor, mask = case((5, 4, 6), 30)
     other = GapSolver(mask, np.dtype(float))
-    np.testing.assert_array_equal(other.variances(precision, 1e9), solver.variances(precision))
+    small, large = other.variances(precision, 1e9), solver.variances(precision)
+    np.testing.assert_allclose(small, large, rtol=0.03)  # its blocks are smaller
+    assert (small <= large * (1 + 1e-9)).all()
     assert solver.cuts and not other.cuts
     assert other.fill(precision, tensor, 1e-14, 200)
     np.testing.assert_allclose(tensor[mask], precision.given(tensor, mask)[0], atol=1e-5)

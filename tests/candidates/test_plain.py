@@ -88,6 +88,6 @@ def test_a_good_guess_takes_rows_further_in_their_few_rounds():
     values = with_gaps(full, 0.6, rng)
     cold, warm = (
         np.linalg.norm((Rows((1,)).fill(data, None).mean - full)[data.missing])
-        for data in (Gappy(values, {}), Gappy(values, {}, lambda: full))
+        for data in (Gappy(values, {}), Gappy(values, {}, full))
     )
     assert warm < 0.7 * cold

@@ -116,7 +116,9 @@ class Process(Candidate):
     def fit(
         self, task: Task, rng: np.random.Generator, progress: Progress, earlier: Any = None
     ) -> Fit:
-        return _FITS[self.form](replace(task, options=self.options), rng, progress, earlier)
+        has_company = (task.is_draft or earlier is not None) and not limits.obstacle_to_plain(task)
+        settled = replace(task, options=self.options, has_company=has_company)
+        return _FITS[self.form](settled, rng, progress, earlier)
 
     def _grid_shape(self, task: Task) -> tuple[int, ...]:
         if self.form == "folded":

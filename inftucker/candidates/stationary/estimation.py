@@ -38,6 +38,10 @@ def estimate(draws: Sequence[np.ndarray], is_ordered: bool, observed_share: floa
             peaks = _peaks(power / smooth, np.argsort(-power.sum(axis=1)))
             smooth = _smoothed(power / peaks, hats, smooth)
         spectrum = pooled(smooth, hats, observed_share) * peaks
+    if spectrum.min() < _LEAST_SPECTRUM:  # or the bands would undo the floor, as for twin series
+        rng = np.random.default_rng(0)
+        for parts in (c.view(np.float32) for c in each):
+            parts += _LEAST_SPECTRUM**0.5 * rng.standard_normal(parts.shape, np.float32)
     spectrum += _LEAST_SPECTRUM
     gains = spectrum**-0.5
     bands = _bands([c * gains for c in each], is_ordered, observed_share)

@@ -15,7 +15,7 @@ from inftucker.detect.timeline import Timeline
 # Squared errors of a solve, in posterior variances per gap, and limits on its iterations.
 _DRAW, _TOLERABLE = (5e-2, 5), (0.1, 0)
 _ERROR, _ROUGH_ERROR = (4e-3, 80), (2e-2, 20)
-_MEAN, _DRAFT_MEAN = (1e-3, 200), (1e-2, 20)
+_MEAN, _DRAFT_MEAN = (2e-4, 200), (1e-2, 20)
 _MANY_CYCLES = 30
 _LEAST_PADDING = 32
 _N_ERRORS, _N_DRAFT_ERRORS = 2, 1

@@ -63,3 +63,11 @@ def test_any_tensor_gets_a_finite_positive_precision(kind, shape, is_ordered):
     precision, probe = fitted(tensor, is_ordered), white(*shape).astype(np.float32)
     assert 0 < np.vdot(probe, precision.multiply(probe)) < np.inf
     assert np.isfinite([precision.entropy, precision.noise_variance]).all()
+
+
+def test_twin_series_leave_a_precision_that_float32_can_solve_with():
+    one = np.random.default_rng(0).normal(size=300).cumsum().astype(np.float32)
+    twins = np.tile((one - one.mean()) / one.std(), (12, 1))
+    precision = estimate([twins], True, 1.0)
+    apart = np.random.default_rng(1).normal(size=twins.shape).astype(np.float32)
+    assert np.vdot(apart, precision.multiply(apart)) / apart.size < 1e8

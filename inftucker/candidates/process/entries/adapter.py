@@ -14,7 +14,7 @@ from inftucker.candidates.process.entries.partition import Partition, Source
 from inftucker.candidates.process.entries.posterior import EntriesPosterior
 from inftucker.data.entries import Entries
 from inftucker.data.observations import Observations
-from inftucker.inference import tying
+from inftucker.inference import adam, tying
 from inftucker.inference.progress import Progress
 from inftucker.likelihoods import NoiseModel
 from inftucker.prior.parameters import NOISE
@@ -47,6 +47,7 @@ def fit(
         wrap=partial(tying.tie, shared=options.shared) if options.shared else None,
         is_draft=task.is_draft,
         earlier=earlier and earlier.learned,
+        pace=adam.AMONG_OTHERS[adam.ON_BATCHES] if task.has_company else adam.ON_BATCHES,
     )
     n_pairs = _DRAFT_PAIRS if task.is_draft else latent.N_PAIRS
     draws = latent.draws_of(learned, modes, degrees, options.shared, n_pairs, rng)

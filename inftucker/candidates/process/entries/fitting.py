@@ -33,20 +33,20 @@ def fit(
     wrap: rounds.Wrap | None = None,
     is_draft: bool = False,
     earlier: Learned | None = None,
-    settling: int = 150,
+    pace: adam.Pace = adam.ON_BATCHES,
 ) -> tuple[Learned, list[np.ndarray]]:
     """Return what was learned, and each mode's degrees, to which `zero_weight` is added.
 
-    `wrap` turns the objective and its start into those to learn with. A draft stops `settling`
-    steps short of the end, and a fit that is given it as `earlier` takes only those.
+    `wrap` turns the objective and its start into those to learn with. A draft stops halfway
+    through the cooling, and a fit that is given it as `earlier` takes only the rest.
     """
     engine, wrap = EntriesEngine(source, zero_weight, noise, modes, rng), wrap or _as_given
     start = earlier.parameters if earlier else engine.start(ranks, basis_sizes, rng)
     pace = replace(
-        adam.ON_BATCHES,
-        max_iter=max_iter or adam.ON_BATCHES.max_iter,
-        tol=adam.ON_BATCHES.tol if tol is None else tol,
-        settling=settling,
+        pace,
+        max_iter=max_iter or pace.max_iter,
+        tol=pace.tol if tol is None else tol,
+        settling=pace.cooling // 2,
         is_draft=is_draft,
     )
     if inference == "map":

@@ -52,9 +52,7 @@ class NewSliceObjective(Objective):
     def moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         """Return the slices' latent mean and variance."""
         fitted = self._fitted
-        others = Draws.around(
-            {}, fitted.spreads, max(len(draws), len(fitted), 2) // 2, self._rng
-        ).deviates
+        others = Draws.around({}, fitted.spreads, max(len(draws), 2) // 2, self._rng).deviates
         joint = Draws(
             fitted.mean | draws.mean, fitted.spreads | draws.spreads, others | draws.deviates
         )

@@ -1,13 +1,14 @@
 """The eigenbasis of one mode's covariance."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
-from inftucker.candidates.process.grid.low_rank import Subspace, leading_count
+from inftucker.candidates.process.grid.low_rank import Subspace, completed, leading_count
 from inftucker.ops import _inner
 
 LANCZOS_LENGTH = 400  # from here on, a few eigenpairs are cheaper by Lanczos iteration
@@ -32,12 +33,38 @@ class Basis(NamedTuple):
         return self.vectors.shape[1] < self.vectors.shape[0]
 
 
+class LowRankBasis:
+    """A `Basis` whose balances are all 1, and whose shared columns are formed only if asked for.
+
+    `leading` has the other columns of V.
+    """
+
+    dropped, is_truncated = None, False
+
+    def __init__(self, eigenvalues: np.ndarray, leading: np.ndarray) -> None:
+        self.eigenvalues, self.leading = eigenvalues.astype(float), leading
+        self.n_shared, self.roots = len(leading) - leading.shape[1], np.sqrt(eigenvalues)
+
+    @cached_property
+    def whole(self) -> np.ndarray:
+        """V."""
+        return completed(self.leading)
+
+    @property
+    def vectors(self) -> np.ndarray:
+        return self.whole * self.roots
+
+    @property
+    def duals(self) -> np.ndarray:
+        return self.whole / self.roots
+
+
 def decompose(
     matrices: Sequence[np.ndarray],
     balances: Sequence[np.ndarray],
     sizes: Sequence[int | None],
     subspaces: Sequence[Subspace | None] = (),
-) -> list[Basis]:
+) -> list[Basis | LowRankBasis]:
     """Return each mode's basis, of at most `sizes[k]` eigenpairs."""
     # A root of None stands for balances that are all 1, as is usual.
     roots = [
@@ -62,10 +89,15 @@ def decompose(
     small |= {k: found.within for k, found in followed.items()}
     pairs = dict(zip(small, _inner.eigenpairs(list(small.values()))))
     pairs |= {k: found.eigenpairs(*pairs[k]) for k, found in followed.items()}
-    bases = []
+    bases: list[Basis | LowRankBasis] = []
     for k, size in enumerate(sizes):
         values, vectors = pairs[k] if k in pairs else leading_eigenpairs(scaled[k], size or 0)
         values = np.maximum(values, np.finfo(values.dtype).eps * values.max())
+        if k in followed:
+            if roots[k] is None:
+                bases.append(LowRankBasis(values, vectors))
+                continue
+            vectors = completed(vectors)
         cut = max(len(values) - (size or len(values)), 0)
         dropped = _basis(matrices[k], roots[k], values[:cut], vectors[:, :cut]) if cut else None
         basis = _basis(matrices[k], roots[k], values[cut:], vectors[:, cut:])

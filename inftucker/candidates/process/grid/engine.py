@@ -98,9 +98,10 @@ def _pace(objective: GridObjective, task: Task) -> adam.Pace:
         len(mode.features) * max(rank, 1) for mode, rank in zip(objective.modes, options.ranks)
     )
     fullness = max(objective.n_observed, task.fill * task.data.size) / n_latent
-    pace = adam.ON_EVEN_GRID if objective.sites.is_even else adam.ON_GRID
-    pace = adam.ON_THIN_GRID if fullness < _THIN else pace
+    pace = adam.ON_THIN_GRID if fullness < _THIN else adam.ON_GRID
     pace = adam.ON_FULL_GRID if fullness >= _FULL else pace
+    if task.has_company:
+        pace = adam.AMONG_OTHERS.get(pace, pace)
     pace = adam.MAP_ON_GRID if options.inference == "map" else pace
     max_iter = options.max_iter or pace.max_iter
     return replace(

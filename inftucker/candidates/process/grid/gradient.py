@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from inftucker.candidates.process.grid.basis import LowRankBasis
 from inftucker.candidates.process.grid.system import Solution
 from inftucker.ops import _inner
 from inftucker.prior.parameters import AMPLITUDE, Parameters
@@ -33,17 +34,22 @@ def _by_low_rank_matrix(solution: Solution, k: int, known: np.ndarray) -> np.nda
     As the leading eigenvectors turn, it takes the lesser eigenvalues to be equal already. Only
     the result's symmetric part is right, which is all that a symmetric Σₖ can feel.
     """
-    basis, n = solution.system.prior.bases[k], solution.system.prior.bases[k].n_shared
-    slices = np.moveaxis(solution.coefficients, k, 0).reshape(len(known), -1)
-    inner = -(slices @ slices[n:].T).astype(basis.duals.dtype)
-    inner[n:].flat[:: len(known) - n + 1] += known[n:]
-    shared = (known[:n].sum() - np.vdot(slices[:n], slices[:n])) / n
+    basis = solution.system.prior.bases[k]
+    n, count = basis.n_shared, len(known) - basis.n_shared
+    slices = np.moveaxis(solution.coefficients, k, 0).reshape(solution.coefficients.shape[k], -1)
+    inner = -(slices @ slices[-count:].T)
+    shared = (known[:n].sum() - np.vdot(slices[:-count], slices[:-count])) / n
     # With Ψ = D V Λ^−½, the shared columns give Ψ Ψᵀ = (D² − Ψ Λ Ψᵀ over the others)/λ.
     weight = shared / basis.eigenvalues[0]
-    inner[n:].flat[:: len(known) - n + 1] -= weight * basis.eigenvalues[n:]
-    inner[n:] /= 2
-    turned = _inner.mode_product(inner, basis.duals, 0)
-    by_matrix = _inner.mode_product(turned, basis.duals[:, n:], 1)
+    if isinstance(basis, LowRankBasis) and k == solution.split:
+        duals, inner = basis.leading / basis.roots[n:], inner.astype(basis.leading.dtype)
+        turned = inner[:-count] / basis.roots[0]
+    else:
+        duals, inner = (whole := basis.duals)[:, n:], inner.astype(whole.dtype)
+        turned = _inner.mode_product(inner[:-count], whole[:, :n], 0)
+    inner[-count:].flat[:: count + 1] += known[n:] - weight * basis.eigenvalues[n:]
+    turned += duals @ (inner[-count:] / 2)
+    by_matrix = _inner.mode_product(turned, duals, 1)
     by_matrix.flat[:: len(by_matrix) + 1] += 0.5 * weight * solution.system.prior.balances[k]
     return by_matrix
 

@@ -13,6 +13,7 @@ from inftucker.ops import _inner
 
 _LEAST_LENGTH = 140
 _COLD_ROUNDS = 2
+_LEAST_SINE = 1e-3  # of a column's angle with those before it
 
 
 def leading_count(length: int) -> int:
@@ -26,22 +27,20 @@ def suits(length: int, n_fibres: int) -> bool:
 
 
 class Projection(NamedTuple):
-    """An orthonormal basis whose last columns span the leading subspace, and the matrix there."""
+    """An orthonormal basis of the leading subspace, and the matrix there."""
 
-    whole: np.ndarray
+    span: np.ndarray
     within: np.ndarray
     trace: float
 
     def eigenpairs(self, values: np.ndarray, turn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Extend the eigenpairs of `within` to the whole basis, in ascending order."""
-        whole, count = self.whole, len(values)
-        whole[:, -count:] = whole[:, -count:] @ turn.astype(whole.dtype)
-        rest = (self.trace - values.sum()) / (len(whole) - count)
+        """From those of `within`, return all the eigenvalues and the leading vectors, ascending."""
+        length, count = self.span.shape
+        rest = (self.trace - values.sum()) / (length - count)
         # In float32 that difference can be all rounding.
         rest = min(max(rest, 0.01 * values[0]), values[0])
-        return np.concatenate([np.full(len(whole) - count, rest), values]).astype(
-            whole.dtype
-        ), whole
+        values = np.concatenate([np.full(length - count, rest), values])
+        return values.astype(self.span.dtype), self.span @ turn.astype(self.span.dtype)
 
 
 class Subspace:
@@ -52,25 +51,32 @@ class Subspace:
 
     def project(self, matrix: np.ndarray) -> Projection:
         """Take one round towards the leading subspace of `matrix`."""
-        length, count = len(matrix), leading_count(len(matrix))
-        leading = self._leading
-        if leading is None or len(leading) != length:
-            leading = np.random.default_rng(0).standard_normal((length, count))
-            for _ in range(_COLD_ROUNDS):
-                leading = np.linalg.qr(matrix @ leading.astype(matrix.dtype))[0]
-        images = _inner.mode_product(leading.astype(matrix.dtype, order="C"), matrix, 0)
-        whole = _completed(images)
-        span = np.ascontiguousarray(whole[:, -count:])
-        self._leading = span[:, ::-1]
+        length, span = len(matrix), self._leading
+        is_cold = span is None or len(span) != length
+        if span is None or is_cold:
+            span = np.random.default_rng(0).standard_normal((length, leading_count(length)))
+        for _ in range(1 + _COLD_ROUNDS * is_cold):
+            span = _orthonormal(_inner.mode_product(span.astype(matrix.dtype), matrix, 0))
+        self._leading = span
         within = span.T.astype(float) @ _inner.mode_product(span, matrix, 0).astype(float)
-        return Projection(whole, within, np.trace(matrix, dtype=np.float64))
+        return Projection(span, within, np.trace(matrix, dtype=np.float64))
 
 
-def _completed(columns: np.ndarray) -> np.ndarray:
-    """Return the square Q of the columns' QR factorisation, its own columns in reverse.
+def _orthonormal(columns: np.ndarray) -> np.ndarray:
+    """The Q of their QR factorisation: by Cholesky's, unless they are too nearly dependent."""
+    exact = columns.astype(float)
+    gram = exact.T @ exact
+    root, failed = scipy.linalg.lapack.dpotrf(gram)
+    if failed or (root.diagonal() < _LEAST_SINE * np.sqrt(gram.diagonal())).any():
+        return np.ascontiguousarray(np.linalg.qr(exact)[0], columns.dtype)
+    return (exact @ scipy.linalg.lapack.dtrtri(root)[0]).astype(columns.dtype)
 
-    Q = I − W T Wᵀ, which products form faster than LAPACK does. T⁻¹ is the upper triangle of WᵀW,
-    with half its diagonal.
+
+def completed(columns: np.ndarray) -> np.ndarray:
+    """Return a square orthogonal matrix that ends with these orthonormal `columns`.
+
+    It comes from their QR factorisation, with Q = I − W T Wᵀ, which products form faster than
+    LAPACK does. T⁻¹ is the upper triangle of WᵀW, with half its diagonal.
     """
     length, count = columns.shape
     geqrf, trtri = scipy.linalg.get_lapack_funcs(("geqrf", "trtri"), (columns,))
@@ -82,4 +88,5 @@ def _completed(columns: np.ndarray) -> np.ndarray:
     mixed = -trtri(inverse)[0] @ reflectors.T
     whole = _inner.mode_product(np.ascontiguousarray(mixed[:, ::-1]), reflectors, 0)
     whole.flat[length - 1 : -1 : length - 1] += 1
+    whole[:, -count:] = columns
     return whole

@@ -42,7 +42,7 @@ class NewSliceObjective(Objective):
         prior, stand_in = solution.system.prior, solution.system.stand_in
         self._old_points = old_mode.points(fitted)
         self._duals = np.ascontiguousarray(prior.bases[k].duals, float)
-        self._coefficients = solution.coefficients.astype(float)
+        self._coefficients = solution.unsplit().astype(float)
         shape = self._coefficients.shape
         self._explained = stand_in.spectrum.fill(stand_in.level, np.empty(shape), shrunk=True)
         share = prior.amplitude ** (0.5 / (len(prior.bases) - 1))

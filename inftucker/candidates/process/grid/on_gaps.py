@@ -4,7 +4,7 @@ import numpy as np
 
 from inftucker.candidates.gap_solver import GapSolver
 from inftucker.candidates.process.grid.empty_fibres import EmptyFibres
-from inftucker.candidates.process.grid.precision import KroneckerPrecision, times_normals
+from inftucker.candidates.process.grid.precision import precision_of, times_normals
 from inftucker.candidates.process.grid.system import Accuracy, Solution, System
 from inftucker.ops import _inner
 
@@ -31,23 +31,14 @@ class OnGaps:
     def solve(self, system: System, accuracy: Accuracy) -> Solution:
         """Return the posterior mean."""
         site = float(system.precision.flat[self._first])
-        precision, threshold = KroneckerPrecision(system, site), self._threshold(system, accuracy)
+        precision, threshold = precision_of(system, site), self._threshold(system, accuracy)
         converged = self._solver.fill(precision, self._filled, threshold / site, accuracy.limit)
-        # In the eigenbasis the data are c, the residuals q c, and the coefficients √L q c/σ².
-        residuals = _inner.product(self._filled, [basis.T for basis in precision.bases])
-        _inner.multiply(residuals, residuals, precision.weights)
-        coefficients = precision.weights  # which are done with
-        coefficients.fill(0)
-        _inner.add_scaled(coefficients, system.prior.roots, site, residuals)
-        misfit = site * _inner.rescale(residuals, 1.0, residuals)
-        return Solution(
-            system, coefficients, lambda: system.to_cells(coefficients), converged, misfit
-        )
+        return precision.solution(self._filled, converged)
 
     def raised(self, system: System, variance: np.ndarray) -> np.ndarray:
         """Return `variance`, but in the gaps no less than their blocks prove."""
         site = float(system.precision.flat[self._first])
-        precision = KroneckerPrecision(system, site)
+        precision = precision_of(system, site)
         least = self._solver.variances(precision, _WEAK_TIES)
         for fibres in self._fibres:
             fibres.raise_variances(precision, least)
@@ -59,7 +50,7 @@ class OnGaps:
     ) -> np.ndarray:
         """Return an exact draw of M − E[M]: one of the gaps, then one of M given all cells."""
         site = float(system.precision.flat[self._first])
-        precision, threshold = KroneckerPrecision(system, site), self._threshold(system, accuracy)
+        precision, threshold = precision_of(system, site), self._threshold(system, accuracy)
         work, weights = precision.draw(rng), precision.weights
         error = self._solver.draw_error(precision, work, threshold, accuracy.limit)
         work.fill(0)

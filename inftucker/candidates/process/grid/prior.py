@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from inftucker.candidates.process.grid.basis import Basis, decompose
+from inftucker.candidates.process.grid.basis import Basis, LowRankBasis, decompose
 from inftucker.candidates.process.grid.low_rank import Subspace
 from inftucker.ops import _inner
 from inftucker.ops._threads import side_by_side
@@ -26,7 +26,7 @@ class Prior:
     amplitude: float
     matrices: Sequence[np.ndarray]
     pull_backs: Sequence[Callable[[np.ndarray], Parameters]]
-    bases: Sequence[Basis]
+    bases: Sequence[Basis | LowRankBasis]
     balances: Sequence[np.ndarray]
 
     @property

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inftucker.candidates.process.grid.basis import LowRankBasis
 from inftucker.candidates.process.grid.level import StandIn
 from inftucker.candidates.process.grid.prior import Prior
 from inftucker.ops import _inner
@@ -66,6 +67,9 @@ class Solution:
     """The posterior mean of a `system`. Its arrays are the solver's, until that solves again.
 
     `misfit` is Σ W (h/W − m)². A solver that need not form the `mean` gives a function for it.
+
+    Along a `split` mode, which has a `LowRankBasis`, the shared columns' coefficients come times
+    those columns of V: one for each entity. That changes no sum of their products.
     """
 
     def __init__(
@@ -75,9 +79,10 @@ class Solution:
         mean: Callable[[], np.ndarray],
         converged: bool = True,
         misfit: float | None = None,
+        split: int | None = None,
     ) -> None:
         self.system, self.coefficients, self.converged = system, coefficients, converged
-        self._mean, self._misfit = mean, misfit
+        self._mean, self._misfit, self.split = mean, misfit, split
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -91,6 +96,16 @@ class Solution:
     def prior_energy(self) -> float:
         """‖A‖², which is mᵀΣ⁻¹m."""
         return _inner.rescale(self.coefficients, 1.0, self.coefficients)
+
+    def unsplit(self) -> np.ndarray:
+        """Return the coefficients with one for each column of every basis."""
+        if (k := self.split) is None:
+            return self.coefficients
+        basis = self.system.prior.bases[k]
+        assert isinstance(basis, LowRankBasis)
+        rest, leading = np.split(self.coefficients, [len(basis.leading)], k)
+        shared = _inner.mode_product(rest.copy(), basis.whole[:, : basis.n_shared].T, k)
+        return np.concatenate([shared, leading], k)
 
     def pull(self) -> tuple[np.ndarray, float]:
         """Return h − W m, and the misfit."""

@@ -210,9 +210,10 @@ def test_hidden_cells_leave_the_workers_partitions_and_come_back(client):
     def listed(source):
         return {tuple(cell) for part in source.map(lambda own: own.indices) for cell in part}
 
+    measured = {*map(tuple, INDICES[~np.isnan(VALUES)])}
     for _ in range(2):
-        assert listed(rest) == {*map(tuple, INDICES)} - {*map(tuple, INDICES[::3])}
-        assert listed(source) == {*map(tuple, INDICES)}
+        assert listed(rest) == measured - {*map(tuple, INDICES[::3])}
+        assert listed(source) == measured
 
 
 def test_a_dataframe_needs_a_real_client():

@@ -1,5 +1,7 @@
 """A long mode's leading eigenpairs, and the gradient when the rest share one eigenvalue."""
 
+from dataclasses import replace
+
 import dense
 import numpy as np
 import pytest
@@ -7,7 +9,17 @@ from problems import GridProblem, assert_gradient, observations
 
 from inftucker.candidates.process.grid import basis
 from inftucker.candidates.process.grid.gradient import gradient
-from inftucker.candidates.process.grid.low_rank import Projection, Subspace, leading_count
+from inftucker.candidates.process.grid.low_rank import (
+    Projection,
+    Subspace,
+    completed,
+    leading_count,
+)
+from inftucker.candidates.process.grid.precision import (
+    KroneckerPrecision,
+    LowRankPrecision,
+    precision_of,
+)
 from inftucker.candidates.process.grid.prior import Prior
 from inftucker.candidates.process.grid.system import Accuracy
 from inftucker.prior.parameters import AMPLITUDE, NOISE
@@ -25,7 +37,8 @@ def flattened(matrix):
 
 def eigenpairs(subspace, matrix):
     projection = subspace.project(matrix)
-    return projection.eigenpairs(*np.linalg.eigh(projection.within))
+    values, leading = projection.eigenpairs(*np.linalg.eigh(projection.within))
+    return values, completed(leading)
 
 
 def smooth(points):
@@ -57,6 +70,33 @@ def test_a_matrix_with_equal_eigenvalues_stays_positive(nugget):
     assert dense.relative_error(vectors * values @ vectors.T, matrix) < 1e-4
 
 
+@pytest.mark.parametrize("mode", range(3))
+def test_the_leading_columns_alone_give_what_the_whole_basis_does(mode):
+    shape = [5, 4, 3]
+    shape[mode] = LEAST_LENGTH
+    tensor = observations("gaussian", shape, 0.2)
+    np.moveaxis(tensor, mode - 1, 0)[1] = np.nan  # an entity of another mode with no data
+    problem = GridProblem(tensor)
+    grid = problem.engine.grid
+    (whole,) = grid.priors([problem.parameters])
+    subspaces = [Subspace() if k == mode else None for k in range(3)]
+    bases = basis.decompose(whole.matrices, whole.balances, [None] * 3, subspaces)
+    system = grid.system(replace(whole, bases=bases))
+    quick, plain = precision_of(system, 3.0), KroneckerPrecision(system, 3.0)
+    assert isinstance(quick, LowRankPrecision)
+    cells = np.random.default_rng(0).normal(size=shape)
+    products = (own.multiply(cells, np.empty(shape)) for own in (quick, plain))
+    assert dense.relative_error(*products) < 1e-9
+    found, expected = quick.solution(cells, True), plain.solution(cells, True)
+    assert dense.relative_error(found.mean, expected.mean) < 1e-9
+    assert dense.relative_error(found.unsplit(), expected.coefficients) < 1e-9
+    assert (found.misfit, found.prior_energy) == pytest.approx(
+        (expected.misfit, expected.prior_energy)
+    )
+    for key, array in gradient(expected).items():
+        np.testing.assert_allclose(gradient(found)[key], array, rtol=1e-6, atol=1e-8)
+
+
 @pytest.mark.parametrize("case", ["whole", "empty slices", "gaps", "mostly gaps"])
 def test_gradient_matches_finite_differences(case):
     """The eigenpairs are exact here. With mostly gaps, uneven balances spread the lesser ones."""
@@ -64,7 +104,7 @@ def test_gradient_matches_finite_differences(case):
     class Exact:
         def project(self, matrix):
             values, vectors = np.linalg.eigh(matrix)
-            return Projection(vectors, np.diag(values[-16:]), values.sum())
+            return Projection(vectors[:, -16:].copy(), np.diag(values[-16:]), values.sum())
 
     tensor = observations("gaussian", (6, 40, 7), {"gaps": 0.2, "mostly gaps": 0.78}.get(case, 0))
     if case == "empty slices":
