@@ -19,9 +19,10 @@ from inftucker.candidates.stationary.candidate import Stationary
 from inftucker.data.options import AUTO
 from inftucker.likelihoods import Categorical, NullCategory
 
-MAX_TIME_RATIO = 4  # of the grid to the entries engine, which is less accurate on full data
+MAX_TIME_RATIO = 3.5  # of the grid to the entries engine, which is less accurate on full data
 # Where the stationary engine suits the data, the process runs beside it within these limits.
 MAX_COST_RATIO, MAX_COST_BESIDE = 25, 1.5e11
+MIN_LENGTH_TO_FOLD = 700  # but for a shorter mode that makes the grid too dear beside that engine
 MIN_SEASON_BESIDE = 0.5  # the correlation of cycles, for a folded one
 
 Engine = Process | Stationary
@@ -67,10 +68,12 @@ def entrants(task: Task) -> Entrants:
 
 def _engines(task: Task) -> Entrants:
     """Return the form of the process that suits the task, the stationary engine, or both."""
-    forms = [Process.of(form, task) for form in ("folded", "grid", "entries")]
-    most, stationary = MAX_TIME_RATIO * forms[-1].seconds(task), Stationary()
-    process = next(p for p in forms if not p.obstacle(task) and p.seconds(task) <= most)
+    folded, grid, entries = (Process.of(form, task) for form in ("folded", "grid", "entries"))
+    most, stationary = MAX_TIME_RATIO * entries.seconds(task), Stationary()
     timeline = task.findings.timeline(task.data.shape)
+    may_fold = timeline is not None and task.data.shape[timeline.modes[0]] > MIN_LENGTH_TO_FOLD
+    forms = [folded] * may_fold + [grid, entries]
+    process = next(p for p in forms if not p.obstacle(task) and p.seconds(task) <= most)
     if timeline is None or not timeline.is_ordered:
         return Entrants([process])
     if obstacle := stationary.obstacle(task) or limits.kernel_option(task.options):
@@ -83,11 +86,14 @@ def _engines(task: Task) -> Entrants:
     is_long = process.form != "grid"
     if task.findings.is_only_a_trend or not stationary.suits(task, is_long):
         return Entrants([process], [] if is_long else [Stationary(from_engine=True)])
-    is_dear = process.cost(task) > min(MAX_COST_RATIO * stationary.cost(task), MAX_COST_BESIDE)
-    is_faint = process.form == "folded" and task.findings.season_strength < MIN_SEASON_BESIDE
-    if process.form == "entries" or is_dear or is_faint:
-        return Entrants([stationary])
-    return Entrants([process, stationary])
+    beside = [process] * (process.form != "entries")
+    beside += [folded] * (not may_fold and not folded.obstacle(task))
+    for own in beside:
+        is_dear = own.cost(task) > min(MAX_COST_RATIO * stationary.cost(task), MAX_COST_BESIDE)
+        is_faint = own.form == "folded" and task.findings.season_strength < MIN_SEASON_BESIDE
+        if not is_dear and not is_faint:
+            return Entrants([own, stationary])
+    return Entrants([stationary])
 
 
 def only_engine(task: Task) -> Engine | None:

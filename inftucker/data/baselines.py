@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from inftucker.data.observations import Observations
+from inftucker.ops import _inner
 
 
 def predict(
@@ -41,18 +42,16 @@ def predict(
 
 def _slice_means(data: Observations, cells: np.ndarray) -> np.ndarray:
     """The mean of the cell's slice, of the mode whose slices' means explain the most."""
-    known = ~np.isnan(data.cells[0])
-    values = np.where(known, data.cells[0], 0)
-    unit = np.abs(values).max(initial=0) or 1.0
-    values /= unit
+    values = data.cells[0]
+    unit = max(np.nanmax(values, initial=0), -np.nanmin(values, initial=0)) or 1.0
     best, guesses = -np.inf, np.zeros(len(cells))
     for k, length in enumerate(data.shape):
-        sums, counts = data.totals(k, values), data.totals(k, known)
+        counts, sums, squares, _ = _inner.slice_sums(*data.cells, k, np.full(length, unit))
         if data.zero_weight:
             counts = counts + data.zero_weight * np.maximum(data.size / length - counts, 0)
         overall = sums.sum() / max(counts.sum(), 1)
         means = np.where(counts > 0, sums / np.maximum(counts, 1e-300), overall)
-        spread = np.vdot(values, values) - means @ sums
+        spread = squares.sum() - means @ sums
         # Means of few cells explain much that does not carry over.
         merit = -spread / max(counts.sum() - 2 * np.count_nonzero(counts), 1e-9)
         if merit > best:

@@ -1,10 +1,12 @@
 """Measures of the values, from which units, warps and bounds are chosen."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from inftucker.data.observations import Observations
+from inftucker.ops import _inner
 
 _LEAST_CELLS = 8  # of a slice, for its spread to be judged
 _WILD = 3.5  # standard deviations from its slice's mean, beyond which a value is left out
@@ -22,25 +24,31 @@ class Slices(NamedTuple):
     @classmethod
     def of(cls, data: Observations, values: np.ndarray, mode: int, is_robust: bool) -> "Slices":
         """`values` are aligned with those of `data`. If `is_robust`, wild ones do not count."""
-        known, entities = ~np.isnan(values), data.entities(mode)
-        values, kept = np.where(known, values, 0), known
+        sums = partial(_inner.slice_sums, np.ascontiguousarray(values), data.cells[1], mode)
         # In units of each slice's size, the squares of 1e200 and of 1e-200 stay in range.
-        sizes = data.totals(mode, np.abs(values) / values.size) + 1e-300
-        values /= sizes[entities]
+        counts, totals, _, sizes = sums(np.full(data.shape[mode], float(values.size)))
+        sizes = sizes + 1e-300
+        totals = totals / sizes * values.size
+        low, high = np.full((2, len(sizes)), [[-np.inf], [np.inf]])
         for turn in range(3 if is_robust else 1, 0, -1):
-            counts = data.totals(mode, kept)
-            means = data.totals(mode, values * kept) / np.maximum(counts, 1)
-            squares = np.square(values - means[entities])
-            spreads = np.sqrt(data.totals(mode, squares * kept) / np.maximum(counts - 1, 1))
+            means = totals / np.maximum(counts, 1)
+            spreads = np.sqrt(sums(sizes, means, (low, high))[2] / np.maximum(counts - 1, 1))
             if turn == 1:
                 break
-            # A slice of few distinct values keeps them, rare as some may be.
-            trimmed = kept & (squares <= np.square(_WILD * spreads)[entities])
-            rest = data.totals(mode, values * trimmed) / np.maximum(data.totals(mode, trimmed), 1)
-            varies = data.totals(mode, np.abs(values - rest[entities]) * trimmed) > 1e-9 * spreads
-            if not ((kept ^ trimmed) & varies[entities]).any():
+            tame = (
+                np.maximum(low, means - _WILD * spreads),
+                np.minimum(high, means + _WILD * spreads),
+            )
+            n_tame, tame_totals = sums(sizes, 0.0, tame)[:2]
+            if not (is_trimmed := n_tame < counts).any():
                 break
-            kept = np.where(varies[entities], trimmed, kept)
+            # A slice of few distinct values keeps them, rare as some may be.
+            is_trimmed &= sums(sizes, tame_totals / np.maximum(n_tame, 1), tame)[3] > 1e-9 * spreads
+            if not is_trimmed.any():
+                break
+            low, high, counts, totals = np.where(
+                is_trimmed, (*tame, n_tame, tame_totals), (low, high, counts, totals)
+            )
         return cls(counts, means * sizes, (spreads > 1e-12 * np.abs(means)) * spreads * sizes)
 
     def unlikeness(self, order: np.ndarray) -> tuple[float, float]:

@@ -9,6 +9,8 @@ from inftucker.inference.progress import Learned, Progress
 from inftucker.ops import _steps
 from inftucker.prior.parameters import Key, Layout, Parameters
 
+_MOST_BATCHES = 4  # more still lessen the noise, but longer steps would be unsafe
+
 
 @dataclass(frozen=True)
 class Pace:
@@ -26,6 +28,12 @@ class Pace:
     is_density: bool = False  # whether the objective's zero depends on the data's unit
     settling: int = 0  # the last steps of the cooling, which a draft leaves to a later run
     is_draft: bool = False
+
+    def with_batches(self, count: int) -> "Pace":
+        """Return the pace for gradients that average `count` batches: longer steps, and fewer."""
+        count = min(count, _MOST_BATCHES)
+        longer = replace(self, rate=self.rate * count**0.5, log_rate=self.log_rate * count**0.5)
+        return replace(longer, window=self.window // count, cooling=self.cooling // count)
 
     def rate_of(self, kind: str) -> float:
         return self.log_rate if kind.startswith("log_") or kind == "noise" else self.rate

@@ -17,6 +17,7 @@ from inftucker._core import (
     rows,
     simplex,
     sites,
+    slices,
     spectrum,
     truncated,
     vectors,
@@ -322,3 +323,21 @@ def distances_at(
 def on_simplex(gram: np.ndarray) -> np.ndarray:
     """Return the w ≥ 0, with a sum of 1, that makes wᵀ `gram` w least."""
     return simplex.weights(np.ascontiguousarray(gram, float))
+
+
+def slice_sums(
+    values: np.ndarray,
+    indices: np.ndarray | None,
+    mode: int,
+    unit: np.ndarray,
+    centre: np.ndarray | float = 0.0,
+    within: tuple[np.ndarray | float, np.ndarray | float] = (-np.inf, np.inf),
+) -> np.ndarray:
+    """Return (4, n): each slice's count, and its sums of z, z² and |z|. z is value/unit − centre.
+
+    `values` are an array, or those at (count, K) `indices`. A value counts if it is not NaN, and
+    value/unit lies `within` the bounds.
+    """
+    frames = np.column_stack(np.broadcast_arrays(unit, centre, *within)).astype(float)
+    cells = None if indices is None else np.ascontiguousarray(indices, np.int64)
+    return slices.sums(np.require(values, float, "CA"), cells, mode, frames).T

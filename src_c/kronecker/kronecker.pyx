@@ -158,11 +158,13 @@ cdef class Chain:
     cdef bint single, weighted
     cdef Py_ssize_t width, size_in, size_weights, size_out, scratch_size, long_size
     cdef cnp.npy_intp shape_out[MAX_MODES]
+    cdef cnp.ndarray large_scratch
     cdef list work
     cdef tuple matrices
 
     def __cinit__(self, shape, matrices, bint weighted, int n_threads):
         cdef int k
+        cdef cnp.npy_intp size
         self.order = len(shape)
         if not 0 < self.order <= MAX_MODES or len(matrices) != self.order or n_threads < 1:
             raise ValueError(f"expected one matrix for each of 1 to {MAX_MODES} modes")
@@ -179,9 +181,13 @@ cdef class Chain:
         self.size_out = self.span(0, self.order)
         for k in range(self.order):
             self.shape_out[k] = self.lengths[k]
-        self.scratch = borrow(
-            self.memory, 1, max(self.n_threads * self.scratch_size, self.long_size)
-        )
+        size = max(self.n_threads * self.scratch_size, self.long_size)
+        if size > MAX_SPARE:  # NumPy asks for huge pages, which are far quicker to get
+            size += LINE
+            self.large_scratch = cnp.PyArray_EMPTY(1, &size, cnp.NPY_UINT8, 0)
+            self.scratch = <char *>round_up(<Py_ssize_t>cnp.PyArray_DATA(self.large_scratch), LINE)
+        else:
+            self.scratch = borrow(self.memory, 1, size)
         self.work = [None] * self.n_passes
 
     def __dealloc__(self):

@@ -7,6 +7,7 @@
 
 #define DEPTH 256 /* columns at a time, so that the tiles' share of them stays in the cache */
 #define BREADTH ((ptrdiff_t)(1536 / sizeof(REAL)) / WIDTH * WIDTH) /* fibres at a time, likewise */
+#define PACKED_TILES 11 /* from so many, it pays to copy a few rows of the matrix at a time */
 #define STRETCH 1024 /* cells of one fibre that are copied side by side */
 
 TARGET static void NAME(move_tiles)(const Pass *pass, int how, ptrdiff_t group, ptrdiff_t begin,
@@ -34,6 +35,24 @@ TARGET INLINE void NAME(strided_product)(const int n_vectors, int adds, ptrdiff_
     }
     UNROLL for (int i = 0; i < MAX_ROWS; i++) UNROLL for (int v = 0; v < n_vectors; v++)
         ((vec *)(out + i * WIDTH))[v] = sum[i][v];
+}
+
+/* The same for a whole tile, and a matrix in [column][row] order. */
+TARGET INLINE void NAME(packed_product)(int adds, ptrdiff_t n, const REAL *matrix, const REAL *in,
+                                        REAL *out) {
+    vec sum[MAX_ROWS][TILE_VECTORS], zero = {0};
+    UNROLL for (int i = 0; i < MAX_ROWS; i++) UNROLL for (int v = 0; v < TILE_VECTORS; v++) {
+        PREFETCH(out + i * WIDTH + v * LANES);
+        sum[i][v] = zero;
+    }
+    for (const REAL *end = in + n * WIDTH; in < end; matrix += MAX_ROWS, in += WIDTH)
+        UNROLL for (int i = 0; i < MAX_ROWS; i++) UNROLL for (int v = 0; v < TILE_VECTORS; v++)
+            sum[i][v] += matrix[i] * ((const vec *)in)[v];
+    UNROLL for (int i = 0; i < MAX_ROWS; i++) UNROLL for (int v = 0; v < TILE_VECTORS; v++) {
+        vec *target = (vec *)(out + i * WIDTH) + v;
+        if (adds) *target += sum[i][v];
+        else *target = sum[i][v];
+    }
 }
 
 /* With hardly any fibres, vectors run along the matrix instead: here along its rows. */
@@ -118,6 +137,8 @@ TARGET static void NAME(multiply_rows)(const Step *step, ptrdiff_t n_fibres, ptr
         NAME(along_columns)(step, n_fibres, begin, end, tiles, results);
         return;
     }
+    int packs = n_fibres >= PACKED_TILES * WIDTH;
+    REAL packed[DEPTH][MAX_ROWS];
     for (ptrdiff_t low = 0; low < n_fibres; low += BREADTH)
     for (ptrdiff_t k = 0; k < step->n_in; k += DEPTH) {
         ptrdiff_t high = n_fibres - low < BREADTH ? n_fibres : low + BREADTH;
@@ -127,11 +148,18 @@ TARGET static void NAME(multiply_rows)(const Step *step, ptrdiff_t n_fibres, ptr
             for (int i = 0; i < MAX_ROWS; i++)
                 rows[i] = (const char *)step->matrix + k * step->column_stride
                           + (row + i < step->n_out ? row + i : step->n_out - 1) * step->row_stride;
+            for (ptrdiff_t j = 0; packs && j < n; j++) {
+                uintptr_t later = (uintptr_t)rows[0] + 2 * MAX_ROWS * step->row_stride;
+                PREFETCH((const void *)(later + j * step->column_stride));
+                UNROLL for (int i = 0; i < MAX_ROWS; i++)
+                    packed[j][i] = *(const REAL *)(rows[i] + j * step->column_stride);
+            }
             for (ptrdiff_t first = low; first < high; first += WIDTH) {
                 const REAL *in = (const REAL *)tiles + first * pitch + k * WIDTH;
                 REAL *out = (REAL *)results + first * pitch + row * WIDTH;
                 ptrdiff_t left = n_fibres - first;
-                if (left > 2 * LANES) NAME(strided_product)(3, k > 0, n, rows, step, in, out);
+                if (packs) NAME(packed_product)(k > 0, n, packed[0], in, out);
+                else if (left > 2 * LANES) NAME(strided_product)(3, k > 0, n, rows, step, in, out);
                 else if (left > LANES) NAME(strided_product)(2, k > 0, n, rows, step, in, out);
                 else NAME(strided_product)(1, k > 0, n, rows, step, in, out);
             }
@@ -141,4 +169,5 @@ TARGET static void NAME(multiply_rows)(const Step *step, ptrdiff_t n_fibres, ptr
 
 #undef BREADTH
 #undef DEPTH
+#undef PACKED_TILES
 #undef STRETCH

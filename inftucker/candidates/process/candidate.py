@@ -25,7 +25,6 @@ _FITS: dict[str, Any] = {
     "entries": entries.fit,
 }
 FORMS = tuple(_FITS)
-MIN_LENGTH_TO_FOLD = 700
 _PRODUCTS_PER_FIT = 500  # Kronecker products, in the solves of all the steps
 _MATRIX_COST = 2e4  # of a fit, for each cell of a mode's covariance matrix
 _ENTRIES_COST = 1e10
@@ -76,10 +75,9 @@ class Process(Candidate):
         if self.form == "entries":
             return None
         if self.form == "folded":
-            modes, shape = task.findings.long_modes, task.data.shape
-            if not task.findings.period or shape[modes[0]] <= MIN_LENGTH_TO_FOLD:
+            if not task.findings.period:
                 return "the lack of a long mode with a season"
-            if not self.options.ranks[modes[0]]:
+            if not self.options.ranks[task.findings.long_modes[0]]:
                 return "a rank of 0"
         return limits.obstacle_to_grid(task, self._grid_shape(task))
 

@@ -52,8 +52,9 @@ class EntriesEngine(Objective):
         self.degrees = [sum(parts[1:], parts[0]) for parts in zip(*counted)]
         self.n_observed = count = max(float(self.degrees[0].sum()), 1.0)
         n_parts = len(counted)
-        size = int(np.clip(count / _STEPS_PER_PASS / n_parts, BATCH_SIZE, _MAX_BATCH_SIZE))
+        size = int(np.clip(count / _STEPS_PER_PASS, BATCH_SIZE, _MAX_BATCH_SIZE))
         share = size * n_parts / count
+        self.n_batches = n_parts if share < 1 else 1  # that a step has, in one process's batches
         self.sampling = Sampling(share)
         if zero_weight:
             popularity = [degrees + _IDLE_SHARE * count / len(degrees) for degrees in self.degrees]

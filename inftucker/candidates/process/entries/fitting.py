@@ -42,6 +42,7 @@ def fit(
     """
     engine, wrap = EntriesEngine(source, zero_weight, noise, modes, rng), wrap or _as_given
     start = earlier.parameters if earlier else engine.start(ranks, basis_sizes, rng)
+    pace = pace.with_batches(engine.n_batches)
     pace = replace(
         pace,
         max_iter=max_iter or pace.max_iter,

@@ -22,7 +22,6 @@ from inftucker.prior.parameters import Key, Parameters
 
 Wrap = Callable[[Objective, Parameters], tuple[Objective, Parameters]]
 
-_MAX_STEPS = 100
 _MAX_PASSES = 4  # over a partition; after more, each would have fitted its own cells' noise
 
 
@@ -41,7 +40,7 @@ def learn(
     schedule = Schedule(pace, engine.n_observed, progress, earlier)
     shapes, remaining = {key: array.shape for key, array in start.items()}, iter(schedule)
     state, count = _packed(descent), descent.adam.count
-    length = min(_MAX_STEPS, int(_MAX_PASSES / min(engine.sampling.share, 1)))
+    length = min(pace.window, int(_MAX_PASSES / min(engine.sampling.share, 1)))
     while shares := list(islice(remaining, length)):
         seed = int(rng.integers(2**63))
         task = _Round(

@@ -100,7 +100,7 @@ def _pace(objective: GridObjective, task: Task) -> adam.Pace:
     fullness = max(objective.n_observed, task.fill * task.data.size) / n_latent
     pace = adam.ON_THIN_GRID if fullness < _THIN else adam.ON_GRID
     pace = adam.ON_FULL_GRID if fullness >= _FULL else pace
-    if task.has_company:
+    if task.has_company and objective.grid.has_few_gaps:
         pace = adam.AMONG_OTHERS.get(pace, pace)
     pace = adam.MAP_ON_GRID if options.inference == "map" else pace
     max_iter = options.max_iter or pace.max_iter

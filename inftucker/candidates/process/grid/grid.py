@@ -57,7 +57,9 @@ class Grid:
         self.is_whole = all(s is None or s >= n for s, n in zip(basis_sizes, precision.shape))
         mean = np.zeros_like(precision) if start is None else start.astype(precision.dtype)
         self.solver: Solver
-        self.on_gaps = is_even and self.is_whole and 0 < self._level.gap_share <= _MOST_GAPS
+        self.has_few_gaps = self._level.gap_share <= _MOST_GAPS
+        self.on_gaps = is_even and self.is_whole and self._level.gap_share > 0
+        self.on_gaps &= self.has_few_gaps
         self.solver = (
             OnGaps(mean, precision, natural_mean) if self.on_gaps else OnCoefficients(mean)
         )

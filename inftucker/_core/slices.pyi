@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def sums(values: ndarray, indices: ndarray | None, mode: int, frames: ndarray) -> ndarray: ...
