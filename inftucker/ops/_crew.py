@@ -1,7 +1,7 @@
 """Long jobs that do not depend on each other, such as the fits of several candidates."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -100,7 +100,7 @@ class Threads:
             self.recruit()
 
     @contextmanager
-    def idle(self) -> Any:
+    def idle(self) -> Iterator[None]:
         """Let another thread work while this one waits."""
         with self.lock:
             self.n_busy -= 1
@@ -114,7 +114,8 @@ class Threads:
 
 class _Call(Generic[Result]):
     def __init__(self, crew: Threads, call: Callable[..., Result], inputs: tuple[Any, ...]) -> None:
-        self._crew, self._work, self._done = crew, [call, *inputs], threading.Event()
+        self._crew, self._done = crew, threading.Event()
+        self._work: list[Any] = [call, *inputs]
         self._error: BaseException | None = None
         self.is_taken = self._is_cancelled = False
 

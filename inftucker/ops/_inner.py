@@ -340,4 +340,4 @@ def slice_sums(
     """
     frames = np.column_stack(np.broadcast_arrays(unit, centre, *within)).astype(float)
     cells = None if indices is None else np.ascontiguousarray(indices, np.int64)
-    return slices.sums(np.require(values, float, "CA"), cells, mode, frames).T
+    return slices.sums(np.require(values, float, ["C", "A"]), cells, mode, frames).T

@@ -89,6 +89,12 @@ def test_threads_do_not_change_a_product_with_one_fibre(normal, order):
     np.testing.assert_array_equal(one, three)
 
 
+@pytest.mark.parametrize("shape", [(701, 250), (533, 700), (3, 705, 181)])
+def test_very_long_modes_with_many_fibres(check, shape):
+    check(shape, [n + 2 if n >= 700 else None for n in shape], n_threads=2)
+    check(shape, [n if n >= 700 else 3 for n in shape])
+
+
 def test_modes_without_a_matrix_ride_along_with_short_ones(check):
     for mode in range(1, 4):
         check((50, 6, 4, 2), [3 if k == mode else None for k in range(4)])

@@ -120,7 +120,7 @@ class Partition:
         return Batch(indices, values, weights, extras)
 
     def without(self, cells: np.ndarray, scale: Scale) -> "Partition":
-        """Return the partition less some (n, K) `cells`, with its values put in a further `scale`."""
+        """Return the partition less some (n, K) `cells`, with its values in a further `scale`."""
         own, hidden = _hashes(self.indices), _hashes(cells)
         # A sieve on the hashes' first bits leaves few to search for.
         sieve, shift = np.zeros(2**_SIEVE_BITS, bool), np.uint64(64 - _SIEVE_BITS)

@@ -21,6 +21,10 @@ from inftucker.prior.parameters import AMPLITUDE, CORE, Parameters
 BLOCK = 2**16  # listed cells worked on at once
 
 
+def _outer(vectors: Sequence[np.ndarray]) -> np.ndarray:
+    return np.ravel(reduce(np.multiply.outer, [np.ones(1), *vectors]))
+
+
 class EntriesPosterior(LatentPosterior):
     """Moments are computed when asked for, averaged over the draws of the factors."""
 
@@ -63,7 +67,7 @@ class EntriesPosterior(LatentPosterior):
         # Three terms, each an outer product: that of the first modes times that of the others.
         middle = int(np.searchsorted(np.cumprod(self.shape), math.sqrt(mean.size)))
         first, last = (
-            np.array([reduce(np.kron, [v.norms[j] for v in part], np.ones(1)) for j in range(3)])
+            np.array([_outer([v.norms[j] for v in part]) for j in range(3)])
             for part in (views[: middle + 1], views[middle + 1 :])
         )
         variance = (first.T @ (last * [[amplitude], [amplitude], [-amplitude]])).reshape(mean.shape)
