@@ -16,13 +16,13 @@ from inftucker.data.tensor_data import TensorData
 
 # The time between two steps.
 SETS = {
-    "aqi36": ("h"),
-    "beijing": ("h"),
-    "etth1": ("h"),
+    "aqi36": "h",
+    "beijing": "h",
+    "etth1": "h",
     "flu_trends": "W",
-    "irish_wind": ("D"),
-    "bafu_rivers": ("30min"),
-    "electricity": ("h"),
+    "irish_wind": "D",
+    "bafu_rivers": "30min",
+    "electricity": "h",
 }
 
 

@@ -79,8 +79,12 @@ class Threads:
         """Put the spare threads to work."""
         while job := self._next(+1):
             helper = threading.Thread(target=self._context.copy().run, args=[self._work, job])
-            helper.start()
-            self._helpers.append(helper)
+            try:
+                helper.start()
+            except RuntimeError:  # the system has no thread to give
+                self._work(job)
+            else:
+                self._helpers.append(helper)
 
     def _next(self, change: int) -> "_Call[Any] | None":
         """Take a job for a new thread (`change` 1) or for a busy one (0), if there is room."""
