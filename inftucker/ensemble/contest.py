@@ -2,27 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from inftucker.candidates import mixed
-from inftucker.candidates.base import Candidate, Fit, Moments, Task
-from inftucker.candidates.choice import Entrants
+from inftucker.candidates.base import Candidate, Moments, Task
 from inftucker.candidates.plain import Plain
-from inftucker.data.kinds import CLASS_KINDS
 from inftucker.ensemble import weights
 from inftucker.ensemble.evidence import Evidence
-from inftucker.ensemble.members import with_noise
+from inftucker.ensemble.fits import Draft, Fits
 from inftucker.ensemble.readout import Readout
 from inftucker.ensemble.rehearsals import GAP, Rehearsals
 from inftucker.ensemble.truth import Truth
 from inftucker.ensemble.weights import Misses
-from inftucker.inference.progress import Progress
-from inftucker.likelihoods import NoiseModel, RealNoise, StudentT
+from inftucker.likelihoods import NoiseModel, RealNoise
 from inftucker.likelihoods.scale import Scale
-from inftucker.ops._crew import Crew, Job
 
 MIN_WEIGHT = 0.03
 MAX_VARIED = 2  # candidates whose variants are tried
@@ -48,166 +41,32 @@ class Trial:
         return not isinstance(self.candidate, Plain)
 
 
-class _Draft(NamedTuple):
-    """What is kept of one fit to one rehearsal. `real` are its guesses of some real gaps."""
-
-    guesses: Moments
-    chances: np.ndarray | None
-    real: Moments | None
-    noise: NoiseModel | None
-    state: Any
-    converged: bool
-    retry: Candidate | None
-    fills: np.ndarray | None  # of every cell, for other candidates to start from
-
-
-class _Stage(NamedTuple):
-    """One rehearsal's task, the further scale that its data are in, and its scored cells."""
-
-    task: Job[Task]
-    further: Scale
-    cells: np.ndarray
-
-
-def _drafted(
-    candidate: Candidate,
-    cells: np.ndarray,
-    real_gaps: np.ndarray | None,
-    gives_fills: bool,
-    seed: np.random.SeedSequence,
-    progress: Progress,
-    task: Task,
-    lead: _Draft | None = None,
-) -> _Draft:
-    if lead is not None and lead.fills is not None:
-        task = task.with_guess(lead.fills)
-    fit, chances = mixed.fit(candidate, task, np.random.default_rng(seed), progress.branch()), None
-    if task.kinds is not None:
-        chances = fit.posterior.chances(
-            cells[task.kinds.are(*CLASS_KINDS)[cells[:, task.kinds.mode]]]
-        )
-    guesses = with_noise(fit.posterior.moments(cells), fit.noise)
-    real = None if real_gaps is None else with_noise(fit.posterior.moments(real_gaps), fit.noise)
-    fills = fit.posterior.guess().astype(np.float32) if gives_fills else None
-    state = None if real is None else fit.state
-    return _Draft(guesses, chances, real, fit.noise, state, fit.converged, fit.retry, fills)
-
-
-def _finished(
-    candidate: Candidate,
-    seed: np.random.SeedSequence,
-    progress: Progress,
-    task: Task,
-    draft: _Draft,
-) -> Fit:
-    return mixed.fit(candidate, task, np.random.default_rng(seed), progress.branch(), draft.state)
-
-
-def _itself(task: Task) -> Task:
-    return task
-
-
 class Contest:
     """The trials of one `task`, whose data the `readout`'s scale has put in the model's units.
 
-    The `crew` may fit candidates before they are asked for. Each fit has a seed of its own, so that
-    changes no result.
+    The `truth` is asked for late, so that the first `fits` need not wait for it.
     """
 
     def __init__(
         self,
         task: Task,
         readout: Readout,
-        entrants: Entrants,
         rehearsals: Rehearsals,
         truth: Callable[[], Truth],
-        crew: Crew,
-        rng: np.random.Generator,
-        progress: Progress,
+        fits: Fits,
     ) -> None:
-        self.task, self.readout, self.entrants, self.rehearsals = (
-            task,
-            readout,
-            entrants,
-            rehearsals,
-        )
-        self.trials: list[Trial] = []
-        self._truth, self._crew, self._progress = truth, crew, progress
-        self._seeds = np.random.SeedSequence(rng.integers(2**63).item())
-        self._whole, self._stages = crew.start(partial(_itself, task)), self._staged()
-        self._drafts: dict[Candidate, list[Job[_Draft]]] = {}
-        self._finals: dict[Candidate, Job[Fit]] = {}
-        self._final_seeds: dict[Candidate, np.random.SeedSequence] = {}
+        self.task, self.readout, self.rehearsals, self.fits = task, readout, rehearsals, fits
+        self._truth, self.trials = truth, list[Trial]()
 
     @property
     def truth(self) -> Truth:
         return self._truth()
 
-    def _staged(self) -> list[_Stage]:
-        """A centre or unit that was taken from the hidden cells would give them away."""
-        task, stages = self.task, []
-        are_alike, is_robust = (
-            task.findings.units.variables is None,
-            isinstance(task.noise, StudentT),
-        )
-        for rehearsal in self.rehearsals.each:
-            data = task.data.without(rehearsal.hidden)
-            further = self.readout.scale.without_peeking(data, are_alike, is_robust)
-            kinds = task.kinds and further.apply_to_levels(task.kinds)
-            draft = replace(task, data=further.apply(data), is_draft=True, kinds=kinds)
-            if task.source is not None:
-                source = task.source.without(data.indices_of(rehearsal.hidden), further)
-                draft = replace(draft, source=source)
-            job = self._crew.start(partial(_itself, draft))
-            stages.append(_Stage(job, further, data.indices_of(rehearsal.scored)))
-        return stages
-
-    def start(self, candidates: Sequence[Candidate]) -> None:
-        """Hand the drafts of the `candidates` to the crew. The first engine has to come first."""
-        lead, entrants = self.entrants.engines[0], self.entrants
-        is_followed = len([*entrants.engines, *entrants.plain, *entrants.reserves]) > 1
-        for candidate in (own for own in candidates if own not in self._drafts):
-            self._final_seeds[candidate], *seeds = self._seeds.spawn(len(self._stages) + 1)
-            jobs, gives_fills = [], is_followed and candidate == lead
-            for i, (stage, seed) in enumerate(zip(self._stages, seeds)):
-                about = stage.cells, None if i else self.rehearsals.real_gaps, gives_fills
-                call = partial(_drafted, candidate, *about, seed, self._progress)
-                before = [self._drafts[lead][i]] if candidate.wants_guess else []
-                jobs.append(self._crew.start(call, stage.task, *before))
-            self._drafts[candidate] = jobs
-
-    def start_all(self) -> None:
-        """Start every entrant. The engines mostly stay, so their final fits need not wait."""
-        self.start(self.entrants.engines)
-        self.finish(self.entrants.engines)
-        self.start(self.entrants.plain)
-
-    def finish(self, candidates: Sequence[Candidate]) -> list[Job[Fit]]:
-        """Return the fits to all the cells, each from where the candidate's first draft stopped."""
-        for own in (own for own in candidates if own not in self._finals):
-            call = partial(_finished, own, self._final_seeds[own], self._progress)
-            self._finals[own] = self._crew.start(call, self._whole, self._drafts[own][0])
-        return [self._finals[own] for own in candidates]
-
-    def keep_only(self, candidates: Sequence[Candidate]) -> list[Job[Fit]]:
-        """Return the final fits of the `candidates`. All else is called off, or freed."""
-        kept = self.finish(candidates)
-        for own in [own for own in self._drafts if own not in candidates]:
-            self._call_off(own)
-        self._stages, self._drafts, self._finals = [], {}, {}
-        return kept
-
-    def _call_off(self, candidate: Candidate) -> None:
-        if candidate in self._finals:
-            self._finals.pop(candidate).cancel()
-        for job in self._drafts.pop(candidate):
-            job.cancel()
-
     def run(self) -> None:
         """Try the entrants, then the variants and the reserves that their results call for."""
-        entrants = self.entrants
-        self.start_all()
-        engines = [entrants.engines[0], *map(self._or_retry, entrants.engines[1:])]
+        entrants = self.fits.entrants
+        self.fits.start_all()
+        engines = [entrants.engines[0], *map(self.fits.or_retry, entrants.engines[1:])]
         self.enter([*engines, *entrants.plain])
         errors, shares = self.errors(), weights.overall(self.misses())
         plain = [i for i in np.argsort(errors) if not self.trials[i].is_engine]
@@ -225,32 +84,20 @@ class Contest:
         varied = [v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(task)]
         self.enter([*reserves, *varied])
 
-    def _or_retry(self, engine: Candidate) -> Candidate:
-        """The `engine`, or what its draft asks for in its place."""
-        if (retry := self._drafts[engine][0].result().retry) is None:
-            return engine
-        self._call_off(engine)
-        self.start([retry])
-        self.finish([retry])
-        return retry
-
     def enter(self, candidates: Sequence[Candidate]) -> None:
         """Give a trial to each candidate that has none yet."""
         new = [c for c in candidates if all(c != trial.candidate for trial in self.trials)]
-        self.start(new)
-        # From the last, as the crew has begun with the first.
-        found = {c: [job.result() for job in self._drafts[c][::-1]][::-1] for c in new[::-1]}
-        for candidate in new:
-            self.trials.append(self._trial(candidate, found[candidate]))
+        for candidate, drafts in zip(new, self.fits.drafts(new)):
+            self.trials.append(self._trial(candidate, drafts))
 
-    def _trial(self, candidate: Candidate, drafts: Sequence[_Draft]) -> Trial:
+    def _trial(self, candidate: Candidate, drafts: Sequence[Draft]) -> Trial:
         parts = [
             self._restored(own.guesses, stage.further, stage.cells)
-            for own, stage in zip(drafts, self._stages)
+            for own, stage in zip(drafts, self.fits.stages)
         ]
         chances, first = [own.chances for own in drafts if own.chances is not None], drafts[0]
         assert first.real is not None
-        real = self._restored(first.real, self._stages[0].further, self.rehearsals.real_gaps)
+        real = self._restored(first.real, self.fits.stages[0].further, self.rehearsals.real_gaps)
         mean, variance = map(np.concatenate, zip(*parts))
         noise = first.noise or self.trials[0].noise
         assert noise is not None

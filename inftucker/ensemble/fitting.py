@@ -16,6 +16,7 @@ from inftucker.detect.units import Units
 from inftucker.ensemble import censoring, rehearsals, scoring, verdict
 from inftucker.ensemble.census import Census
 from inftucker.ensemble.contest import Contest
+from inftucker.ensemble.fits import Fits
 from inftucker.ensemble.members import Ensemble, Member
 from inftucker.ensemble.readout import Readout
 from inftucker.ensemble.totals import Tie
@@ -84,7 +85,8 @@ def weighed(
     )
 
     def contest_in(setup: Setup, entrants: Entrants) -> Contest:
-        return Contest(*setup, entrants, planned, truth, crew, rng, progress)
+        fits = Fits(setup.task, setup.readout.scale, entrants, planned, crew, rng, progress)
+        return Contest(*setup, planned, truth, fits)
 
     def rival_in(units: Units) -> Contest:
         other = in_units(units)
@@ -98,7 +100,7 @@ def weighed(
     contest.run()
 
     chosen = verdict.choose(contest, census)
-    jobs = contest.keep_only([trial.candidate for trial in chosen.trials])
+    jobs = contest.fits.keep_only([trial.candidate for trial in chosen.trials])
     evidence = verdict.rehearsed_evidence(contest, chosen)
     fits = [job.result() for job in jobs]
     names = (trial.candidate.name(task) for trial in chosen.trials)
@@ -125,11 +127,11 @@ def _in_best_units(first: Contest, rival_in: Callable[[Units], Contest]) -> Cont
     readings = first.task.findings.other_units
     rivals = [rival_in(units) for units in readings if units.is_likely]
     for own in (first, *rivals):
-        own.start(own.entrants.engines[:1])
+        own.fits.start(own.fits.entrants.engines[:1])
     if not rivals:
-        first.start_all()
+        first.fits.start_all()
     truth, best = first.truth, first
-    first.enter(first.entrants.engines[:1])
+    first.enter(first.fits.entrants.engines[:1])
     means = truth.baselines.get("slice means")
     has_failed = means is not None and first.errors()[0] > MAX_RMSE_RATIO_TO_MEANS * truth.rmse(
         means
@@ -138,10 +140,10 @@ def _in_best_units(first: Contest, rival_in: Callable[[Units], Contest]) -> Cont
         rivals += [rival_in(units) for units in readings if not units.is_likely]
     while rivals:
         other = rivals.pop(0)
-        other.enter(other.entrants.engines[:1])
+        other.enter(other.fits.entrants.engines[:1])
         if _is_better(other, best):
             best, other = other, best
-        other.keep_only([])
+        other.fits.keep_only([])
     return best
 
 

@@ -144,7 +144,7 @@ def test_the_stationary_engine_owns_up_to_its_limits():
 
 
 def test_units_that_the_rehearsal_chose_are_saved(tmp_path, monkeypatch):
-    monkeypatch.setattr("inftucker.ensemble.fitting._error_ratio", lambda own, other: 0.5)
+    monkeypatch.setattr("inftucker.ensemble.fitting._is_better", lambda own, other: True)
     rng = np.random.default_rng(0)
     full = low_rank((40, 20, 4), rng, noise=0.1) * [1, 2, 1, 2] + [0, 1, -1, 2]
     model = default(hide(full, rng.random(full.shape) < 0.2))

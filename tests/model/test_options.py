@@ -93,7 +93,9 @@ def test_the_model_says_what_auto_chose():
     assert model.engine_ == "grid"
     told = toy.fit(CASE.data, kernel=model.kernel_, inference=model.inference_, engine="grid")
     assert_array_equal(told.predict(), toy.fit(CASE.data, engine="grid").predict())
-    assert_array_equal(told.factors_[0], model.factors_[0])
+    alone = toy.fit(CASE.data, validation=0)  # among other candidates, it takes fewer steps
+    told = toy.fit(CASE.data, kernel=model.kernel_, inference=model.inference_, validation=0)
+    assert_array_equal(told.factors_[0], alone.factors_[0])
     assert (model.kernel, model.inference, model.engine) == ("auto",) * 3
 
 

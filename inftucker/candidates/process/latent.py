@@ -26,7 +26,7 @@ from inftucker.prior.parameters import Draws, Parameters
 from inftucker.prior.placement import place
 
 N_PAIRS = 8  # of mirrored draws of the factors that predictions average
-_N_FOLDED_PAIRS = 6
+_N_FOLDED_PAIRS, _N_EMPTY_PAIRS = 6, 16  # the error of an empty slice is all that of its vector
 _DRAW_PARTS = ("mean", "spreads", "deviates")
 
 
@@ -133,7 +133,8 @@ class LatentPosterior(EnginePosterior):
         mean, spread, empty = learned.parameters[key], learned.spreads[key], objective.is_empty
         if empty.any():
             mean[empty], spread[empty] = place(*examples, mode.features[empty])
-        alike = Draws.around({}, {key: np.ones((1, mean.shape[1]))}, _N_FOLDED_PAIRS, rng)
+        n_pairs = _N_EMPTY_PAIRS if empty.any() and not new.apart else _N_FOLDED_PAIRS
+        alike = Draws.around({}, {key: np.ones((1, mean.shape[1]))}, n_pairs, rng)
         draws = Draws({key: mean}, {key: spread}, alike.deviates)
         return FoldInResult(mean[:, : self.factors(k).shape[1]], lambda: objective.moments(draws))
 

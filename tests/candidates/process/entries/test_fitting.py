@@ -1,5 +1,7 @@
 """Whole fits by the entries engine: checks on the way, extras, wrapping, and rounds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from problems import EntriesProblem, SplitSource, observations
@@ -7,6 +9,7 @@ from problems import EntriesProblem, SplitSource, observations
 from inftucker.candidates.process.entries import fitting
 from inftucker.candidates.process.entries.cells import Cells
 from inftucker.candidates.process.entries.partition import LocalSource
+from inftucker.inference.adam import ON_BATCHES
 from inftucker.inference.objective import Objective
 from inftucker.inference.progress import Progress
 from inftucker.likelihoods import Gaussian
@@ -38,7 +41,7 @@ def watched():
 @pytest.mark.parametrize("inference", ["variational", "map"])
 def test_a_draft_is_finished_on_all_entries(inference):
     noise, smaller = watched(), LocalSource(INDICES[:100], VALUES[:100], False)
-    options = {"inference": inference, "max_iter": 10, "settling": 3}
+    options = {"inference": inference, "max_iter": 10, "pace": replace(ON_BATCHES, cooling=6)}
     draft, _ = fit(smaller, noise, is_draft=True, **options)
     _, degrees = fit(LocalSource(INDICES, VALUES, False), noise, earlier=draft, **options)
     assert [len(y) for y, _ in noise.seen] == [100] * 7 + [len(VALUES)] * 3
