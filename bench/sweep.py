@@ -77,11 +77,13 @@ def draw(results: dict[str, list[Row]], path: Path) -> None:
             axes[int(name in BY_SHARE)].loglog(places, seconds, "o-", markersize=3, label=label)
         axes[0].set(xlabel=f"length n, with {USUAL_SHARE:.0%} observed", ylabel="seconds")
         axes[1].set(xlabel="share observed")
+        axes[0].set_yticks([0.2, 0.5, 1, 2, 5, 10])
         axes[0].yaxis.set_major_formatter("{x:g}")
+        axes[0].tick_params(axis="y", which="minor", labelleft=False)
         axes[0].xaxis.set_major_formatter("{x:,g}")
         axes[1].xaxis.set_major_formatter("{x:.0%}")
         for ax in (ax for ax in axes if ax.lines):
-            ax.legend(frameon=False)
+            ax.legend(frameon=False, loc="upper left", ncols=2)
         figure.savefig(path, dpi=130)
 
 
