@@ -1,7 +1,16 @@
-"""Every test gives the same result on every run, even one that passes no seed."""
+"""Every test gives the same result on every run and in any order, even one that passes no seed."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+
+plt.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def no_figure_stays_open():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(autouse=True)

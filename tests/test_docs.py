@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-import matplotlib
-import matplotlib.pyplot as plt
 import pytest
 
 import inftucker
@@ -20,12 +18,10 @@ def blocks(page, language):
 @pytest.mark.filterwarnings("ignore::inftucker.ConvergenceWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch):
-    matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     Path("assay.csv").write_text(blocks(ROOT / "docs" / "files.md", "text")[0])
     names = {"__name__": "example"}
     exec("\n".join(blocks(page, "python")), names)
-    plt.close("all")
     assert any(isinstance(value, inftucker.InfTucker) for value in names.values())
 
 

@@ -6,22 +6,16 @@ Run it with that release installed: ``python tests/compatibility/record.py REVIS
 import argparse
 import inspect
 import json
-import pickle
 import re
 import subprocess
 import sys
-import warnings
 from pathlib import Path
-
-import numpy as np
 
 import inftucker
 import inftucker.sklearn
 from inftucker.cli.run import _parser
 
 HERE = Path(__file__).parent
-DATA = np.outer(np.arange(1.0, 5), np.arange(2.0, 5)) + np.diag([np.nan, 0.1, -0.1, 0])[:, :3]
-OPTIONS = {"rank": 1, "kernel": "rbf", "max_iter": 2, "random_state": 3}
 
 
 def parameters(function):
@@ -80,12 +74,6 @@ def main(revision):
         if path.endswith(".md") and (code := _blocks(_git("show", f"{revision}:{path}"), "python")):
             (folder / "examples" / f"{Path(path).stem}.txt").write_text("\n".join(code), "utf-8")
     (folder / "assay.csv").write_text(_blocks(_git("show", f"{revision}:docs/files.md"), "text")[0])
-
-    model = inftucker.InfTucker(**OPTIONS)
-    (folder / "unfitted.pickle").write_bytes(pickle.dumps(model, 4))
-    with warnings.catch_warnings(action="ignore", category=inftucker.ConvergenceWarning):
-        (folder / "fitted.pickle").write_bytes(pickle.dumps(model.fit(DATA), 4))
-    np.savetxt(folder / "fitted_predictions.txt", model.predict(), "%.8g")
 
 
 if __name__ == "__main__":

@@ -26,13 +26,6 @@ PLOTS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _no_windows():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
 @cache
 def labelled():
     coords = {r"$\bad$": NAMES, "day": pd.date_range("2024-01-01", periods=8, tz="Asia/Tokyo")}

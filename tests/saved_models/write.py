@@ -5,14 +5,16 @@ are: ``PYTHONPATH=tests python tests/saved_models/write.py``.
 """
 
 import datetime
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import toy
 import xarray as xr
 
-from inftucker import Entries
+from inftucker import Entries, read_tensor
 from inftucker.storage.archive import VERSION
 
 SHAPE = (6, 5, 4)
@@ -61,6 +63,51 @@ def models():
     yield "mixed", toy.learn(people, "auto", max_iter=6)
     study = {"assay": array, "age": xr.DataArray([30, 41, np.nan, 55], {"site": SITES[2:]})}
     yield "coupled", toy.learn(study, "auto", max_iter=6)
+    yield from labelled_models(array)
+
+
+def labelled_models(array):
+    """One for each way in which a table, a file or a labelled array is kept."""
+    array = array.assign_coords(probe=["pH", "O2", "N", "P"]).round(2).rename("amount")
+    long = array.to_series().reset_index()
+    wide = array.stack(row=["site", "day"]).T.to_pandas().rename_axis(columns=None)
+    people = toy.cohort(40)[1]
+    named = people.set_axis(pd.Index([f"p{i}" for i in range(40)], name="id"))
+    described = array.assign_coords(height=("site", np.arange(6.0), {"units": "m"}))
+    frames = {
+        "long": long.dropna().sample(frac=1, random_state=0),
+        "long_with_notes": long.assign(unit="mg", note=["thawed"] + [None] * 119)[2:],
+        "wide": wide.reset_index()[3:],
+        "wide_indexed": wide,
+        "matrix": wide.loc["b"],
+        "polars_wide": pl.from_pandas(wide.reset_index()[3:]),
+        "polars_mixed": pl.from_pandas(people),
+        "described": described.assign_attrs(units="ppb", valid=np.float32([0, 99])),
+        "stacked": described.stack(pair=["site", "probe"]),
+        "dataset": xr.Dataset({"a": array, "b": array.mean("day")}, attrs={"title": "Two"}),
+        "coupled_frames": {"people": named, "more": named[["weight"]][5:]},
+    }
+    yield from ((name, toy.fit(data)) for name, data in frames.items())
+    words = long.assign(amount=np.where(long.amount > 20, "high", "low"))[5:]
+    yield "long_classes", toy.fit(words, likelihood="categorical")
+    links = pd.DataFrame({"a": [*"pqrpq"], "b": [*"qrsrs"], "w": [1.5, 2, 3, 4, 2]})
+    yield "network", toy.fit(links, shared=("a", "b"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.csv")
+        long.assign(se=0.1).to_csv(path, index=False)
+        yield "file_long", toy.fit(read_tensor(path, sigma="se"))
+        people.to_csv(path, index=False)
+        yield "file_mixed", toy.fit(read_tensor(path))
+        days = xr.date_range("2001-02-27", periods=5, calendar="360_day")
+        array.assign_coords(day=days).to_netcdf(path.with_suffix(".nc"))
+        yield "file_calendar", toy.fit(read_tensor(path.with_suffix(".nc")))
+
+
+def filled_table(model):
+    """The text of the table that `impute` gives, or None if it gives none."""
+    filled = model.impute()
+    filled = filled.to_pandas() if isinstance(filled, pl.DataFrame) else filled
+    return filled.to_csv(float_format="%.4g") if isinstance(filled, pd.DataFrame) else None
 
 
 def answers(model):
@@ -82,6 +129,8 @@ def main():
         if name not in expected:
             model.save(folder / f"{name}.npz")
             expected[name] = answers(model).astype(np.float32)
+            if table := filled_table(model):
+                (folder / f"{name}.csv").write_text(table, "utf-8")
     np.savez(folder / "expected.npz", **expected)
 
 

@@ -247,7 +247,7 @@ def test_files_of_every_version_open_and_save_again(file, path):
         model, (mean, std) = load(file), expected[file.stem]
     for own in (model, reloaded(model, path)):
         assert_allclose(answers(own), [mean, std], rtol=1e-4, atol=1e-6)
-    if model.likelihood != "categorical" and file.stem != "coupled":
+    if model.likelihood != "categorical" and not isinstance(model.shape_, dict):
         # Draws are computed afresh from what is stored, and must agree with the rest.
         has_mean = ~np.isnan(mean)
         draws = np.asarray(model.sample(40, np.argwhere(np.ones(model.shape_))[has_mean]), float)
