@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from inftucker import read_tensor
+from inftucker.io.files.read import read
 from inftucker.io.files.write import write_results
 
 
@@ -47,7 +47,7 @@ def main() -> None:
         for kind in arguments.only.split(","):
             table(kind, arguments.rows, rng).to_csv(source)
             start = time.process_time()
-            tensor = read_tensor(source)
+            tensor = read(source)
             reading = time.process_time() - start
             mean = rng.normal(10, 3, tensor.data.shape).round(4 if kind == "long" else 2)
             std = rng.uniform(1, 2, mean.shape).round(5 if kind == "long" else 3)

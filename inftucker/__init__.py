@@ -7,11 +7,12 @@ from inftucker.data.example import load_il2
 from inftucker.data.tensor_data import TensorData
 from inftucker.io.files import read_tensor
 from inftucker.likelihoods import Likelihood
-from inftucker.model import ConvergenceWarning, FoldIn, InfTucker, NotFittedError
+from inftucker.model import ConvergenceWarning, InfTucker
 from inftucker.model.evaluation.selection import cross_validate, select
 from inftucker.model.loading import load
+from inftucker.results import FoldIn, NotFittedError
+from inftucker.version import __version__ as __version__
 
-__version__ = "0.3.0"
 __all__ = [
     "ConvergenceWarning",
     "Entries",

@@ -3,18 +3,17 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from inftucker.analysis.groups import Grouping, groupings
 from inftucker.data import checks, replicates
 from inftucker.data.observations import along
 from inftucker.ensemble.fitted import Fitted, require_grid
-from inftucker.io.extras import require
-from inftucker.io.labels import frames
-from inftucker.io.tables.messages import listing, unused
+from inftucker.io.messages import listing, unused
 from inftucker.likelihoods.predictive import ScaledPredictive
 
 MOST_DRAWS, LEAST_DRAWS = 119, 39  # for which the 5% and 95% quantiles are draws themselves
@@ -143,14 +142,14 @@ def _counted(fitted: Fitted) -> np.ndarray:
     return np.broadcast_to(counted, fitted.shape)
 
 
-def as_dataframe(fitted: Fitted, found: Aggregates) -> Any:
+def as_dataframe(
+    found: Aggregates, modes: Sequence[str], labels_of: Callable[[int], pd.Index]
+) -> pd.DataFrame:
     """Return a column for each mode that makes groups, and one for each figure."""
-    pandas, labels, columns = require("pandas", "pandas"), fitted.labels, {}
-    for (k, _, names), at in zip(found.groupings, found.positions):
-        if names is not None:
-            own = pandas.Index(names, tupleize_cols=False)[at]
-        else:
-            own = at if labels.entities[k] is None else labels.index(k)[at]
-        columns[unused(labels.mode_names[k], found.figures)] = own
-    table = pandas.DataFrame(columns | found.figures)
-    return frames.as_polars(table) if labels.layout.library == "polars" else table
+    columns = {
+        unused(modes[k], found.figures): (
+            labels_of(k) if names is None else pd.Index(names, tupleize_cols=False)
+        )[at]
+        for (k, _, names), at in zip(found.groupings, found.positions)
+    }
+    return pd.DataFrame(columns | found.figures)

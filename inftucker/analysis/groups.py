@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inftucker.ensemble.fitted import Fitted
-from inftucker.io.coordinates import coordinates, time_modes
-from inftucker.io.labels import Labels
+from inftucker.io.labels import matching
+from inftucker.io.labels.coordinates import coordinates, time_modes
+from inftucker.io.labels.record import Labels
+from inftucker.io.messages import listing
 from inftucker.io.tables import dates, names, steps
-from inftucker.io.tables.columns import as_text
-from inftucker.io.tables.messages import listing
+from inftucker.io.tables.spellings import as_text
 
 PERIODS = ("hour", "day", "week", "month", "quarter", "year")
 ALL = "all"
@@ -75,6 +76,7 @@ def _grouping(labels: Labels, length: int, k: int, period: Any) -> Grouping:
             )
         keys, codes = np.unique(_periods(labels, k, period), return_inverse=True)
         return Grouping(k, codes, keys.tolist())
+    period = matching.of_entities(labels, k, period, "by")
     if np.ndim(period) != 1 or len(period) != length:
         raise ValueError(
             f"by needs a period for {labels.mode_phrases[k]}, or a group for each of its "

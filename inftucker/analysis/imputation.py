@@ -22,7 +22,7 @@ from inftucker.data.observations import Observations
 from inftucker.ensemble.fitted import Fitted, require_grid
 from inftucker.ensemble.truth import spreads_of
 from inftucker.io import workers
-from inftucker.io.tables.messages import listing
+from inftucker.io.messages import listing
 from inftucker.likelihoods import Gaussian, RealNoise
 from inftucker.likelihoods.predictive import ScaledPredictive
 from inftucker.likelihoods.scale import Scale

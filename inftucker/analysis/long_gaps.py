@@ -6,11 +6,13 @@ import re
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from inftucker.detect.order import Axis
 from inftucker.ensemble.fitted import Fitted
-from inftucker.io.coordinates import coordinates, time_modes
+from inftucker.io.labels.coordinates import coordinates, time_modes
 
+_NEARBY_STEPS = 9
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _SECONDS |= {"d": 86400, "day": 86400, "w": 604800, "week": 604800}
 
@@ -44,14 +46,19 @@ def flags(fitted: Fitted, length: Any) -> np.ndarray:
             f"max_gap={length!r} needs labels that are dates or times, and "
             f"{fitted.labels.mode_phrases[modes[0]]} has none: give a number of steps"
         )
-    order, step = np.argsort(places, kind="stable"), _step(places)
-    gaps = np.moveaxis(np.isnan(fitted.measured("max_gap")), modes, range(-len(modes), 0))
+    order, known = np.argsort(places, kind="stable"), fitted.measured("max_gap")
+    gaps = np.moveaxis(np.isnan(known), modes, range(-len(modes), 0))
     shape, places = gaps.shape, places[order]
     gaps = gaps.reshape(-1, len(order))[:, order]
-    before = np.maximum.accumulate(np.where(gaps, places[0] - step, places), axis=1)
-    after = np.minimum.accumulate(np.where(gaps, places[-1] + step, places)[:, ::-1], axis=1)
-    n_steps = np.round((after[:, ::-1] - before) / step) - 1
-    is_long = gaps & (n_steps > (limit / step if is_in_seconds else limit) + 1e-9)
+    # A logger may be set to another step, so each gap goes by the usual one around it.
+    between = np.diff(places) if len(places) > 1 else np.ones(1)
+    steps = median_filter(np.append(between, between[-1]), _NEARBY_STEPS, mode="mirror")
+    first, last = places[0] - steps[0], places[-1] + steps[-1]
+    before = np.maximum.accumulate(np.where(gaps, first, places), axis=1)
+    after = np.minimum.accumulate(np.where(gaps, last, places)[:, ::-1], axis=1)[:, ::-1]
+    step = steps[np.minimum(np.searchsorted(places, (before + after) / 2), len(steps) - 1)]
+    n_steps = np.round((after - before) / step) - 1
+    is_long = gaps & (n_steps * (step if is_in_seconds else 1) > limit + 1e-9)
     return np.moveaxis(is_long[:, np.argsort(order)].reshape(shape), range(-len(modes), 0), modes)
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
 from inftucker.data import checks
-from inftucker.io.extras import require
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def pool(estimates: ArrayLike, variances: ArrayLike, dof: float | None = None) -
     parts = found.mean(axis=0), np.sqrt(total), freedom, lost + (1 - lost) * 2 / (freedom + 3)
     if labels is None:
         return Pooled(*parts)
-    return Pooled(*(require("pandas", "pandas").Series(part, labels) for part in parts))
+    return Pooled(*(pd.Series(part, labels) for part in parts))
 
 
 def _labels(estimates: Any) -> Any:

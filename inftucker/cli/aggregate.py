@@ -1,18 +1,18 @@
 """``inftucker aggregate``: means, sums and counts with their intervals."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from inftucker.analysis import aggregation, groups
 from inftucker.cli import inputs, options, outputs, saved
 from inftucker.data import checks
-from inftucker.data.tensor_data import TensorData
-from inftucker.io.files import write
-from inftucker.io.files.fields import Field, Page
-from inftucker.io.tables.messages import unused
+from inftucker.io.files import pages, write
+from inftucker.io.labels.labelled import Labelled
 from inftucker.ops import _threads
 
 SUMMARY = "give daily or monthly means, sums or counts, with intervals"
@@ -62,27 +62,27 @@ def run(arguments: argparse.Namespace) -> None:
     checks.level(arguments.level)
     sources = [arguments.input, *inputs.feature_files(arguments)]
     outputs.check_free([arguments.output, arguments.save], sources)
-    model, tensor = saved.opened_or_fitted(arguments, lambda read: _by(arguments.by, read))
-    fitted = model._state
+    model = saved.opened_or_fitted(arguments, lambda read: _by(arguments.by, read))
+    fitted, tensor = model._state, saved.tensor_of(model)
     with _threads.running_on(model.n_threads):
         about = _by(arguments.by, tensor), arguments.how, arguments.above, arguments.level
         found = aggregation.aggregate(fitted, *about, np.random.default_rng(fitted.seed))
     if arguments.save:
         model.save(arguments.save)
-    page = _page(found, tensor)
+    table = _table(found, tensor)
     if arguments.output:
-        write.write_page(arguments.output, "aggregates", page, tensor)
-        options.show(f"Wrote {page.length:,} groups to {arguments.output}")
+        write.write_page(arguments.output, "aggregates", pages.Page(table), tensor)
+        options.show(f"Wrote {len(table):,} groups to {arguments.output}")
     else:
-        options.show(outputs.as_text_table(page))
+        options.show(outputs.as_text_table(table))
 
 
-def _by(words: list[str], tensor: TensorData) -> dict[Any, str | None]:
+def _by(words: list[str], tensor: Labelled) -> dict[Any, str | None]:
     found: dict[Any, str | None] = {}
     for word in words:
         name, equals, period = word.rpartition("=")
-        if word in tensor.modes or not equals:
-            is_period = word in groups.PERIODS and word not in tensor.modes
+        if word in tensor.labels.mode_names or not equals:
+            is_period = word in groups.PERIODS and word not in tensor.labels.mode_names
             found[word if is_period else options.mode_number("--by", word, tensor)] = None
         elif period in (*groups.PERIODS, groups.ALL):
             found[options.mode_number("--by", name, tensor)] = period
@@ -91,16 +91,10 @@ def _by(words: list[str], tensor: TensorData) -> dict[Any, str | None]:
     return found
 
 
-def _page(found: aggregation.Aggregates, tensor: TensorData) -> Page:
-    header, fields, figures = [], [], found.figures
-    for (k, _, names), at in zip(found.groupings, found.positions):
-        header.append(unused(tensor.modes[k], figures))
-        fields.append(Field(names or tensor.labels[k], at.__getitem__))
-    width = figures["upper"] - figures["lower"]
-    for name, own in figures.items():
-        error = width + (width == 0) * np.abs(own) * 1e-8
-        rounded = (
-            outputs.rounded(own, 4) if name == "filled" else outputs.rounded(own, _DIGITS, error)
-        )
-        fields.append(Field(numbers=own if name == "cells" else rounded))
-    return Page([[*header, *figures]], fields, len(width))
+def _table(found: aggregation.Aggregates, tensor: Labelled) -> pd.DataFrame:
+    table = aggregation.as_dataframe(found, tensor.labels.mode_names, partial(pages.shown, tensor))
+    width = np.array(table["upper"] - table["lower"])
+    for name in ("estimate", "lower", "upper"):
+        own = table[name].to_numpy()
+        table[name] = outputs.rounded(own, _DIGITS, width + (width == 0) * np.abs(own) * 1e-8)
+    return table.assign(filled=outputs.rounded(table["filled"].to_numpy(), 4))

@@ -4,10 +4,8 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from inftucker.cli import inputs, options, outputs, saved
-from inftucker.data.tensor_data import TensorData
+from inftucker.cli import inputs, options, outputs
 from inftucker.io.files.formats import suffix_of
-from inftucker.io.files.forms import TableForm
 from inftucker.model import InfTucker
 
 
@@ -37,32 +35,20 @@ def each(arguments: argparse.Namespace) -> dict[str, argparse.Namespace]:
     return found
 
 
-def fit(arguments: argparse.Namespace) -> tuple[InfTucker, dict[str, TensorData]]:
-    """Read and fit the blocks. Return them too, with the samples that each has gained."""
+def fit(arguments: argparse.Namespace) -> InfTucker:
+    """Read and fit the blocks."""
     for flag in ("features", "cells", "shared"):
         if getattr(arguments, flag, None):
             raise ValueError(f"--{flag} is for one input: leave it out, or use Python")
     tensors, unused = {}, set(inputs.kinds(arguments) or ())
     for name, own in each(arguments).items():
         tensor = inputs.read(own)
-        kinds = {k: v for k, v in (tensor.kinds or {}).items() if k in tensor.labels[-1]}
-        tensors[name], unused = replace(tensor, kinds=kinds or None), unused - set(kinds)
+        kinds = {k: v for k, v in (tensor.stated or {}).items() if k in tensor.index(-1)}
+        tensors[name], unused = replace(tensor, stated=kinds or None), unused - set(kinds)
         options.show(inputs.account(own, tensor))
     if unused:
         raise ValueError(f"--kinds names {min(unused)!r}, which is a variable of no input")
-    model = options.make_model(arguments, None).fit(tensors)
-    for name, block in model.blocks_.items():
-        whole, form = saved.as_tensor(block), tensors[name]._form
-        if whole.data.shape != tensors[name].data.shape:
-            form = replace(form, is_extended=True) if isinstance(form, TableForm) else None
-            grown = {"data": whole.data, "censored": whole.censored, "_form": form}
-            labels = (
-                old if len(old) == len(new) else new
-                for old, new in zip(tensors[name].labels, whole.labels)
-            )
-            tensors[name] = replace(tensors[name], labels=tuple(labels), **grown)
-        tensors[name] = outputs.with_kinds(tensors[name], block)
-    return model, tensors
+    return options.make_model(arguments, None).fit(tensors)
 
 
 def named_for(path: Path | None, block: str) -> Path | None:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from inftucker.cli import blocks, inputs, mixed, options, outputs
-from inftucker.data.tensor_data import TensorData
+from inftucker import report
+from inftucker.cli import blocks, inputs, mixed, options, outputs, saved
 from inftucker.io.extras import require
-from inftucker.model import InfTucker
+from inftucker.io.labels.labelled import Labelled
 
 SUMMARY = "fill the gaps of a tensor, with standard deviations"
 DESCRIPTION = f"""\
@@ -17,15 +17,14 @@ Fit the tensor in INPUT, and write it with its gaps filled.
 
 {inputs.SAMPLE}
 
-A wide table comes back wide, with NAME.std.csv and NAME.observed.csv beside it; a
-workbook has its fills shaded, and a second sheet. Other outputs have, for every cell:
+A table comes back with its own rows and columns. A wide one has NAME.std.csv and
+NAME.observed.csv beside it. A long one, and any other output, has for every cell:
 
 {outputs.COLUMNS}
 
 With --cells, write mean and std for those cells only. A .npy or .tns file holds
 one array: OUTPUT gets the first, with NAME.std and NAME.observed beside it.
 
-A table of numbers, answers and categories comes back with its own rows and columns.
 Several inputs are blocks on the same samples: each is written to NAME.BLOCK.csv.
 
 examples:
@@ -57,21 +56,31 @@ def run(arguments: argparse.Namespace) -> None:
         require("matplotlib", "plot")
     each = _by_block(arguments)
     _check_outputs(arguments, each, {})
-    model, tensors, cells = _fit(arguments, each)
+    cells: dict[str, np.ndarray | None] = {}
+
+    def check(tensors: Mapping[str, Labelled]) -> None:
+        _check_outputs(arguments, each, tensors)
+        cells.update({name: outputs.chosen_cells(each[name], own) for name, own in tensors.items()})
+
+    if arguments.more:
+        model = blocks.fit(arguments)
+        check({name: saved.tensor_of(own) for name, own in model.blocks_.items()})
+    else:
+        model = inputs.fitted(arguments, lambda tensor: check({"": tensor}))
     options.show(model.summary())
     if arguments.save:
         model.save(arguments.save)
         options.show(f"Saved the model in {arguments.save}")
     for name, own in each.items():
-        block, tensor = model.blocks_[name] if arguments.more else model, tensors[name]
+        block = saved.blocks_of(model)[name]
         if own.probabilities and (block._state.labels.has_classes or not arguments.more):
-            options.show(mixed.write_probabilities(own, block, tensor))
+            options.show(mixed.write_probabilities(own, block))
         if own.imputations:
-            options.show(mixed.write_imputations(own, block, tensor))
+            options.show(mixed.write_imputations(own, block))
         elif own.output:
-            options.show(outputs.write_predictions(own, block, tensor, cells))
+            options.show(outputs.write_predictions(own, block, cells[name]))
     if arguments.report:
-        outputs.write_report(arguments, model)
+        report.write(model, arguments.report, arguments.input.name)
         options.show(f"Wrote the report {arguments.report}")
 
 
@@ -88,30 +97,10 @@ def _by_block(arguments: argparse.Namespace) -> dict[str, argparse.Namespace]:
     return each
 
 
-def _fit(
-    arguments: argparse.Namespace, each: Mapping[str, argparse.Namespace]
-) -> tuple[InfTucker, dict[str, TensorData], np.ndarray | None]:
-    """Return the model, each block's data, and the cells to predict."""
-    if arguments.more:
-        model, tensors = blocks.fit(arguments)
-        _check_outputs(arguments, each, tensors)
-        for name, own in each.items():
-            outputs.chosen_cells(own, tensors[name])
-        return model, tensors, None
-    tensor = inputs.read(arguments)
-    _check_outputs(arguments, each, {"": tensor})
-    cells, features = outputs.chosen_cells(arguments, tensor), inputs.features(arguments, tensor)
-    model = options.make_model(arguments, tensor)
-    options.show(inputs.account(arguments, tensor))
-    with options.naming_cells(tensor):
-        model.fit(tensor, features=features)
-    return model, {"": outputs.with_kinds(tensor, model)}, cells
-
-
 def _check_outputs(
     arguments: argparse.Namespace,
     each: Mapping[str, argparse.Namespace],
-    tensors: Mapping[str, TensorData],
+    tensors: Mapping[str, Labelled],
 ) -> None:
     written = [arguments.save, arguments.report]
     for name, own in each.items():

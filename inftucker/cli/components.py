@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from inftucker import report
 from inftucker.analysis.components.result import Components, Scores
 from inftucker.cli import blocks, inputs, options, outputs, saved
-from inftucker.data.tensor_data import TensorData
 from inftucker.io.extras import require
 from inftucker.io.files import write
-from inftucker.io.files.fields import Field, Page
-from inftucker.io.tables.messages import unused
-from inftucker.model import InfTucker
+from inftucker.io.files.pages import Page, shown
+from inftucker.io.labels.labelled import Labelled
+from inftucker.io.labels.matching import look_up
+from inftucker.io.messages import unused
+from inftucker.io.new_slices import lined_up
 
 SUMMARY = "find a tensor's components, with error bands"
 DESCRIPTION = """\
@@ -63,19 +66,21 @@ def run(arguments: argparse.Namespace) -> None:
     sources = [arguments.input, *arguments.more, *(arguments.new or ())]
     sources += inputs.feature_files(arguments)
     _check_outputs(arguments, sources)
-    model, tensors = _model(arguments)
+    if saved.is_model(arguments.input):
+        model = saved.opened(arguments)
+    else:
+        model = blocks.fit(arguments) if arguments.more else inputs.fitted(arguments)
+    tensors = {name: saved.tensor_of(own) for name, own in saved.blocks_of(model).items()}
     first = next(iter(tensors.values()))
     mode = (
         None
         if arguments.samples is None
         else options.mode_number("--samples", arguments.samples, first)
     )
-    labels = first.labels[mode or 0]
     exclude = arguments.exclude
-    if exclude and isinstance(labels, range):  # the model counts them from 0
-        exclude = [
-            labels.index(int(x)) if x.isdecimal() and int(x) in labels else f"{x} " for x in exclude
-        ]
+    if exclude and first.labels.entities[mode or 0] is None:  # the model counts them from 0
+        places = look_up(shown(first, mode or 0), exclude).tolist()
+        exclude = [place if place >= 0 else f"{word} " for place, word in zip(places, exclude)]
     nonnegative: Any = {"yes": True, "no": False}.get(arguments.nonnegative, "auto")
     parts = model.components(
         arguments.count, nonnegative, arguments.level, samples=mode, exclude=exclude
@@ -90,7 +95,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.save:
         model.save(arguments.save)
     if arguments.report:
-        outputs.write_report(arguments, model)
+        report.write(model, arguments.report, arguments.input.name)
     if arguments.output:
         names = write.write_tables(arguments.output, pages, first, sources)
         options.show(f"Wrote {', '.join(names)} in {arguments.output}")
@@ -112,32 +117,11 @@ def _check_outputs(arguments: argparse.Namespace, sources: list[Path]) -> None:
     outputs.check_free([None if is_folder else output, arguments.save, arguments.report], sources)
 
 
-def _model(arguments: argparse.Namespace) -> tuple[InfTucker, dict[str, TensorData]]:
-    if saved.is_model(arguments.input):
-        if (flag := options.first_model_flag(arguments)) or arguments.more:
-            what = flag or arguments.more[0]
-            raise ValueError(f"{what} does not apply to a saved model: give the data, to fit anew")
-        return saved.open_blocks(arguments)
-    if arguments.more:
-        return blocks.fit(arguments)
-    model, tensor = saved.opened_or_fitted(arguments)
-    return model, {"": tensor}
-
-
 def _page(title: str, labels: Any, columns: Mapping[str, Any]) -> Page:
-    values = [np.asarray(own, float) for own in columns.values()]
-    fields = [
-        Field(
-            [""],
-            np.zeros_like,
-            outputs.rounded(np.nan_to_num(own), _DIGITS),
-            are_numbers=~np.isnan(own),
-        )
-        for own in values
-    ]
-    return Page(
-        [[unused(title, columns), *columns]], [Field(labels, np.asarray), *fields], len(labels)
-    )
+    figures = {
+        name: outputs.rounded(np.asarray(own, float), _DIGITS) for name, own in columns.items()
+    }
+    return Page(pd.DataFrame({unused(title, columns): labels} | figures))
 
 
 def _with_bands(centre: Any, lower: Any, upper: Any) -> dict[str, np.ndarray]:
@@ -148,7 +132,7 @@ def _with_bands(centre: Any, lower: Any, upper: Any) -> dict[str, np.ndarray]:
     }
 
 
-def _pages(each: Mapping[str, Components], tensors: Mapping[str, TensorData]) -> dict[str, Page]:
+def _pages(each: Mapping[str, Components], tensors: Mapping[str, Labelled]) -> dict[str, Page]:
     first, pages = next(iter(each.values())), dict[str, Page]()
     shares: dict[str, np.ndarray] = {}
     for name, own in each.items():
@@ -159,19 +143,19 @@ def _pages(each: Mapping[str, Components], tensors: Mapping[str, TensorData]) ->
     pages["ranks"] = _page("rank", [own.rank for own in first.evidence], figures)
     for name, own in each.items():
         tensor = tensors[name]
-        for k, mode in enumerate(tensor.modes):
+        for k, mode in enumerate(tensor.labels.mode_names):
             columns = _with_bands(own.factors[k], own.lower[k], own.upper[k])
             if k == own.samples:
                 columns |= {"leverage": own.leverage, "residual": own.residuals}
             title = outputs.as_file_name(f"{name}.{mode}" if len(each) > 1 else mode)
             while title.lower() in map(str.lower, pages):  # some disks take both cases for one
                 title += "_"
-            pages[title] = _page(mode, tensor.labels[k], columns)
+            pages[title] = _page(mode, shown(tensor, k), columns)
     return pages
 
 
 def _new_page(
-    arguments: argparse.Namespace, parts: Any, tensors: Mapping[str, TensorData], first: Components
+    arguments: argparse.Namespace, parts: Any, tensors: Mapping[str, Labelled], first: Components
 ) -> Page:
     """With several blocks, each file's name says which one it is of."""
     if len(tensors) == 1 and len(arguments.new) > 1:
@@ -184,12 +168,10 @@ def _new_page(
                 f"the name of {path} must hold that of its block: one of {list(tensors)}"
             )
         name = max(known or tensors, key=lambda own: len(str(own)))
-        read = inputs.read(argparse.Namespace(**vars(arguments) | {"input": path}))
-        new[name] = saved.like_fitted(
-            read, tensors[name], (parts[name] if len(tensors) > 1 else first).samples
-        )
+        new[name] = inputs.read(argparse.Namespace(**vars(arguments) | {"input": path}))
     found: Scores = parts.project(new if len(tensors) > 1 else new[name])
-    name, tensor = next(iter(new.items()))
-    k = (parts[name] if len(tensors) > 1 else first).samples
+    name = next(iter(new))
+    k, fitted = (parts[name] if len(tensors) > 1 else first).samples, tensors[name]
+    labels = shown(lined_up(fitted.labels, fitted.data.shape, k, new[name]), k)
     columns = _with_bands(*found[:3]) | {"residual": found.residuals}
-    return _page(tensors[name].modes[k], tensor.labels[k], columns)
+    return _page(fitted.labels.mode_names[k], labels, columns)

@@ -8,6 +8,7 @@ import numpy as np
 from inftucker import ops
 from inftucker.cli import options
 from inftucker.data.example import load_il2
+from inftucker.io.intake import labelled
 
 SUMMARY = "complete a bundled real tensor, and score the result"
 DESCRIPTION = """\
@@ -25,12 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Hide, fit, predict and print."""
-    tensor = load_il2()
-    known = ~np.isnan(tensor.data)
+    tensor = labelled(load_il2())
+    values = tensor.data.cells[0]
+    known = ~np.isnan(values)
     rng = np.random.default_rng(arguments.random_state)
     hidden = known & (rng.random(known.shape) < _HIDDEN_SHARE)
-    training = np.where(hidden, np.nan, tensor.data)
-    cells, truth = np.argwhere(hidden), tensor.data[hidden]
+    training = np.where(hidden, np.nan, values)
+    cells, truth = np.argwhere(hidden), values[hidden]
     options.show(f"IL-2 signalling (Orcutt-Jahns et al. 2021): {options.describe(tensor)}")
     options.show(f"Hiding {hidden.sum():,} of {known.sum():,} measured cells, and fitting the rest")
 

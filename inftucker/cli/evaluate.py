@@ -54,16 +54,15 @@ def run(arguments: argparse.Namespace) -> None:
     mode = arguments.along and options.mode_number("--along", arguments.along, tensor)
     model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
     options.show(inputs.account(arguments, tensor))
-    with options.naming_cells(tensor):
-        result = cross_validate(
-            model.set_params(verbose=False),
-            tensor,
-            hide=arguments.hide,
-            n_folds=arguments.folds,
-            mode=mode,
-            block_shape=arguments.block_shape,
-            features=features,
-            random_state=arguments.random_state,
-            verbose=options.shows_progress(arguments),
-        )
+    result = cross_validate(
+        model.set_params(verbose=False),
+        tensor,
+        hide=arguments.hide,
+        n_folds=arguments.folds,
+        mode=mode,
+        block_shape=arguments.block_shape,
+        features=features,
+        random_state=arguments.random_state,
+        verbose=options.shows_progress(arguments),
+    )
     options.show(str(result))

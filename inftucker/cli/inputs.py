@@ -1,6 +1,7 @@
 """The flags that say how to read INPUT, and saying what was read."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,17 @@ import numpy as np
 
 from inftucker.cli import options
 from inftucker.data.kinds import KINDS
-from inftucker.data.tensor_data import TensorData
-from inftucker.io.coordinates import coordinates
-from inftucker.io.files import read_tensor
-from inftucker.io.files.forms import FolderForm, TableForm
+from inftucker.io.files import pages
+from inftucker.io.files import read as reading
+from inftucker.io.files.forms import FolderForm
+from inftucker.io.files.sheet import Sheet
 from inftucker.io.files.side_files import read_features
-from inftucker.io.labels import split
+from inftucker.io.labels.coordinates import coordinates
+from inftucker.io.labels.labelled import Labelled
+from inftucker.io.messages import listing, quoted
 from inftucker.io.tables import dates
-from inftucker.io.tables.messages import listing, quoted
+from inftucker.model import InfTucker
+from inftucker.results.summary import roles
 
 SAMPLE = """\
 INPUT may be a wide table, or a long one with a row per cell:
@@ -97,19 +101,23 @@ def add_flags(parser: argparse.ArgumentParser, also: str = "") -> None:
     )
 
 
-def read(arguments: argparse.Namespace) -> TensorData:
+def read(arguments: argparse.Namespace) -> Labelled:
     """Read INPUT as the flags say."""
     shared = arguments.shared
     if arguments.symmetric and not shared:
         raise ValueError("--symmetric needs --shared, with the two modes that mirror each other")
-    return read_tensor(
-        arguments.input,
-        shared=shared and [int(mode) if mode.isdecimal() else mode for mode in shared],
-        categorical=arguments.likelihood == "categorical",
-        kinds=kinds(arguments),
-        verbose=options.shows_progress(arguments),
-        **options.given(arguments, _READER_OPTIONS),
-    )
+    given = options.given(arguments, _READER_OPTIONS)
+    given |= {"kinds": kinds(arguments)} if arguments.kinds else {}
+    given |= {"shared": [int(k) if k.isdecimal() else k for k in shared]} if shared else {}
+    return reading.read(arguments.input, categorical=arguments.likelihood == "categorical", **given)
+
+
+def fitted(arguments: argparse.Namespace, check: Callable[[Labelled], object] = id) -> InfTucker:
+    """Read INPUT, say what it holds, and fit it. `check` sees the data first."""
+    check(tensor := read(arguments))
+    model, known = options.make_model(arguments, tensor), features(arguments, tensor)
+    options.show(account(arguments, tensor))
+    return model.fit(tensor, features=known)
 
 
 def kinds(arguments: argparse.Namespace) -> dict[str, str | list[str]] | None:
@@ -133,13 +141,13 @@ def feature_files(arguments: argparse.Namespace) -> list[Path]:
     return [Path(name) for word in words for name in (word, word.partition("=")[2]) if name]
 
 
-def features(arguments: argparse.Namespace, tensor: TensorData) -> dict[Any, np.ndarray] | None:
+def features(arguments: argparse.Namespace, tensor: Labelled) -> dict[Any, np.ndarray] | None:
     """The `features` argument that --features describes."""
     found: dict[int, list[np.ndarray]] = {}
     for word in arguments.features or ():
         name, equals, file = word.partition("=")
-        if word in tensor.modes:
-            k, array = tensor.modes.index(word), _own_coordinates(tensor, word)
+        if word in tensor.labels.mode_names:
+            k, array = tensor.labels.mode_names.index(word), _own_coordinates(tensor, word)
         elif equals and not Path(word).exists():
             mode = options.mode_number("--features", name, tensor)
             k, array = read_features(Path(file), tensor, mode, arguments.encoding)
@@ -148,47 +156,38 @@ def features(arguments: argparse.Namespace, tensor: TensorData) -> dict[Any, np.
         if array.ndim not in (1, 2) or len(array) != tensor.data.shape[k]:
             raise ValueError(
                 f"--features {word} has shape {array.shape}: it needs a row for each of the "
-                f"{tensor.data.shape[k]:,} entities of {quoted(tensor.modes[k])}"
+                f"{tensor.data.shape[k]:,} entities of {quoted(tensor.labels.mode_names[k])}"
             )
         found.setdefault(k, []).append(array)
     return {k: np.column_stack(arrays) for k, arrays in found.items()} or None
 
 
-def _own_coordinates(tensor: TensorData, mode: str) -> np.ndarray:
-    k, labels = tensor.modes.index(mode), split(tensor)[2]
-    assert labels is not None
-    if isinstance(tensor.labels[k], range):
-        return np.array(tensor.labels[k], float)
-    if (found := coordinates(labels, k)) is None:
+def _own_coordinates(tensor: Labelled, mode: str) -> np.ndarray:
+    k = tensor.labels.mode_number(mode)
+    if tensor.labels.entities[k] is None:
+        return np.array(pages.shown(tensor, k), float)
+    if (found := coordinates(tensor.labels, k)) is None:
         raise ValueError(f"--features {mode}: its labels are not distinct numbers or clear dates")
     return found.values
 
 
-def account(arguments: argparse.Namespace, tensor: TensorData) -> str:
-    """What was read: the values' name, the modes and their sizes, and what was passed over."""
-    form, what, notes = tensor._form, quoted(tensor.name), []
+def account(arguments: argparse.Namespace, tensor: Labelled) -> str:
+    """What was read: the modes and their sizes, and the role of each column."""
+    labels, form = tensor.labels, tensor.labels.file.form
+    what, notes = quoted(labels.value_name), roles(labels)
     if isinstance(form, FolderForm):
         what = f"{len(form.files):,} matrices"
-    elif isinstance(form, TableForm):
-        columns = listing((quoted(column.name) for column in form.roles.values), 6)
-        what = f"column{'s' * form.roles.is_wide} {columns}"
-        what += f" of sheet {quoted(form.sheet.title)}" if form.sheet.title else ""
-        for column in form.left_out if form.roles.passed is None else ():
-            if reason := form.roles.aside.get(column):
-                notes.append(f"{quoted(column.name)} {reason}")
-            elif mode := form.roles.companions.get(column):
-                notes.append(f"{quoted(column.name)} is no mode: {quoted(mode.name)} determines it")
-            elif column.name and column.name != arguments.sigma:
-                notes.append(f"{quoted(column.name)} is neither a mode nor the values")
-        notes = notes[:5] + [f"and {len(notes) - 5:,} more columns are left out"] * (len(notes) > 5)
-    if tensor.sigma is not None:
-        notes.append(f"{quoted(arguments.sigma)} holds the known errors")
-    if tensor.censored is not None:
-        notes.append(f"{np.count_nonzero(tensor.censored):,} values are limits, such as <0.05")
-    if tensor.classes:
-        notes.append(f"the classes are {listing(map(quoted, tensor.classes), 10)}")
-    for name, labels in zip(tensor.modes, tensor.labels):
-        if not isinstance(labels, range) and len(dates.readings(labels)) > 1:
+    elif isinstance(form, Sheet):
+        what = f"sheet {quoted(form.title)}" if form.title else "a table"
+        what += f" in {form.encoding.upper()}" * (form.encoding not in ("", "ascii"))
+    if tensor.data.censored is not None:
+        notes.append(f"{np.count_nonzero(tensor.data.censored):,} values are limits, such as <0.05")
+    if labels.classes:
+        notes.append(f"the classes are {listing(map(quoted, labels.classes), 10)}")
+    if labels.origin is not None and (count := np.count_nonzero(~labels.origin.is_inside)):
+        notes.append(f"{count:,} row(s) of totals, events or repeated forms are kept as they are")
+    for name, own in zip(labels.mode_names, labels.entities):
+        if own is not None and own.dtype.kind == "U" and len(dates.readings(own.tolist())) > 1:
             notes.append(
                 f"the dates of {quoted(name)} could have the day or the month first, and are taken "
                 "as mere labels: write them as year-month-day"

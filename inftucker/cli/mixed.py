@@ -1,21 +1,20 @@
 """The flags for mixed tables and multiple imputation, and the tables that they ask for."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from inftucker.analysis import imputation
-from inftucker.cli import outputs
+from inftucker.cli import outputs, saved
 from inftucker.data.kinds import CLASS_KINDS
-from inftucker.data.tensor_data import TensorData
 from inftucker.io.files import pages, write
-from inftucker.io.files.fields import Field
-from inftucker.io.files.imputations import stacked_page
+from inftucker.io.labels import own_table
 from inftucker.likelihoods.mixed import MixedPredictive
 from inftucker.model import InfTucker
 from inftucker.ops import _threads
+from inftucker.results import filling
 
 _DIGITS = 6
 
@@ -70,23 +69,31 @@ def _shifts(arguments: argparse.Namespace) -> dict[str, float]:
     return shifts
 
 
-def write_imputations(arguments: argparse.Namespace, model: InfTucker, tensor: TensorData) -> str:
+def write_imputations(arguments: argparse.Namespace, model: InfTucker) -> str:
     """Write OUTPUT, and return a line that says so."""
-    fitted, count = model._state, arguments.imputations
-    is_gap = np.isnan(fitted.measured("--imputations")) | (outputs.censored_sides(tensor) != 0)
-    is_rounded, kinds = is_gap, fitted.labels.kinds
+    fitted, count, tensor = model._state, arguments.imputations, saved.tensor_of(model)
+    known = np.where(outputs.censored_sides(tensor), np.nan, fitted.measured("--imputations"))
+    is_rounded, kinds = np.isnan(known), fitted.labels.kinds
     if kinds is not None:
-        is_rounded = is_gap & kinds.are("real")[kinds.of_cells(None, is_gap.shape)]
+        is_rounded &= kinds.are("real")[kinds.of_cells(None, known.shape)]
     with _threads.running_on(model.n_threads):
         rng = np.random.default_rng(fitted.seed)
         grids = [
             np.where(is_rounded, outputs.rounded(grid, _DIGITS, _spread(grid)), grid)
             for grid in imputation.draw(fitted, count, _shifts(arguments), rng)
         ]
-    is_text = write.output_format(arguments.output) == "table"
-    keep_text = write.keeps_text(arguments.output, tensor)
-    page = stacked_page(tensor, grids, is_gap, keep_text, "NA" * is_text)
-    write.write_page(arguments.output, "imputations", page, tensor)
+    if tensor.labels.origin is None:
+        name = fitted.labels.value_name or "value"
+        each = [pages.of_cells(tensor, {"filled": own}, None) for own in (known, *grids)]
+        each = [pages.Page(own.table.rename(columns={"filled": name})) for own in each]
+        each[0] = replace(each[0], marks={each[0].table.shape[1] - 1: np.isnan(known).ravel()})
+    else:
+        origin, variables = filling.for_imputations(fitted), own_table.variables(fitted.labels)
+        tables = [origin.with_fills(np.full(origin.gaps.shape, np.nan), variables)]
+        tables += [filling.drawn_table(fitted, origin, grid, rng) for grid in grids]
+        each = [pages.like_the_file(tensor, origin, table) for table in tables]
+    gap = "NA" if write.output_format(arguments.output) == "table" else None
+    write.write_page(arguments.output, "imputations", pages.stacked(each, gap), tensor)
     return f"Wrote the data and {count:,} imputation{'s' * (count > 1)} to {arguments.output}"
 
 
@@ -95,21 +102,23 @@ def _spread(grid: np.ndarray) -> np.ndarray:
     return np.broadcast_to(np.ptp(grid.reshape(-1, grid.shape[-1]), axis=0) / 100, grid.shape)
 
 
-def write_probabilities(arguments: argparse.Namespace, model: InfTucker, tensor: TensorData) -> str:
+def write_probabilities(arguments: argparse.Namespace, model: InfTucker) -> str:
     """Write a row for each class of each gap, and return a line that says so."""
-    fitted, kinds = model._state, model._state.readout.kinds
+    fitted, kinds, tensor = model._state, model._state.readout.kinds, saved.tensor_of(model)
     if kinds is None:
         raise ValueError("--probabilities needs variables with classes: state them with --kinds")
     gaps = np.isnan(fitted.measured("--probabilities"))
     gaps &= kinds.are(*CLASS_KINDS)[kinds.of_cells(None, gaps.shape)]
-    cells = np.argwhere(gaps & pages.listed_rows(tensor))
+    cells = np.argwhere(gaps & outputs.shown_cells(tensor))
     with _threads.running_on(model.n_threads):
         predictive = fitted.predictive(cells, is_for_means=True)
     assert isinstance(predictive, MixedPredictive)
     levels = kinds.levels[cells[:, kinds.mode]]
     rows, classes = np.nonzero(~np.isnan(levels))
-    page: Any = pages.long_page(tensor, {"filled": levels[rows, classes]}, cells[rows])
-    page.headers[0][-1:] = ["class", "probability"]
-    page.fields.append(Field(numbers=outputs.rounded(predictive.chances[rows, classes], 4)))
-    write.write_page(arguments.probabilities, "probabilities", page, tensor)
+    table = pages.of_cells(tensor, {"filled": levels[rows, classes]}, cells[rows]).table
+    table.columns = [*table.columns[:-1], "class"]
+    table.insert(
+        table.shape[1], "probability", outputs.rounded(predictive.chances[rows, classes], 4), True
+    )
+    write.write_page(arguments.probabilities, "probabilities", pages.Page(table), tensor)
     return f"Wrote the probabilities of {len(cells):,} gaps' classes to {arguments.probabilities}"

@@ -2,11 +2,9 @@
 
 import argparse
 import sys
-from contextlib import AbstractContextManager
 from typing import Any
 
-from inftucker.data.tensor_data import TensorData
-from inftucker.io import labels as labelling
+from inftucker.io.labels.labelled import Labelled
 from inftucker.model import InfTucker
 
 _MODEL_OPTIONS = (
@@ -108,12 +106,12 @@ def add_run_flags(parser: argparse.ArgumentParser, seed: bool = True) -> None:
     add("-q", "--quiet", action="store_true", help="show no progress")
 
 
-def make_model(arguments: argparse.Namespace, tensor: TensorData | None) -> InfTucker:
+def make_model(arguments: argparse.Namespace, tensor: Labelled | None) -> InfTucker:
     """The estimator that the flags describe. Without a `tensor`, modes stay as they were typed."""
     settings = given(arguments, (*_MODEL_OPTIONS, "n_threads", "random_state"))
     for name in settings.keys() & {"scale", "warp", "bounds", "ordered", "shared"}:
         words = settings[name] if isinstance(settings[name], list) else [settings[name]]
-        if words in (["auto"], ["none"]) and not (tensor and words[0] in tensor.modes):
+        if words in (["auto"], ["none"]) and not (tensor and words[0] in tensor.labels.mode_names):
             settings[name] = "auto" if words == ["auto"] else None
         elif name == "bounds":
             settings[name] = _bounds(words)
@@ -130,21 +128,16 @@ def first_model_flag(arguments: argparse.Namespace) -> str | None:
     return next((f"--{name.replace('_', '-')}" for name in names), None)
 
 
-def mode_number(flag: str, word: str, tensor: TensorData) -> int:
+def mode_number(flag: str, word: str, tensor: Labelled) -> int:
     """The mode that `word` gives by name, or counted from 0."""
-    if word in tensor.modes:
-        return tensor.modes.index(word)
-    if word.isdecimal() and int(word) < len(tensor.modes):
+    if word in tensor.labels.mode_names:
+        return tensor.labels.mode_names.index(word)
+    if word.isdecimal() and int(word) < len(tensor.labels.mode_names):
         return int(word)
     raise ValueError(
         f"{flag} {word} is not a mode of {describe(tensor)}: "
-        f"give its name, or 0 to {len(tensor.modes) - 1}"
+        f"give its name, or 0 to {len(tensor.labels.mode_names) - 1}"
     )
-
-
-def naming_cells(tensor: TensorData) -> AbstractContextManager[None]:
-    """Within it, errors name a cell's labels beside its position."""
-    return labelling.naming_cells(labelling.split(tensor)[2])
 
 
 def shows_progress(arguments: argparse.Namespace) -> bool:
@@ -152,9 +145,9 @@ def shows_progress(arguments: argparse.Namespace) -> bool:
     return not arguments.quiet and sys.stderr.isatty()
 
 
-def describe(tensor: TensorData) -> str:
+def describe(tensor: Labelled) -> str:
     """The modes and their lengths, such as "site (3) x day (7)"."""
-    modes = map(printable, tensor.modes)
+    modes = map(printable, tensor.labels.mode_names)
     return " x ".join(f"{mode} ({n:,})" for mode, n in zip(modes, tensor.data.shape))
 
 

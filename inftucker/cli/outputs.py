@@ -1,30 +1,28 @@
 """Checking where results go, computing them, and writing them."""
 
 import argparse
-import copy
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from inftucker.analysis import long_gaps
-from inftucker.cli import options
+from inftucker.cli import options, saved
 from inftucker.data import replicates
-from inftucker.data.entries import Entries
-from inftucker.data.observations import observe
-from inftucker.data.tensor_data import TensorData
 from inftucker.io.atomic import check_writable
 from inftucker.io.files import limits, pages, write
-from inftucker.io.files.fields import Page
 from inftucker.io.files.forms import FolderForm
 from inftucker.io.files.side_files import read_cells
-from inftucker.io.tables.columns import as_text
-from inftucker.model import InfTucker, filling
+from inftucker.io.labels.labelled import Labelled
+from inftucker.io.tables.spellings import as_text
+from inftucker.likelihoods import Categorical
+from inftucker.model import InfTucker
 from inftucker.ops import _threads
+from inftucker.results import filling
 
 COLUMNS = """\
   filled    the data, with predictions in the gaps
@@ -85,18 +83,17 @@ def as_file_name(text: Any) -> str:
     return re.sub(r"[^\w.-]+|^\.", "_", str(text))[:28] or "_"
 
 
-def planned(arguments: argparse.Namespace, tensor: TensorData | None, classes: bool) -> list[Path]:
+def planned(arguments: argparse.Namespace, tensor: Labelled | None, classes: bool) -> list[Path]:
     """The files that OUTPUT stands for, as far as that is known before `tensor` is read."""
     if arguments.output is None:
         return []
     from_folder = arguments.input.is_dir() and arguments.cells is None
     write.output_format(arguments.output, from_folder)
-    wide = tensor is not None and arguments.cells is None and pages.is_wide(tensor)
-    others = ["probability" if classes else "std", *["observed"] * (arguments.cells is None)]
-    return write.output_paths(arguments.output, wide, others)
+    sides = write.side_files(arguments.output, tensor, arguments.cells is None, classes)
+    return [arguments.output, *sides.values()]
 
 
-def chosen_cells(arguments: argparse.Namespace, tensor: TensorData) -> np.ndarray | None:
+def chosen_cells(arguments: argparse.Namespace, tensor: Labelled) -> np.ndarray | None:
     """Read --cells, and refuse results that would be too large."""
     if arguments.output is None:
         return None
@@ -105,7 +102,7 @@ def chosen_cells(arguments: argparse.Namespace, tensor: TensorData) -> np.ndarra
     n_cells, cells = math.prod(tensor.data.shape), None
     if arguments.cells is not None:
         cells = read_cells(arguments.cells, tensor, arguments.encoding)
-    elif isinstance(tensor.data, Entries) and n_cells > limits.MAX_LISTED_GRID:
+    elif tensor.data.entries is not None and n_cells > limits.MAX_LISTED_GRID:
         raise ValueError(
             f"the whole grid, {options.describe(tensor)}, has {n_cells:,} cells, above the limit "
             f"of {limits.MAX_LISTED_GRID:,}: list the cells to predict in a file, and pass it "
@@ -115,111 +112,89 @@ def chosen_cells(arguments: argparse.Namespace, tensor: TensorData) -> np.ndarra
     return cells
 
 
-def with_kinds(tensor: TensorData, model: InfTucker) -> TensorData:
-    """Return `tensor` with the kinds that the `model` found in it."""
-    return replace(tensor, _kinds=model._state.labels.kinds)
-
-
 def write_predictions(
-    arguments: argparse.Namespace, model: InfTucker, tensor: TensorData, cells: np.ndarray | None
+    arguments: argparse.Namespace, model: InfTucker, cells: np.ndarray | None
 ) -> str:
     """Write OUTPUT, and return a line that says so."""
+    tensor, is_left = saved.tensor_of(model), np.zeros((), bool)
     results = _results(model, tensor, cells)
-    kind = write.output_format(arguments.output, isinstance(tensor._form, FolderForm))
+    kind = write.output_format(arguments.output, isinstance(write.form_of(tensor), FolderForm))
     if kind in ("table", "excel", "folder"):
-        is_wide = kind == "folder" or (cells is None and pages.is_wide(tensor))
-        results = _for_reading(results, tensor, _DIGITS["wide" if is_wide else "long"])
-    n_left = 0
+        is_wide = cells is None and tensor.labels.origin and tensor.labels.layout.is_wide
+        digits = _DIGITS["wide" if is_wide or kind == "folder" else "long"]
+        results = _for_reading(results, tensor, digits)
     if getattr(arguments, "max_gap", None) is not None and cells is None:
-        is_left = long_gaps.flags(model._state, arguments.max_gap)
-        n_left, kept = int(is_left.sum()), ("observed", "censored")
-        results = {
-            k: own if k in kept else np.where(is_left, np.nan, own) for k, own in results.items()
-        }
-    verbose = options.shows_progress(arguments)
-    paths = write.write_results(arguments.output, tensor, results, cells, verbose)
+        is_left, kept = long_gaps.flags(model._state, arguments.max_gap), ("observed", "censored")
+        results = {k: x if k in kept else np.where(is_left, np.nan, x) for k, x in results.items()}
+    paths = write.write_results(arguments.output, tensor, results, cells)
+    done = f"Predicted {len(cells):,} cells" if cells is not None else ""
     if cells is None:
-        observed = results["observed"]
-        if model._state.labels.has_classes:
-            observed = observed[np.broadcast_to(pages.listed_rows(tensor), observed.shape)]
-        count = max(observed.size - np.count_nonzero(observed) - n_left, 0)
+        is_shown = shown_cells(tensor) if kind in write.TABLES else np.ones(tensor.data.shape, bool)
+        n_left, n_gaps = np.sum(is_left & is_shown), np.sum(~results["observed"] & is_shown)
         done = f"Left {n_left:,} cells of longer gaps empty. " * bool(n_left)
-        done += f"Filled {count:,} of {observed.size:,} cells"
-    else:
-        done = f"Predicted {len(cells):,} cells"
+        done += f"Filled {n_gaps - n_left:,} of {is_shown.sum():,} cells"
     return f"{done} of {options.describe(tensor)}; wrote {' and '.join(map(str, paths))}"
 
 
-def write_report(arguments: argparse.Namespace, model: InfTucker) -> None:
-    """Write --report, with INPUT's name in its title."""
-    from inftucker import report
+def shown_cells(tensor: Labelled) -> np.ndarray:
+    """Return which cells of the grid have a row in the table that comes back."""
+    origin, flags = tensor.labels.origin, np.ones(tensor.data.shape, bool)
+    if origin is not None and not origin.gains_rows:
+        flags[...] = False
+        flags[tuple(origin.rows[origin.is_inside].T)] = True
+    return flags
 
-    report.write(model, arguments.report, arguments.input.name)
 
-
-def as_lines(model: InfTucker, tensor: TensorData, cells: np.ndarray) -> str:
+def as_lines(model: InfTucker, cells: np.ndarray) -> str:
     """The predictions for a few cells, as a table to print."""
+    tensor = saved.tensor_of(model)
     results = _for_reading(_results(model, tensor, cells), tensor, _DIGITS["wide"])
-    return as_text_table(pages.long_page(tensor, results, cells))
+    return as_text_table(pages.of_cells(tensor, results, cells).table)
 
 
-def as_text_table(page: Page) -> str:
-    """Return a page with its columns lined up, to print."""
+def as_text_table(table: pd.DataFrame) -> str:
+    """Return a table with its columns lined up, to print."""
     columns = [
-        [options.printable(as_text(cell)) for cell in [name, *field.cells(np.arange(page.length))]]
-        for name, field in zip(page.headers[0], page.fields)
+        [options.printable("" if cell is None else as_text(cell)) for cell in [name, *own]]
+        for name, own in table.items()
     ]
     widths = [max(map(len, column)) for column in columns]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*columns))
 
 
-def _results(
-    model: InfTucker, tensor: TensorData, cells: np.ndarray | None
-) -> dict[str, np.ndarray]:
-    model = _plain(model)
-    if model.likelihood == "categorical":
-        shares = np.asarray(model.predict_proba(cells))
-        guess = model.classes_[shares.argmax(axis=-1)]
+def _results(model: InfTucker, tensor: Labelled, cells: np.ndarray | None) -> dict[str, np.ndarray]:
+    """Arrays of numbers, with classes by their positions."""
+    fitted, predictive = model._state, model._predictive(cells)
+    if isinstance(fitted.noise, Categorical):
+        shares = fitted.noise.probabilities(predictive.mean, predictive.variance)
+        guess = fitted.noise.classes[shares.argmax(axis=-1)]
         results = {"predicted": guess, "probability": shares.max(axis=-1)}
     else:
-        guess, std = model._predictive(cells).moments()
-        results = {"mean": guess, "std": std}
+        results = dict(zip(("mean", "std"), predictive.moments()))
     if cells is not None:
         return results
-    data, sides = model._state.data, censored_sides(tensor)
-    known = (replicates.merged(data)[0] if data and data.extras else observe(tensor.data)).on_grid()
-    observed = ~np.isnan(known) & (sides == 0)
-    labels = model._state.labels
-    filled = np.where(observed, known, labels.with_whole_counts(guess))
-    if np.any(sides) or model.symmetric or model.likelihood == "categorical" or labels.has_classes:
+    sides, filled, observed = (
+        censored_sides(tensor),
+        results.get("mean"),
+        np.zeros(fitted.shape, bool),
+    )
+    if fitted.data is not None:
         with _threads.running_on(model.n_threads):
-            filled = filling.filled(model._state)
-    if (valid := tensor._valid) != (None, None):
-        filled = np.clip(filled, *valid)
-    results = {"filled": filled, **results, "observed": observed}
+            filled = filling.filled(fitted, keeps_signs=True)
+        observed = ~np.isnan(fitted.measured("complete")) & (sides == 0)
+    results = {"filled": np.asarray(filled), **results, "observed": observed}
     return results | ({"censored": sides} if np.any(sides) else {})
 
 
-def _plain(model: InfTucker) -> InfTucker:
-    """The same fit, answering with bare arrays, and with classes by their positions."""
-    fitted, plain = model._state, copy.copy(model)
-    plain._fitted = replace(fitted, labels=replace(fitted.labels, container="array", classes=None))
-    return plain
-
-
-def censored_sides(tensor: TensorData) -> np.ndarray:
+def censored_sides(tensor: Labelled) -> np.ndarray:
     """The censored side of each cell that has limits and no plain measurement."""
-    data, censored = tensor.data, tensor.censored
-    if censored is None or not isinstance(data, Entries):
-        return np.zeros((), np.int8) if censored is None else censored
-    sides = np.zeros(data.shape, np.int8)
-    sides[tuple(data.indices[censored != 0].T)] = censored[censored != 0]
-    sides[tuple(data.indices[(censored == 0) & ~np.isnan(data.values)].T)] = 0
-    return sides
+    data = tensor.data
+    sides = None if data.censored is None else replicates.merged(data)[0].densified().censored
+    return np.zeros((), np.int8) if sides is None else sides.astype(np.int8)
 
 
 def _for_reading(
-    results: dict[str, np.ndarray], tensor: TensorData, digits: int
+    results: dict[str, np.ndarray], tensor: Labelled, digits: int
 ) -> dict[str, np.ndarray]:
     """Round predictions, and no data, to `digits`, or to more where their error is small."""
     if "std" not in results:
@@ -229,10 +204,10 @@ def _for_reading(
     if "filled" in results:
         filled = rounded(results["filled"], digits, std)
         if "censored" in results:  # rounding must not cross a limit
-            limit, sides = observe(tensor.data).on_grid(), results["censored"]
+            limit, sides = tensor.data.on_grid(), results["censored"]
             filled = np.where((filled - limit) * sides < 0, results["filled"], filled)
         short["filled"] = np.where(results["observed"], results["filled"], filled)
-    if (kinds := tensor._kinds) and kinds.has_classes:  # a level must stay exactly itself
+    if (kinds := tensor.labels.kinds) and kinds.has_classes:  # a level must stay exactly itself
         short = {
             k: np.where(np.isin(results[k], kinds.levels), results[k], short[k]) for k in short
         }

@@ -28,18 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Open, check the output, predict and write."""
-    model, tensors = saved.open_blocks(arguments)
-    if len(tensors) > 1 and arguments.cells:
+    model, each, planned = saved.opened(arguments), [], []
+    if model._coupled and arguments.cells:
         raise ValueError("--cells is for a model of one tensor, and this one has several blocks")
-    each, planned = {}, []
-    for name, tensor in tensors.items():
+    for name, block in saved.blocks_of(model).items():
         output = blocks.named_for(arguments.output, name) if model._coupled else arguments.output
-        each[name] = own = argparse.Namespace(**vars(arguments) | {"output": output})
-        planned += outputs.planned(own, tensor, model.likelihood == "categorical")
+        each.append((argparse.Namespace(**vars(arguments) | {"output": output}), block))
+        planned += outputs.planned(each[-1][0], None, model.likelihood == "categorical")
     outputs.check_free(planned, [arguments.input, arguments.cells])
-    for name, own in each.items():
-        block, cells = (
-            model.blocks_[name] if model._coupled else model,
-            outputs.chosen_cells(own, tensors[name]),
-        )
-        options.show(outputs.write_predictions(own, block, tensors[name], cells))
+    for own, block in each:
+        cells = outputs.chosen_cells(own, saved.tensor_of(block))
+        options.show(outputs.write_predictions(own, block, cells))

@@ -11,7 +11,18 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 import inftucker
-from inftucker.cli import aggregate, complete, components, demo, evaluate, inputs, predict, suggest
+from inftucker.cli import (
+    aggregate,
+    complete,
+    components,
+    demo,
+    evaluate,
+    inputs,
+    options,
+    predict,
+    suggest,
+)
+from inftucker.io.files import progress
 
 _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
@@ -19,6 +30,7 @@ _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv` (default: the process's arguments), and return its exit status."""
     arguments = _parser().parse_args(argv)
+    shown = progress.IS_SHOWN.set(options.shows_progress(arguments))
     try:
         with warnings.catch_warnings():
             _show_warnings_once_in_one_line()
@@ -36,13 +48,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         _report(f"error: {_cause(error)}")
         return _FAILED
+    finally:
+        progress.IS_SHOWN.reset(shown)
     return 0
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # -1e30 is no flag either
+        self._negative_number_matcher = re.compile(
+            r"(?i)-(\.?\d|inf(inity)?$|nan$)"
+        )  # -1e30 is no flag either
 
     def error(self, message: str) -> NoReturn:
         _report(f"error: {message} (see {self.prog} --help)")

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from inftucker.cli import inputs, options, outputs, saved
-from inftucker.data.tensor_data import TensorData
 from inftucker.io.files import write
 from inftucker.io.files.side_files import read_cells
+from inftucker.io.labels.labelled import Labelled
 
 SUMMARY = "list the cells most worth measuring next"
 DESCRIPTION = """\
@@ -40,11 +40,11 @@ def run(arguments: argparse.Namespace) -> None:
     outputs.check_free([arguments.output], sources)
     listed = []
 
-    def read_among(tensor: TensorData) -> None:
+    def read_among(tensor: Labelled) -> None:
         listed.append(arguments.cells and read_cells(arguments.cells, tensor, arguments.encoding))
 
-    model, tensor = saved.opened_or_fitted(arguments, read_among)
+    model = saved.opened_or_fitted(arguments, read_among)
     cells = np.asarray(model.suggest(arguments.count, among=listed[0]))
-    options.show(outputs.as_lines(model, tensor, cells))
+    options.show(outputs.as_lines(model, cells))
     if arguments.output:
-        options.show(outputs.write_predictions(arguments, model, tensor, cells))
+        options.show(outputs.write_predictions(arguments, model, cells))

@@ -7,7 +7,6 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from inftucker.data.entries import Entries
-from inftucker.data.kinds import Kinds
 
 Data_co = TypeVar("Data_co", bound=np.ndarray | Entries, covariant=True)
 Labels = Sequence[str] | range
@@ -47,14 +46,8 @@ class TensorData(Generic[Data_co]):
     sigma: np.ndarray | None = None
     censored: np.ndarray | None = None
     classes: tuple[str, ...] | None = None
-    _form: Any = None  # what a reader keeps of the file, to write results in its form
     kinds: Mapping[Any, Any] | None = None
-    _kinds: Kinds | None = None  # of a wide table's variables, as far as their text shows them
-    _passed: tuple[str, ...] = ()  # as in the model's labels
-    _calendars: Mapping[int, tuple[str, str]] = field(default_factory=dict)  # likewise
-    _others: tuple[str, ...] = ()  # the other variables of its file
-    _sigma_name: str | None = None  # of a table's column of known errors
-    _valid: tuple[float | None, float | None] = (None, None)  # the range that the file declares
+    _details: Mapping[str, Any] = field(default_factory=dict)  # more fields of the model's labels
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{mode}: {n}" for mode, n in zip(self.modes, self.data.shape))

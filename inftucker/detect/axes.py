@@ -8,8 +8,9 @@ import numpy as np
 from inftucker.data.options import AUTO, Options
 from inftucker.detect import order
 from inftucker.detect.order import Axis
-from inftucker.io.coordinates import Coordinates, coordinates
-from inftucker.io.labels import Labels
+from inftucker.io.labels.coordinates import Coordinates, coordinates, sequence
+from inftucker.io.labels.features import found_numbers
+from inftucker.io.labels.record import Labels
 from inftucker.io.tables import names
 from inftucker.ops._threads import side_by_side
 
@@ -23,16 +24,21 @@ def ordered_modes(
     """Times are ordered. Other coordinates, or bare positions, are if the data bear them out."""
 
     def axis_of(k: int) -> Axis | None:
-        own, spelled = features[k], coordinates(labels, k)
+        length, spelled = len(features[k]), coordinates(labels, k)
+        # Features that were found among the data never overrule the labels, or the test of order.
+        given = features[k][
+            :, : features[k].shape[1] - found_numbers(labels.features.get(k), length).shape[1]
+        ]
+        own = given if given.size or spelled else features[k]
         if own.shape[1] == 1 and len(np.unique(own)) == len(own):
             axis = Axis(own[:, 0], "features")
         elif spelled is not None:
             axis = Axis(spelled.values, "labels")
         else:
-            axis = Axis(np.arange(float(len(own))), "positions")
+            axis = Axis(sequence(labels, k, length).astype(float), "positions")
         if options.ordered != AUTO:
             is_ordered = k in options.ordered
-        elif k in options.shared or (own.size and axis.source == "positions"):
+        elif k in options.shared or (given.size and axis.source == "positions"):
             is_ordered = False
         else:
             is_ordered = spelled is not None and spelled.is_time and len(own) > 2

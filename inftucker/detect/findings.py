@@ -12,7 +12,7 @@ from inftucker.detect import units as finding_units
 from inftucker.detect.order import Axis, is_only_a_trend
 from inftucker.detect.timeline import Timeline
 from inftucker.detect.units import Units
-from inftucker.io.labels import Labels
+from inftucker.io.labels.record import Labels
 
 MIN_TREND_LENGTH = 300
 

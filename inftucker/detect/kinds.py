@@ -10,10 +10,10 @@ import numpy as np
 from inftucker.data import checks
 from inftucker.data.kinds import CLASS_KINDS, KINDS, MAX_CLASSES, Kinds, Variable
 from inftucker.data.observations import Observations, variables
-from inftucker.io.labels import Labels
+from inftucker.io.labels.record import Labels
+from inftucker.io.messages import listing, quoted
 from inftucker.io.tables.classes import in_known_order
-from inftucker.io.tables.columns import as_text
-from inftucker.io.tables.messages import listing, quoted
+from inftucker.io.tables.spellings import as_text
 
 MIN_VALUES = 12  # fewer may be whole, or only 0 and 1, by chance
 MAX_VARIABLES = 100  # of a table of numbers, beyond which its columns are taken to be alike

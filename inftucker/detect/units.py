@@ -93,7 +93,7 @@ def _by_slices(
     slices, unlikeness, certain = _surveyed(data, axes, options.shared), {}, []
     for k, (own, sizes, levels) in slices.items():
         # Along an order, or features, a level that moves may be the signal itself.
-        has_places = k in axes or features[k].size > 0
+        has_places = k in axes or any(len(np.unique(own)) > 2 for own in features[k].T)
         counted = levels * (sizes >= 2 * MIN_SPREAD_UNLIKENESS or not has_places)
         if (
             sizes + counted >= MIN_UNLIKENESS_OF_VARIABLES

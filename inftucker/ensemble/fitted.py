@@ -18,8 +18,8 @@ from inftucker.ensemble.members import Ensemble
 from inftucker.ensemble.readout import Readout
 from inftucker.ensemble.totals import Tie
 from inftucker.ensemble.validation import Validation
-from inftucker.io.features import Scaling
-from inftucker.io.labels import Labels
+from inftucker.io.labels.features import Scaling
+from inftucker.io.labels.record import Labels
 from inftucker.likelihoods import NoiseModel
 from inftucker.likelihoods.mixed import MixedPredictive
 from inftucker.likelihoods.predictive import Predictive, ScaledPredictive

@@ -4,10 +4,9 @@ import os
 from functools import partial
 
 from inftucker.likelihoods import Likelihood
-from inftucker.model.coupled import unpack_blocks
 from inftucker.model.estimator import InfTucker
-from inftucker.model.options import noise_model
-from inftucker.storage import archive, reading
+from inftucker.storage import archive, blocks, reading
+from inftucker.training.options import noise_model
 
 
 def load(path: str | os.PathLike[str], *, likelihood: Likelihood | None = None) -> InfTucker:
@@ -42,7 +41,7 @@ def load(path: str | os.PathLike[str], *, likelihood: Likelihood | None = None) 
             model.set_params(likelihood=likelihood)
         noise = partial(noise_model, likelihood if is_custom else header["likelihood"])
         if "blocks" in header:
-            model._coupled = unpack_blocks(header, arrays, noise)
+            model._coupled = blocks.unpack(header, arrays, noise)
         else:
             model._fitted = archive.unpack(header, arrays, noise())
         for fitted in model._coupled.fits.values() if model._coupled else [model._state]:

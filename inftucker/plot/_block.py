@@ -6,37 +6,37 @@ import numpy as np
 
 from inftucker.likelihoods import Categorical, Ordinal
 from inftucker.likelihoods.predictive import ScaledPredictive
-from inftucker.model import InfTucker
 from inftucker.ops import _threads
 from inftucker.plot import _canvas, _places
+from inftucker.results import Results
 
 
-def class_names(model: InfTucker) -> list[str] | None:
+def class_names(model: Results) -> list[str] | None:
     """Return the names of the classes, if the values are unordered ones."""
     if not isinstance(model._state.noise, Categorical):
         return None
     return [_canvas.short(str(name)) for name in model.classes_.tolist()]
 
 
-def has_one_set_of_classes(model: InfTucker) -> bool:
+def has_one_set_of_classes(model: Results) -> bool:
     """Whether every cell has the same levels or classes."""
     return isinstance(model._state.noise, Categorical | Ordinal)
 
 
-def class_numbers(model: InfTucker, values: np.ndarray) -> np.ndarray:
+def class_numbers(model: Results, values: np.ndarray) -> np.ndarray:
     """Return the place of each of the data's values among `classes_`."""
     noise = model._state.noise
     assert isinstance(noise, Categorical | Ordinal)
     return np.searchsorted(noise.classes, values)  # −1, as a binary code, comes first too
 
 
-def are_numbers(model: InfTucker, cells: np.ndarray) -> np.ndarray:
+def are_numbers(model: Results, cells: np.ndarray) -> np.ndarray:
     """Return which of the (n, K) `cells` are not of a mixed table's variables with classes."""
     kinds = model._state.readout.kinds
     return kinds.are("real", "count")[cells[:, kinds.mode]] if kinds else np.ones(len(cells), bool)
 
 
-def has_intervals(model: InfTucker) -> bool:
+def has_intervals(model: Results) -> bool:
     """Whether an interval says anything: not for unordered classes, nor for 0 and 1."""
     return class_names(model) is None and not model._state.noise.is_binary
 
@@ -44,7 +44,7 @@ def has_intervals(model: InfTucker) -> bool:
 class Block:
     """Each array has an item per row of `cells`. Unordered classes are numbered from 0."""
 
-    def __init__(self, model: InfTucker, rows: Sequence[np.ndarray]) -> None:
+    def __init__(self, model: Results, rows: Sequence[np.ndarray]) -> None:
         """`rows` ascend. The attribute of that name has them in the order to draw them in."""
         fitted, self._model = model._state, model
         self.rows = [_places.in_order(fitted, k, part) for k, part in enumerate(rows)]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from inftucker.io.extras import require
-from inftucker.io.labels import Labels
+from inftucker.io.labels.record import Labels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inftucker.data.observations import repeats
-from inftucker.model import InfTucker
+from inftucker.results import Results
 
 # One scale flattens a variable that varies this many times less than all of them together.
 _FLATTENED = 5
@@ -32,7 +32,7 @@ class Census:
     `indices`, `values` and the data's `extras` have an item per measurement.
     """
 
-    def __init__(self, model: InfTucker, purpose: str) -> None:
+    def __init__(self, model: Results, purpose: str) -> None:
         self.data, self._variables = model._state.own_data(purpose), model.scale_
         self.shape = self.data.shape
         indices, values = self.data.listed()

@@ -8,7 +8,8 @@ import numpy as np
 
 from inftucker.ensemble.fitted import Fitted
 from inftucker.io.extras import require
-from inftucker.io.labels import Labels
+from inftucker.io.labels.matching import of_entities
+from inftucker.io.labels.record import Labels
 from inftucker.plot import _canvas, _places
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def given(color: Any, labels: Labels, mode: int, length: int) -> Colouring:
         if color is not None and not colors.is_color_like(color):
             raise ValueError(f"color={color!r} is no colour: give one, or an item per entity")
         return Colouring("C0" if color is None else color)
-    color = _lined_up(color, labels, mode)
+    color = of_entities(labels, mode, color, "color")
     if len(color) != length:
         raise ValueError(f"color has {len(color)} items: give one, or one for each of {length}")
     name = _canvas.short(str(getattr(color, "name", None) or ""))
@@ -64,19 +65,6 @@ def given(color: Any, labels: Labels, mode: int, length: int) -> Colouring:
     if items.ndim > 1 or all(map(colors.is_color_like, items.tolist())):
         return Colouring(each=colors.to_rgba_array(items))
     return _by_category(items.tolist(), [], name)
-
-
-def _lined_up(color: Any, labels: Labels, mode: int) -> Any:
-    """A series that is indexed by anything but the mode's labels is taken in its own order."""
-    if not hasattr(color, "iloc") or labels.entities[mode] is None:
-        return color
-    index = labels.index(mode)
-    is_there = index.isin(color.index)
-    if is_there.all() and color.index.is_unique:
-        return color.loc[index]
-    if is_there.any() and not is_there.all() and color.index.dtype.kind not in "iu":
-        raise ValueError(f"color has no item for {index[~is_there][0]!r}")
-    return color
 
 
 def _by_turn(turns: np.ndarray, names: Callable[[np.ndarray], list[str]], name: str) -> Colouring:

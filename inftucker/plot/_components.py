@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from inftucker.analysis.components.result import Components
-from inftucker.io.coordinates import coordinates
+from inftucker.io.labels.coordinates import coordinates
 from inftucker.plot import _canvas
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from inftucker.data import checks
 from inftucker.data.types import Indices
-from inftucker.model import InfTucker
-from inftucker.model.query import Query
 from inftucker.ops import _threads
 from inftucker.plot import _canvas
 from inftucker.plot._block import are_numbers, class_numbers, has_one_set_of_classes
+from inftucker.results import Results
+from inftucker.results.query import Query
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ class Curve(NamedTuple):
 
 
 def calibration(
-    model: InfTucker,
+    model: Results,
     indices: Indices | None = None,
     values: ArrayLike | None = None,
     *,
@@ -46,7 +46,7 @@ def calibration(
 
     Parameters
     ----------
-    model : InfTucker
+    model : Results
     indices, values : optional
         Cells that the fit did not see, as `InfTucker.score` takes them. By default, those of the
         fit's own check, for real or binary values.
@@ -79,7 +79,7 @@ def calibration(
     return axes
 
 
-def of_self_check(model: InfTucker, n_bins: int = 10) -> Curve | None:
+def of_self_check(model: Results, n_bins: int = 10) -> Curve | None:
     """Return the curve of the cells that the fit set aside, if it kept what that takes."""
     check = model.validation_
     if check is None:
@@ -95,7 +95,7 @@ def of_self_check(model: InfTucker, n_bins: int = 10) -> Curve | None:
 
 
 def _of_cells(
-    model: InfTucker, indices: Indices | None, given: ArrayLike | None, n_bins: int
+    model: Results, indices: Indices | None, given: ArrayLike | None, n_bins: int
 ) -> Curve:
     fitted = model._state
     cells, values = Query(fitted, indices).with_values(given)
@@ -152,14 +152,14 @@ def _wilson(shares: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndar
     return (shares + pull / 2 - half) / (1 + pull), (shares + pull / 2 + half) / (1 + pull)
 
 
-def convergence(model: InfTucker, *, ax: "Axes | None" = None) -> "Axes":
+def convergence(model: Results, *, ax: "Axes | None" = None) -> "Axes":
     """Draw `history_`, the objective at each step, with a running mean if it is noisy.
 
     The first few steps may lie below the picture, so that they do not flatten the rest.
 
     Parameters
     ----------
-    model : InfTucker
+    model : Results
     ax : matplotlib.axes.Axes, optional
 
     Returns

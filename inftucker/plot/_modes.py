@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from inftucker.data import checks
 from inftucker.data.types import ModeName
-from inftucker.model import InfTucker
 from inftucker.plot import _callouts, _canvas, _colours, _places
+from inftucker.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ _SHORT_MODE = 30
 
 
 def factors(
-    model: InfTucker,
+    model: Results,
     mode: ModeName = 0,
     *,
     color: "ColorType | ArrayLike | None" = None,
@@ -33,7 +33,7 @@ def factors(
 
     Parameters
     ----------
-    model : InfTucker
+    model : Results
     mode : int or str
     color : matplotlib colour, or one item per entity, optional
         Numbers and dates get a colour bar, and categories a legend. Text counts as categories
@@ -98,7 +98,7 @@ def _principal_plane(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def similarity(
-    model: InfTucker,
+    model: Results,
     mode: ModeName = 0,
     *,
     cluster: bool | None = None,
@@ -109,7 +109,7 @@ def similarity(
 
     Parameters
     ----------
-    model : InfTucker
+    model : Results
     mode : int or str
     cluster : bool, optional
         Put similar entities side by side. By default, if there are over 30 and the mode has

@@ -9,9 +9,10 @@ import numpy as np
 
 from inftucker.data.types import ModeName
 from inftucker.ensemble.fitted import Fitted
-from inftucker.io.coordinates import coordinates
-from inftucker.model import InfTucker
+from inftucker.io.labels import matching
+from inftucker.io.labels.coordinates import coordinates
 from inftucker.plot import _canvas
+from inftucker.results import Results
 
 At = Mapping[ModeName, Any]
 
@@ -22,7 +23,7 @@ def positions(fitted: Fitted, mode: int) -> np.ndarray | None:
     return fitted.coordinates(mode) if spelled is None else spelled.values
 
 
-def is_line(model: InfTucker, mode: int) -> bool:
+def is_line(model: Results, mode: int) -> bool:
     """Whether it means something to join a mode's entities by a line."""
     return mode in model.ordered_ or coordinates(model._state.labels, mode) is not None
 
@@ -94,8 +95,8 @@ def _position(fitted: Fitted, mode: int, entity: Any) -> int:
         found = [int(entity) % length] if -length <= int(entity) < length else []
     elif entities is None:
         found = []
-    elif entities.dtype.kind in "mM":  # pandas reads dates from text, and minds their zone
-        found = fitted.labels.positions(mode, [entity]).tolist()
+    elif entities.dtype.kind in "mM":  # a date may be typed as text
+        found = matching.positions(fitted.labels, mode, [entity]).tolist()
     else:
         found = [i for i, label in enumerate(entities.tolist()) if label == entity]
     if len(found) != 1:

@@ -7,10 +7,10 @@ import numpy as np
 from inftucker.data import checks
 from inftucker.ensemble.fitted import Fitted
 from inftucker.io.extras import require
-from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
 from inftucker.plot._block import Block, class_names, has_intervals
 from inftucker.plot._census import Census
+from inftucker.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ _FILL_COLOUR = "C1"
 
 
 def series(
-    model: InfTucker, at: _places.At | None = None, *, level: float = 0.9, ax: "Axes | None" = None
+    model: Results, at: _places.At | None = None, *, level: float = 0.9, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw a fibre: its data, the fills of its gaps, and the interval for a new observation.
 
@@ -31,7 +31,7 @@ def series(
 
     Parameters
     ----------
-    model : InfTucker
+    model : Results
     at : dict, optional
         From every mode but one, by number or name, to one of its entities, as for `completion`.
         By default, the fibre along the longest ordered mode, or else the longest, that has the
@@ -55,7 +55,7 @@ def series(
 
 
 def draw(
-    model: InfTucker, census: Census, fixed: dict[int, int], rows: np.ndarray, level: float, ax: Any
+    model: Results, census: Census, fixed: dict[int, int], rows: np.ndarray, level: float, ax: Any
 ) -> "Axes":
     """`series`, at the positions `fixed`, for some ascending `rows` of the remaining mode."""
     fitted, modes = model._state, range(len(model.shape_))

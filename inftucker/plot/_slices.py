@@ -8,10 +8,10 @@ import numpy as np
 from inftucker.data import checks
 from inftucker.ensemble.fitted import Fitted
 from inftucker.io.extras import require
-from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
 from inftucker.plot._block import Block, class_names
 from inftucker.plot._census import Census
+from inftucker.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ _CHARACTERS_PER_INCH = 10  # of a title
 
 
 def completion(
-    model: InfTucker,
+    model: Results,
     at: _places.At | None = None,
     *,
     keep_observed: bool = True,
@@ -35,7 +35,7 @@ def completion(
 
     Parameters
     ----------
-    model : InfTucker
+    model : Results
     at : dict, optional
         From every mode but two, by number or name, to one of its entities, by label. An integer
         is a position, unless the mode's labels are numbers. By default, the slice along the first
@@ -63,7 +63,7 @@ def telling_slice(census: Census, modes: Sequence[int]) -> dict[int, int]:
 
 
 def draw(
-    model: InfTucker, census: Census, fixed: dict[int, int], keep_observed: bool, most: int, ax: Any
+    model: Results, census: Census, fixed: dict[int, int], keep_observed: bool, most: int, ax: Any
 ) -> np.ndarray:
     """`completion`, at the positions `fixed`."""
     fitted, labels = model._state, model._state.labels

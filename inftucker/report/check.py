@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from inftucker import plot
-from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _diagnostics
 from inftucker.plot._block import are_numbers, has_intervals
 from inftucker.plot._census import Census
 from inftucker.report import pictures
 from inftucker.report.markup import Markup, element, joined, note, number, share, table
+from inftucker.results import Results
 
 _MOST_POINTS = 3000
 
 
-def headline(model: InfTucker) -> list[tuple[str, str]]:
+def headline(model: Results) -> list[tuple[str, str]]:
     """Return the figures for the top of the page, each with its meaning."""
     check = model.validation_
     if check is None:
@@ -33,11 +33,11 @@ def headline(model: InfTucker) -> list[tuple[str, str]]:
     return figures
 
 
-def _measure(model: InfTucker) -> str:
+def _measure(model: Results) -> str:
     return "RMSE" if model._state.units.variables is None else "RMSE, in each variable's sd,"
 
 
-def section(model: InfTucker, census: Census | None) -> Markup:
+def section(model: Results, census: Census | None) -> Markup:
     check = model.validation_
     if check is None:
         return element(
@@ -88,7 +88,7 @@ def _errors(errors: dict[str, float], measure: str) -> Markup:
     return table(["method", "", measure], rows, 2)
 
 
-def _scatter(model: InfTucker, census: Census | None) -> Any:
+def _scatter(model: Results, census: Census | None) -> Any:
     check = model.validation_
     assert check is not None
     kept = np.flatnonzero(are_numbers(model, check.indices))

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from inftucker.model import InfTucker
 from inftucker.ops import _threads
 from inftucker.plot import _components
 from inftucker.report import pictures
 from inftucker.report.markup import Markup, element, joined, note, share, table
+from inftucker.results import Results
 
 _MOST_CELLS = 200_000  # that are decomposed together, so that a report stays quick
 
 
-def section(model: InfTucker) -> Markup:
+def section(model: Results) -> Markup:
     """It is empty for a matrix, whose components are not unique, and for unordered classes."""
     fits = model._coupled.fits.values() if model._coupled else [model._state]
     if all(len(fit.shape) < 3 for fit in fits) and len(fits) == 1:

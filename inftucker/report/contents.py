@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
 from inftucker.plot._block import class_names, class_numbers, has_one_set_of_classes
 from inftucker.plot._census import Census
 from inftucker.report.markup import Markup, joined, note, number, share, table
+from inftucker.results import Results
 
 _MOST_ROWS = 30
 
 
-def section(model: InfTucker, census: Census | None) -> Markup:
+def section(model: Results, census: Census | None) -> Markup:
     rows = [_mode(model, census, k) for k in range(len(model.shape_))]
     modes = table(["mode", "labels", "taken as", "entities", "with no data"], rows, 3)
     if census is None:
@@ -26,7 +26,7 @@ def section(model: InfTucker, census: Census | None) -> Markup:
     return joined(parts)
 
 
-def _mode(model: InfTucker, census: Census | None, k: int) -> list[str]:
+def _mode(model: Results, census: Census | None, k: int) -> list[str]:
     fitted, length = model._state, model.shape_[k]
     order = _places.in_order(fitted, k, np.arange(length))
     names = _canvas.texts(fitted.labels, k, order if length <= 4 else order[[0, 1, -1]])
@@ -43,7 +43,7 @@ def _mode(model: InfTucker, census: Census | None, k: int) -> list[str]:
     return [name, ", ".join(names), ", ".join(roles) or "unordered", f"{length:,}", n_empty]
 
 
-def _ranges(model: InfTucker, census: Census) -> Markup:
+def _ranges(model: Results, census: Census) -> Markup:
     labels, header = model._state.labels, ["values", "least", "median", "most"]
     if census.units is None or model.shape_[census.units.mode] > _MOST_ROWS:
         return table(["", *header], [[labels.value_name or "all", *_range(census.values)]])
@@ -55,7 +55,7 @@ def _ranges(model: InfTucker, census: Census) -> Markup:
     return table([labels.mode_names[k], *header], rows)
 
 
-def _variables(model: InfTucker, census: Census) -> Markup:
+def _variables(model: Results, census: Census) -> Markup:
     """Each variable of a mixed table: its kind, and its range or the shares of its classes."""
     labels, rows = model._state.labels, []
     assert labels.kinds is not None
@@ -78,7 +78,7 @@ def _range(values: np.ndarray) -> list[str]:
     return [f"{len(values):,}", *digits]
 
 
-def _classes(model: InfTucker, census: Census) -> Markup:
+def _classes(model: Results, census: Census) -> Markup:
     names = class_names(model) or [f"{level:g}" for level in model.classes_]
     if len(names) > _MOST_ROWS:
         return _ranges(model, census)

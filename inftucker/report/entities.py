@@ -1,12 +1,12 @@
 """Each mode's entities: in their latent space or, if they have none, by their correlations."""
 
 from inftucker import plot
-from inftucker.model import InfTucker
 from inftucker.report import pictures
 from inftucker.report.markup import Markup, element, joined, note
+from inftucker.results import Results
 
 
-def section(model: InfTucker) -> Markup:
+def section(model: Results) -> Markup:
     images = []
     for k, name in enumerate(model.mode_names_):
         length, rank = model._state.factors(k).shape

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places, _series, _slices
 from inftucker.plot._census import Census
 from inftucker.report import pictures
 from inftucker.report.markup import Markup, element, joined, note
+from inftucker.results import Results
 
 _MOST_FIBRES = 6
 _MOST_STEPS = 400  # of a fibre, beyond which no band can be made out
@@ -14,7 +14,7 @@ _MOST_BARS = 80
 _MOST_PIXELS = 200
 
 
-def section(model: InfTucker, census: Census) -> Markup:
+def section(model: Results, census: Census) -> Markup:
     along = _places.main_mode(model._state, model.ordered_, model.scale_)
     fibres = []
     for fixed in _fibres(model, census, along):
@@ -33,7 +33,7 @@ def section(model: InfTucker, census: Census) -> Markup:
     )
 
 
-def _fibres(model: InfTucker, census: Census, along: int) -> list[dict[int, int]]:
+def _fibres(model: Results, census: Census, along: int) -> list[dict[int, int]]:
     """One for each of some variables or, without those, entities of the longest other mode."""
     others = [k for k in range(len(census.shape)) if k != along]
     variables = None if census.units is None else census.units.mode
@@ -47,7 +47,7 @@ def _fibres(model: InfTucker, census: Census, along: int) -> list[dict[int, int]
     return [census.telling(rest, {varied: int(entity)}) for entity in chosen]
 
 
-def _stretch(model: InfTucker, census: Census, along: int, fixed: dict[int, int]) -> np.ndarray:
+def _stretch(model: Results, census: Census, along: int, fixed: dict[int, int]) -> np.ndarray:
     """Ascending entities: of a long series the stretch with the most of both data and gaps."""
     fitted, length = model._state, census.shape[along]
     marked = census.marked[census.inside(census.marked, fixed), along]

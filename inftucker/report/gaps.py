@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inftucker.io.extras import require
-from inftucker.model import InfTucker
 from inftucker.plot import _canvas, _places
 from inftucker.plot._census import Census
 from inftucker.report import pictures
 from inftucker.report.markup import Markup, element, joined, note
+from inftucker.results import Results
 
 _MOST_PANELS = 3
 _MOST_BINS = 400, 100  # across and down
@@ -24,13 +24,13 @@ class Bins(NamedTuple):
     firsts: np.ndarray  # the first entity of each
 
     @classmethod
-    def of(cls, model: InfTucker, mode: int, most: int) -> "Bins":
+    def of(cls, model: Results, mode: int, most: int) -> "Bins":
         length = model.shape_[mode]
         order, width = _places.in_order(model._state, mode, np.arange(length)), -(-length // most)
         return cls(mode, np.argsort(order) // width, order[::width])
 
 
-def section(model: InfTucker, census: Census) -> Markup:
+def section(model: Results, census: Census) -> Markup:
     if not census.n_gaps:
         return element("p", "No cell is missing.")
     along = _places.main_mode(model._state, model.ordered_, model.scale_)
@@ -59,7 +59,7 @@ def shares(census: Census, down: Bins, across: Bins) -> np.ndarray:
     return counts.reshape(shape) / sizes
 
 
-def _panel(ax: Any, model: InfTucker, census: Census, down: Bins, across: Bins) -> None:
+def _panel(ax: Any, model: Results, census: Census, down: Bins, across: Bins) -> None:
     colors, pixels = require("matplotlib.colors", "plot"), shares(census, down, across)
     is_missing, norm = bool(census.data.zero_weight), colors.Normalize(0, 1)
     if 0 < len(census.marked) < _SPARSE * census.data.size:

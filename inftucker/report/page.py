@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from importlib import resources
 from itertools import chain
 
-import inftucker
 from inftucker.data.types import FilePath
 from inftucker.io.atomic import atomic_write, check_writable
-from inftucker.model import InfTucker
 from inftucker.plot._census import Census
 from inftucker.report import (
     check,
@@ -21,11 +19,13 @@ from inftucker.report import (
     verdict,
 )
 from inftucker.report.markup import Markup, element, joined, note, share
+from inftucker.results import Results
+from inftucker.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def write(model: InfTucker, path: FilePath, source: str = "") -> None:
+def write(model: Results, path: FilePath, source: str = "") -> None:
     """Write a fitted model's report to `path`, whole or not at all. `source` names its file."""
     check_writable(path)
     with pictures.drawing():
@@ -34,14 +34,14 @@ def write(model: InfTucker, path: FilePath, source: str = "") -> None:
         stream.write(page.encode("utf-8"))
 
 
-def _single_page(model: InfTucker, source: str) -> str:
+def _single_page(model: Results, source: str) -> str:
     census = Census(model, "a report") if model._state.data is not None else None
     sections = _sections(model, census)
     sections |= {"Components": components.section(model)}
     return _page(verdict.title(model, source), _headline(model, census), sections)
 
 
-def _coupled_page(model: InfTucker) -> str:
+def _coupled_page(model: Results) -> str:
     assert model._coupled is not None
     sections: dict[str, Markup | None] = {"Components": components.section(model)}
     for name, block in model.blocks_.items():
@@ -52,7 +52,7 @@ def _coupled_page(model: InfTucker) -> str:
     return _page(", ".join(map(str, model.blocks_)), joined(lines), sections)
 
 
-def _sections(model: InfTucker, census: Census | None) -> dict[str, Markup | None]:
+def _sections(model: Results, census: Census | None) -> dict[str, Markup | None]:
     return {
         "What was read": contents.section(model, census),
         "What was chosen": element("pre", model.summary()),
@@ -83,12 +83,12 @@ def _page(title: str, top: Markup, sections: Mapping[str, Markup | None]) -> str
         top,
         element("nav", *(element("a", name, href=f"#{key}") for name, (key, _) in shown.items())),
         *(element("section", element("h2", n), part, id=key) for n, (key, part) in shown.items()),
-        element("footer", note(f"Written by inftucker {inftucker.__version__}.")),
+        element("footer", note(f"Written by inftucker {__version__}.")),
     )
     return f"<!DOCTYPE html>\n{element('html', head, body, lang='en')}\n"
 
 
-def _headline(model: InfTucker, census: Census | None) -> Markup:
+def _headline(model: Results, census: Census | None) -> Markup:
     figures = [(" × ".join(f"{n:,}" for n in model.shape_), "shape")]
     if census is not None:
         figures.append(

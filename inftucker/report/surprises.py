@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import ndtri
 
-from inftucker.model import InfTucker
-from inftucker.model.leaving_out import refitted_without
 from inftucker.ops import _threads
 from inftucker.plot import _canvas
 from inftucker.plot._block import are_numbers, class_names, class_numbers, has_one_set_of_classes
 from inftucker.plot._census import Census
 from inftucker.report.markup import Markup, joined, note, number, share, table
+from inftucker.results import Results
+from inftucker.results.leaving_out import refitted_without
 
 _MOST_ROWS = 15
 _MOST_SEARCHED = 2_000_000
@@ -22,7 +22,7 @@ _TEXT = (
 )
 
 
-def section(model: InfTucker, census: Census) -> Markup:
+def section(model: Results, census: Census) -> Markup:
     exact = np.flatnonzero(census.extras.get("censored", np.zeros(len(census.values))) == 0)
     exact = exact[are_numbers(model, census.indices[exact])]
     searched = exact[_canvas.spaced(len(exact), _MOST_SEARCHED)]
@@ -32,7 +32,7 @@ def section(model: InfTucker, census: Census) -> Markup:
     has_classes = has_one_set_of_classes(model)
     variances = census.extras.get("variances", np.zeros(len(census.values)))[searched]
 
-    def figures_of(own: InfTucker, rows: np.ndarray) -> np.ndarray:
+    def figures_of(own: Results, rows: np.ndarray) -> np.ndarray:
         if has_classes:
             return _chances(own, cells[rows], values[rows])
         return _misses(own, cells[rows], values[rows], variances[rows])
@@ -73,7 +73,7 @@ def section(model: InfTucker, census: Census) -> Markup:
 
 
 def _misses(
-    model: InfTucker, cells: np.ndarray, values: np.ndarray, variances: np.ndarray
+    model: Results, cells: np.ndarray, values: np.ndarray, variances: np.ndarray
 ) -> np.ndarray:
     """Rows of the miss in sd, the median, and that sd, which differs between a skew's sides."""
     with _threads.running_on(model.n_threads):
@@ -88,7 +88,7 @@ def _misses(
     return np.column_stack([misses, median, side])
 
 
-def _spikes(model: InfTucker, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _spikes(model: Results, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
     """How far each value stands out from both its neighbours along the longest ordered mode.
 
     A fit to smooth data can follow a wrong value so closely that its miss shows nothing.
@@ -118,13 +118,13 @@ def _over_the_usual(misses: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return misses
 
 
-def _real_row(model: InfTucker, value: float, figures: np.ndarray) -> list[str]:
+def _real_row(model: Results, value: float, figures: np.ndarray) -> list[str]:
     miss, median, std = figures
     finest = max(abs(value - median), std)
     return [number(value, finest), number(median, finest), f"{abs(miss):.1f}"]
 
 
-def _chances(model: InfTucker, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _chances(model: Results, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Rows of minus the log probability, the observed class and the most probable one."""
     chances = np.asarray(model.predict_proba(cells))
     own = class_numbers(model, values)
@@ -132,6 +132,6 @@ def _chances(model: InfTucker, cells: np.ndarray, values: np.ndarray) -> np.ndar
     return np.column_stack([losses, own, chances.argmax(axis=1)])
 
 
-def _class_row(model: InfTucker, value: float, figures: np.ndarray) -> list[str]:
+def _class_row(model: Results, value: float, figures: np.ndarray) -> list[str]:
     names = class_names(model) or [f"{level:g}" for level in model.classes_]
     return [names[int(figures[1])], share(np.exp(-figures[0])), names[int(figures[2])]]

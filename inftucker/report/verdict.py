@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from inftucker.io.tables.messages import listing
-from inftucker.model import InfTucker
+from inftucker.io.messages import listing
 from inftucker.plot._block import has_intervals
 from inftucker.report.markup import Markup, element, joined, note, number, share, table
+from inftucker.results import Results
 
 HONEST_COVERAGE = 0.8, 0.97  # of the 90% intervals
 MIN_VARIABLE_COVERAGE = 0.7
@@ -14,7 +14,7 @@ MIN_GAPS = 20  # hidden, for more than a rough guide
 _MOST_VARIABLES = 60
 
 
-def title(model: InfTucker, source: str = "") -> str:
+def title(model: Results, source: str = "") -> str:
     """Such as "river.csv: pH, oxygen by site and date"."""
     labels, shape = model._state.labels, model.shape_
     modes, what = list(labels.mode_names), labels.value_name
@@ -28,7 +28,7 @@ def title(model: InfTucker, source: str = "") -> str:
     return f"{source}: {what}" if source else str(what)
 
 
-def section(model: InfTucker) -> Markup:
+def section(model: Results) -> Markup:
     """The verdict, the fit's warnings, and the table of errors."""
     head, text, is_good = _judged(model)
     verdict = element(
@@ -38,7 +38,7 @@ def section(model: InfTucker) -> Markup:
     return joined([verdict, element("ul", *doubts) if doubts else Markup(), _by_variable(model)])
 
 
-def _judged(model: InfTucker) -> tuple[str, str, bool]:
+def _judged(model: Results) -> tuple[str, str, bool]:
     check = model.validation_
     if check is None:
         return "The fills are unchecked.", "No value was hidden to test them.", False
@@ -72,7 +72,7 @@ def _judged(model: InfTucker) -> tuple[str, str, bool]:
     return head, text, not doubts
 
 
-def _by_variable(model: InfTucker) -> Markup:
+def _by_variable(model: Results) -> Markup:
     check, labels, rows = model.validation_, model._state.labels, []
     if check is None or not (check.baselines or labels.has_classes):
         return Markup()

@@ -7,16 +7,20 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from inftucker.data import checks
+from inftucker.data.kinds import Variable
+from inftucker.io.tables.libraries import library_of
 from inftucker.model import InfTucker
 from inftucker.model.evaluation.problem import Problem
-from inftucker.model.fold_in import fills_of_new
 from inftucker.ops import _threads
-from inftucker.sklearn import _mixed
+from inftucker.results.filling import with_signs
+from inftucker.results.fold_in import fills_of_new
+from inftucker.sklearn import _frames
 
 _CELLS_AT_ONCE = 500_000
 
@@ -60,9 +64,6 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.shape = shape
         self.kinds = kinds
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"kinds": None} | state)  # a pickle of an earlier release lacks it
-
     def set_params(self, **params: Any) -> Self:
         """Change arguments. Those of the model are named as ``model__rank``."""
         if params.get("model", self.model) is None and any(n.startswith("model__") for n in params):
@@ -73,13 +74,13 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Learn from (n_samples, n_features) data with NaN for gaps. `y` is ignored."""
         if self.model is not None and not isinstance(self.model, InfTucker):
             raise ValueError(f"model must be an InfTucker or None, not {self.model!r}")
-        self._table: _mixed.MixedTable | None = None
+        self._table: _frames.MixedTable | None = None
         tensor: Any
-        if _mixed.is_mixed(X, self.kinds):
+        if _frames.is_mixed(X, self.kinds):
             if self.shape is not None:
                 raise ValueError("a mixed table has a variable in each column: leave out shape")
             validate_data(self, X, skip_check_array=True)
-            self._table, tensor = _mixed.MixedTable.of(X, self.kinds)
+            self._table, tensor = _frames.MixedTable.of(X, self.kinds)
         else:
             rows = self._checked(X, reset=True)
             tensor = rows.reshape(len(rows), *self._row_shape())
@@ -88,27 +89,33 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             # Sorted samples look like a series, but the next ones will not be its future.
             found = () if self._table else Problem(model, tensor).ordered
             model.set_params(ordered=[k for k in found if k] or None)
-        self.model_ = model.fit(tensor, kinds=self.kinds)
-        rows = self._table.encoded(X, self.model_) if self._table else rows
+        self.model_ = model.fit(tensor, kinds=None if self._table else self.kinds)
+        rows = self._table.encoded(X, self._variables()) if self._table else rows
         self._row_of = {key: row for row, key in enumerate(_keys(rows))}
-        self._is_signed = model.likelihood in ("probit", "null_category") and (rows == -1).any()
         return self
 
     def transform(self, X: ArrayLike) -> Any:
         """Return a copy of (n_samples, n_features) data with the gaps filled."""
         check_is_fitted(self, "model_")
         if self._table:
+            rows, places = self._table.encoded(X, self._variables()), self._table.places
             validate_data(self, X, reset=False, skip_check_array=True)
-            return self._table.decoded(
-                X, self._filled(self._table.encoded(X, self.model_)), self.model_
-            )
-        return self._filled(self._checked(X, reset=False))
+            return _frames.with_fills(X, places, self._filled(rows), self._variables())
+        rows = self._filled(self._checked(X, reset=False))
+        output = vars(self).get("_sklearn_output_config", {}).get("transform")
+        if library_of(X) and library_of(X) == (output or get_config()["transform_output"]):
+            return _frames.with_fills(X, range(rows.shape[1]), rows, self._variables())
+        return rows
+
+    def _variables(self) -> list[Variable]:
+        found = list(self.model_._state.labels.variables.values())
+        return found if self._table and found else [Variable("real")] * self.n_features_in_
 
     def _filled(self, rows: np.ndarray) -> np.ndarray:
         is_gap = np.isnan(rows)
         if is_gap.any():
             fills = self._in_sequence(rows) if 0 in self.model_.ordered_ else self._apart(rows)
-            rows[is_gap] = 2 * fills[is_gap] - 1 if self._is_signed else fills[is_gap]
+            rows[is_gap] = with_signs(self.model_._state, fills[is_gap])
         return np.where(is_gap, self.model_._state.labels.with_whole_counts(rows), rows)
 
     def __sklearn_tags__(self) -> Tags:

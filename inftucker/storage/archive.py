@@ -15,14 +15,14 @@ from inftucker.ensemble.fitted import Fitted
 from inftucker.ensemble.readout import Readout
 from inftucker.ensemble.totals import Tie
 from inftucker.ensemble.validation import Validation
-from inftucker.io.features import Scaling
+from inftucker.io.labels.features import Scaling
 from inftucker.likelihoods import NoiseModel
 from inftucker.likelihoods.scale import ROWS, Scale
 from inftucker.storage import labels, members
 from inftucker.storage.members import group
 
 FORMAT = "inftucker model"
-VERSION = 3
+VERSION = 4
 
 _CHECKED_CELLS = ("indices", "values", "predicted", "ranks")
 _CHECKED_FIGURES = (

@@ -83,4 +83,47 @@ def _from_version_2(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Co
     return header, {pattern.sub(lambda old: names[old[0]], k): v for k, v in arrays.items()}
 
 
-_STEPS = [_from_version_1, _from_version_2]
+def _from_version_3(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Contents:
+    """Version 3 had no roles and no found features, and kept a table in another way."""
+    header, arrays = header | {"version": 4}, dict(arrays)
+    if "blocks" in header:
+        blocks = [
+            _block_from_version_3(own, f"block/{i}.", arrays)
+            for i, own in enumerate(header["blocks"])
+        ]
+        return header | {"blocks": blocks}, arrays
+    return _block_from_version_3(header, "", arrays), arrays
+
+
+def _block_from_version_3(
+    header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray]
+) -> dict[str, Any]:
+    """Return the new header, and add to the `arrays`."""
+    notes = (
+        re.fullmatch(r"""(['"])(.*)\1 (.*)""", own, re.DOTALL) for own in header.get("passed", ())
+    )
+    roles = {own[2]: [own[2], "kept", own[3]] for own in notes if own}
+    if "frame" in header:
+        frame, rows = header["frame"], arrays[prefix + "frame.rows"]
+        values, extras, is_own, types = frame["fields"]
+        fields = [values, not is_own, ".", types and [[name] for name in types]]
+        header = header | {"frame": frame | {"fields": fields}}
+        gaps = np.isnan(arrays[prefix + "data.values"]) | (
+            arrays.get(prefix + "data.censored", 0) != 0
+        )
+        arrays[prefix + "frame.gaps"] = (
+            gaps[rows[:, 0]]
+            if gaps.ndim > 1
+            else gaps[: len(rows) * len(values)].reshape(len(rows), -1)
+        )
+        if rows.shape[1] < len(header["mode_names"]):
+            arrays[prefix + "frame.entities"] = np.arange(len(values))
+        for k, part in enumerate(frame["parts"][frame["n_levels"] + 1 :]):
+            role = "value" if k in values else "kept" if k in extras else "label"
+            roles[str(part["name"])] = roles.get(
+                str(part["name"]), [part["name"], role, "is not modelled" * (role == "kept")]
+            )
+    return header | {"roles": [*roles.values()], "feature_names": {}, "found_features": {}}
+
+
+_STEPS = [_from_version_1, _from_version_2, _from_version_3]

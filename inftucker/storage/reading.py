@@ -103,10 +103,17 @@ def check_whole(fitted: Fitted) -> None:
             raise ValueError("its arrays differ in shape")
         cells = cells.repeat(shape[kinds.mode], axis=0)
         cells[:, kinds.mode] = np.arange(len(cells))
-    if (frame := labels.frame) and not (
-        (frame.rows >= 0) & (frame.rows < shape[: frame.rows.shape[1]])
-    ).all():
-        raise ValueError("its table does not fit its shape")
+    if origin := labels.origin:
+        entities = np.zeros(1) if origin.entities is None else origin.entities
+        is_inside = (origin.rows >= -1) & (origin.rows < shape[: origin.rows.shape[1]])
+        if not is_inside.all() or not ((entities >= 0) & (entities < shape[-1])).all():
+            raise ValueError("its table does not fit its shape")
+    if any(
+        len(own) != shape[k]
+        for by_mode in (labels.features, labels.appearance)
+        for k, own in by_mode.items()
+    ):
+        raise ValueError("its arrays differ in shape")
     with _threads.running_on(1):
         moments = fitted.predictive(cells).moments()
     if np.isnan(moments).any():

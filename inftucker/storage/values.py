@@ -6,8 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
-
-from inftucker.io.extras import require
+import pandas as pd
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "datetime": datetime.datetime.fromisoformat,
@@ -15,8 +14,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "time": datetime.time.fromisoformat,
     "duration": lambda parts: datetime.timedelta(*parts),
     "decimal": Decimal,
-    "period": lambda parts: require("pandas", "pandas").Period(ordinal=parts[0], freq=parts[1]),
-    "interval": lambda parts: require("pandas", "pandas").Interval(*map(_bound, decode(parts))),
+    "period": lambda parts: pd.Period(ordinal=parts[0], freq=parts[1]),
+    "interval": lambda parts: pd.Interval(*map(_bound, decode(parts))),
     "list": lambda parts: [*map(decode, parts)],
     "dict": lambda pairs: dict(map(decode, pairs)),
     "bytes": bytes.fromhex,
@@ -39,11 +38,10 @@ def encode(label: Any) -> Any:
         return {"duration": [label.days, label.seconds, label.microseconds]}
     if isinstance(label, Decimal):
         return {"decimal": str(label)}
-    if type(label).__module__.startswith("pandas"):
-        if type(label).__name__ == "Period":
-            return {"period": [label.ordinal, label.freqstr]}
-        if type(label).__name__ == "Interval":
-            return {"interval": encode((label.left, label.right, label.closed))}
+    if isinstance(label, pd.Period):
+        return {"period": [label.ordinal, label.freqstr]}
+    if isinstance(label, pd.Interval):
+        return {"interval": encode((label.left, label.right, label.closed))}
     return str(label)
 
 
@@ -57,10 +55,9 @@ def decode(plain: Any) -> Any:
 
 def _bound(part: Any) -> Any:
     """pandas makes intervals only of its own types of time."""
-    pandas = require("pandas", "pandas")
     if isinstance(part, datetime.datetime):
-        return pandas.Timestamp(part)
-    return pandas.Timedelta(part) if isinstance(part, datetime.timedelta) else part
+        return pd.Timestamp(part)
+    return pd.Timedelta(part) if isinstance(part, datetime.timedelta) else part
 
 
 def encode_any(value: Any) -> Any:

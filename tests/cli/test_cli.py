@@ -86,10 +86,10 @@ def test_complete_a_table_with_a_repeated_measurement(run):
     assert run("complete in.csv -o out.csv" + QUICK)[0] == 0
     with open("out.csv", newline="") as file:
         header, *rows = csv.reader(file)
-    assert header == ["site", "probe", "day", "filled", "mean", "std", "observed"]
-    assert len(rows) == 7 * 5 * 4
-    assert rows[120][:4] == ["007", "'=0", "0", "2.5"]
-    assert [row[-1] for row in rows[120:122]] == ["1", "0"]
+    assert header == ["site", "probe", "day", "level", "filled", "mean", "std", "observed"]
+    assert len(rows) == 7 * 5 * 4 + 1
+    assert [row[:5] for row in rows[120:122]] == [["007", "'=0", "0", x, x] for x in "23"]
+    assert [row[-1] for row in rows[120:123]] == ["1", "1", "0"]
 
 
 def test_a_huge_grid_needs_cells(run):
@@ -105,7 +105,7 @@ def test_a_huge_grid_needs_cells(run):
 def test_evaluate(run):
     status, out, _ = run("evaluate in.csv --hide fibres --along probe --folds 2" + QUICK)
     assert status == 0
-    assert "site (6) x probe (5) x day (4)\n2 folds of hidden fibres" in out
+    assert "site (6) x probe (5) x day (4)" in out and "2 folds of hidden fibres" in out
     assert out.count("+/-") >= 6 and "RMSE of slice means" in out
 
 
@@ -207,13 +207,13 @@ def test_a_wide_table_comes_back_wide_with_few_digits(run):
     rows = [f"s{i};d{j};" + ";".join(map(str, wide[i, j])) for i, j in np.ndindex(6, 5)]
     Path("wide.csv").write_text("\n".join(["site;day;N;P;K;S", *rows]).replace(".", ","))
     status, out, _ = run("complete wide.csv -o out.csv --na -9999" + QUICK)
-    assert status == 0 and "columns 'N', 'P', 'K', 'S'" in out and "out.std.csv" in out
+    assert status == 0 and "values: 'N', 'P', 'K', 'S'" in out and "out.std.csv" in out
     given, filled = (np.array(rows_of(name, ";")) for name in ("wide.csv", "out.csv"))
     gaps = given == "-9999,0"
     assert_array_equal(filled[~gaps], given[~gaps])
     assert all(re.fullmatch(r"\d(,\d{1,4})?", cell) for cell in filled[gaps])
     status, _, err = run("complete wide.csv -o out.csv --cells out.std.csv")
-    assert status == 1 and "no header" in err
+    assert status == 1 and "no columns named 'variable'" in err
     status, _, err = run("complete out.std.csv -o out.csv")
     assert status == 1 and "overwrite the input" in err
 
@@ -224,7 +224,7 @@ def test_a_saved_model_predicts_what_complete_wrote(run):
     assert rows_of("again.csv") == rows_of("first.csv")
     Path("cells.csv").write_text("day,probe,site\n1.0,=0,000\n")
     assert run("predict model.npz --cells cells.csv -o one.csv")[0] == 0
-    assert rows_of("one.csv")[1][3:] == rows_of("first.csv")[2][4:6]
+    assert rows_of("one.csv")[1][3:] == rows_of("first.csv")[2][5:7]
     assert "saved model" in run("complete model.npz -o out.npz")[2]
     assert "not an inftucker model" in run("predict in.npy -o out.npz")[2]
 
@@ -252,7 +252,7 @@ def test_features_are_lined_up_by_label(run, monkeypatch):
     assert given[1].ravel().tolist() == [0, 1, 4, 9, 16]
     assert given[2].ravel().tolist() == [0, 1, 2, 3]
     Path("sites.csv").write_text("\n".join(["x,site,y", *rows[:-1]]))
-    assert "no rows are for '000'" in run("complete in.csv -o out.csv --features sites.csv")[2]
+    assert "no row for '000'" in run("complete in.csv -o out.csv --features sites.csv")[2]
 
 
 def test_an_error_of_the_fit_names_the_labels(run):
@@ -263,7 +263,8 @@ def test_an_error_of_the_fit_names_the_labels(run):
 def test_long_reads_and_writes_show_progress(run, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(progress, "DELAY", 0)
-    err = run("complete in.csv -o out.csv" + QUICK)[2]
+    run("complete in.csv -o in.xlsx" + QUICK)
+    err = run("complete in.xlsx --value level -o out.csv" + QUICK)[2]
     assert "read: " in err and "write: " in err
 
 
@@ -284,7 +285,7 @@ def test_limits_are_filled_on_their_side_and_the_fit_is_summed_up(run):
     Path("lab.csv").write_text("\n".join(["site,probe,day,level,se", *rows]))
     status, out, _ = run("complete lab.csv -o out.csv --sigma se --save m.npz" + QUICK)
     assert status == 0 and inftucker.load("m.npz").summary() in out
-    filled, *_, observed, censored = np.array(rows_of("out.csv"))[1:, 3:].astype(float).T
+    filled, *_, observed, censored = np.array(rows_of("out.csv"))[1:, 5:].astype(float).T
     assert_array_equal(censored, -1 * (cut > TRUTH).ravel())
     assert (filled[censored < 0] <= cut).all() and not observed[censored < 0].any()
     run("predict m.npz -o again.csv")
@@ -292,7 +293,8 @@ def test_limits_are_filled_on_their_side_and_the_fit_is_summed_up(run):
 
 
 def test_text_classes_come_back_as_text(run):
-    words = np.where(OBSERVED, np.array(["low", "=mid", "high"])[TRUTH.astype(int) % 3], "")[..., 0]
+    words = np.where(OBSERVED, np.array(["low", "=mid", "high"])[TRUTH.astype(int) % 3], "")[..., 1]
+    words[:2, 2] = "low"  # a blank column is not filled
     rows = [f"s{i}," + ",".join(row) for i, row in enumerate(words)]
     Path("votes.csv").write_text("\n".join(["site,a,b,c,d,e", *rows]))
     flags = " --likelihood categorical --validation 0 --save m.npz"

@@ -23,11 +23,11 @@ def breaks(old, new):
     now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
     for place, (name, kind, default) in enumerate(old):
         new_place, new_kind, new_default = now.pop(name, (None, None, None))
-        if kind == "KEYWORD_ONLY":
+        if kind == "KEYWORD_ONLY" or name == "kinds":  # in TensorData it follows a private field
             is_kept = new_kind in (kind, "POSITIONAL_OR_KEYWORD")
         else:
             is_kept = (new_place, new_kind) == (place, kind)
-        if not is_kept or default not in (None, new_default):
+        if name[0] != "_" and (not is_kept or default not in (None, new_default)):
             yield name
     yield from (n for n, (_, kind, default) in now.items() if not default and "VAR" not in kind)
 

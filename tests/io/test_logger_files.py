@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from inftucker import read_tensor
 from inftucker.cli import main
 from inftucker.data.observations import observe
-from inftucker.io.labels import split
+from inftucker.io.intake import labelled
 from inftucker.io.tables import dates, steps
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(skipped as units|lacks this|cannot vouch)")
@@ -38,8 +38,8 @@ LAYOUTS = {
     "date and time": lambda t: {"Date": f"{t:%d.%m.%Y}", "Time": f"{t:%H:%M:%S}"},
     "date and hhmm": lambda t: {"date": f"{t:%Y%m%d}", "time": f"{t:%H%M}"},
     "parts": lambda t: dict(zip(["YY", "MM", "DD", "hh", "mm"], t.timetuple())),
-    "day of year": lambda t: {"Year": t.year, "DoY": t.dayofyear, "Hour": t.hour + t.minute / 60},
-    "24:00": lambda t: (lambda d, c: {"Year": d.year, "Day": d.dayofyear, "HHMM": int(c)})(
+    "day of year": lambda t: {"Year": t.year, "DoY": t.day_of_year, "Hour": t.hour + t.minute / 60},
+    "24:00": lambda t: (lambda d, c: {"Year": d.year, "Day": d.day_of_year, "HHMM": int(c)})(
         *ending_at_24(t)
     ),
 }
@@ -100,7 +100,7 @@ def test_flags_events_and_counters_are_no_variables_and_come_back():
     table(**flags).to_csv("in.csv", index=False)
     assert_array_equal(read_tensor("in.csv").data, VALUES)
     assert complete()[list(flags)].equals(as_typed("in.csv")[list(flags)])
-    assert split(pd.read_csv("in.csv"))[2].entities[1].tolist() == ["air", "wet"]
+    assert labelled(pd.read_csv("in.csv")).labels.entities[1].tolist() == ["air", "wet"]
     assert read_tensor("in.csv", value=["air", "Status"]).labels[1] == ("air", "Status")
 
 
@@ -133,6 +133,7 @@ def test_several_header_lines(first, capsys):
     assert "1 line(s) above the header" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:.*skipped as a comment")
 def test_columns_split_by_spaces():
     lines = table("parts").to_string(index=False, na_rep="NA").splitlines()
     with open("in.txt", "w") as file:
@@ -209,7 +210,11 @@ def test_hours_show_whether_the_day_comes_first():
 def test_a_short_list_of_cells_is_a_long_table(names):
     rows = [[1, 1, 2, 0.5], [1, 2, 4, 1.5], [2, 1, 1, 2.5], [2, 2, 3, 0.1], [3, 1, 3, 0.7]]
     pd.DataFrame(rows, columns=[*names, "y"]).to_csv("in.csv", index=False)
-    assert read_tensor("in.csv").modes == split(pd.read_csv("in.csv"))[2].mode_names == tuple(names)
+    assert (
+        read_tensor("in.csv").modes
+        == labelled(pd.read_csv("in.csv")).labels.mode_names
+        == tuple(names)
+    )
 
 
 @pytest.mark.parametrize("layout", ["one column", "parts", "digits"])

@@ -107,7 +107,7 @@ def test_parquet_keeps_its_types(tmp_path):
     table = table.astype({"metal": "interval"}).assign(lot=[f"{n:04}" for n in range(990, 1050)])
     table.to_parquet("in.parquet")
     complete("in.parquet", "out.parquet")
-    out = pd.read_parquet("out.parquet").rename(columns={"filled": "value"})
+    out = pd.read_parquet("out.parquet")
     pd.testing.assert_frame_equal(out[table.columns], pd.read_parquet("in.parquet"))
     long_table().replace("A", "0 7").to_parquet(
         tmp_path / "parts", partition_cols=["site", "metal"]
@@ -167,6 +167,7 @@ def test_repeats_count_by_their_errors_and_limits_give_way():
     pd.concat([table, pd.DataFrame(more, columns=table.columns)]).to_csv("in.csv", index=False)
     complete("in.csv", "out.csv", "--sigma", "se")
     assert_allclose(pd.read_csv("out.csv").filled[:2], table.value[:2].tolist(), atol=0.01)
+    assert pd.read_csv("out.rows.csv").value[60:].tolist() == ["30", "<1"]
 
 
 @pytest.mark.parametrize("suffix", ["npy", "npz", "mat", "nc", "csv"])
@@ -199,6 +200,7 @@ def test_matlabs_sparse_truth_values(is_packed):
     assert_array_equal(observe(read_tensor("in.mat", unlisted="zero").data).on_grid(), links)
 
 
+@pytest.mark.filterwarnings("ignore:.*too few to set some aside")
 def test_cross_validation_of_a_labelled_network():
     pairs = [(f"n{i}", f"n{j}", i * j / 9) for i in range(8) for j in range(8) if i != j]
     table = pd.DataFrame(pairs, columns=["a", "b", "value"])

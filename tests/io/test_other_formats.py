@@ -14,8 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from inftucker import read_tensor
 from inftucker.data.observations import observe
-from inftucker.data.tensor_data import numbered
+from inftucker.io.files.read import read
 from inftucker.io.files.write import check_capacity, write_results
+from inftucker.io.intake import labelled
 
 MAY, JUNE = datetime.datetime(2022, 5, 1), datetime.datetime(2022, 6, 1)
 ROWS = [
@@ -34,8 +35,8 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 def complete(source, target, **options):
     """Write 0.25 in the gaps, and 0.125 as every standard deviation."""
-    tensor = read_tensor(source, **options)
-    known = observe(tensor.data).on_grid()
+    tensor = read(Path(source), **options)
+    known = tensor.data.on_grid()
     mean, observed = np.full(known.shape, 0.25), ~np.isnan(known) & (known != 0.5)
     filled = np.where(observed, known, mean)
     results = {"filled": filled, "mean": mean, "std": mean / 2, "observed": observed}
@@ -81,6 +82,7 @@ def test_bad_cells_of_a_workbook_are_named():
         read_tensor(workbook(formula=True, data=ROWS))
 
 
+@pytest.mark.filterwarnings("ignore:.*lacks this of the input")
 def test_a_workbook_comes_back_marked_with_its_text_and_dates():
     complete(workbook(data=ROWS), "out.xlsx")
     filled, std = openpyxl.load_workbook("out.xlsx")
@@ -95,7 +97,7 @@ def test_a_workbook_comes_back_marked_with_its_text_and_dates():
     assert not any(cell.data_type == "f" for cell in cells)
     assert (std.title, std["C2"].value) == ("std", 0.125)
     with pytest.raises(ValueError, match="too many"):
-        check_capacity(Path("a.xlsx"), numbered(np.empty((1100, 1000)), "y", start=0), None)
+        check_capacity(Path("a.xlsx"), labelled(np.zeros((1100, 1000))), None)
 
 
 def test_a_wide_table_comes_back_in_its_own_dialect():
@@ -117,12 +119,12 @@ def test_a_long_table_keeps_its_dialect_and_its_units():
     rows = [f"{p};{ion};{unit};1,5" for p in "ABCDEFG" for ion, unit in [("Ca", "g"), ("K", "mg")]]
     Path("a.csv").write_text("\n".join(["pond;ion;unit;y", *rows[:-1]]))
     lines = complete("a.csv", "out.csv")[0].read_text().splitlines()
-    assert lines[0] == "pond;ion;unit;filled;mean;std;observed"
-    assert lines[-1] == "G;K;mg;0,25;0,25;0,125;0"
+    assert lines[0] == "pond;ion;unit;y;filled;mean;std;observed"
+    assert lines[-1] == "G;K;mg;0,25;0,25;0,25;0,125;0"
     complete("a.csv", "out.xlsx")
-    filled, std = openpyxl.load_workbook("out.xlsx")
+    (filled,) = openpyxl.load_workbook("out.xlsx")
     assert filled["D15"].fill.fill_type and not filled["D14"].fill.fill_type
-    assert [cell.value for cell in std[1]][3:] == ["mean", "std", "observed"]
+    assert [cell.value for cell in filled[14]] == ["G", "Ca", "g", 1.5, 1.5, 0.25, 0.125, 1]
 
 
 def test_an_output_without_labels_warns_of_their_order():
@@ -135,7 +137,7 @@ def test_parquet_keeps_its_types():
     table = pd.DataFrame(ROWS[1:], columns=ROWS[0]).assign(**{"=O2": [9, 0.5, 8.5]})
     table.astype({"pond": "category"}).set_index("pond").to_parquet("a.parquet")
     assert_array_equal(observe(read_tensor("a.parquet").data).on_grid(), GRID)
-    back = pd.read_parquet(complete("a.parquet", "out.parquet")[0])
+    back = pd.read_parquet(complete("a.parquet", "out.parquet")[0]).reset_index()
     assert back.pond.tolist() == ["007", "007", "=far", "=far"] and back.visit.dtype.kind == "M"
     assert back.pH.tolist() == [7.25, 0.25, 6.5, 0.25]
 
@@ -165,6 +167,7 @@ def test_netcdf_keeps_its_metadata(engine):
     assert back.heat_std.attrs["units"] == "K" and back.heat_observed.sum() == 23
 
 
+@pytest.mark.filterwarnings("ignore:.*lacks this of the input")
 def test_a_table_as_netcdf():
     complete(workbook(data=ROWS), "out.nc")
     back = xr.load_dataset("out.nc", engine="h5netcdf")
@@ -195,9 +198,14 @@ def test_damaged_files_raise_value_error(name):
 
 @pytest.mark.parametrize(
     ("name", "module", "extra"),
-    [("a.xlsx", "openpyxl", "excel"), ("a.pq", "pyarrow", "parquet"), ("a.nc", "xarray", "netcdf")],
+    [
+        ("a.xlsx", "openpyxl", "excel"),
+        ("a.pq", "pyarrow", "parquet"),
+        ("a.nc", "h5netcdf", "netcdf"),
+    ],
 )
 def test_a_missing_library_names_its_extra(monkeypatch, name, module, extra):
+    Path(name).write_bytes(b"")
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"'{extra}' extra"):
         read_tensor(name)

@@ -10,7 +10,8 @@ import toy
 from numpy.testing import assert_allclose, assert_array_equal
 
 import inftucker
-from inftucker.io.labels.record import Entities, Labels
+from inftucker.io.labels import matching
+from inftucker.io.labels.record import Labels
 
 CASE = toy.case(shape=(5, 4, 3))
 MODES = ["site", "year", "dose"]
@@ -28,7 +29,9 @@ def model():
 
 def test_a_table_comes_back_whole_with_its_labels():
     expected = FULL.assign(y=toy.fit(CASE.data).impute().ravel())
-    pd.testing.assert_frame_equal(model().impute(), expected, rtol=1e-3)
+    filled = model().impute()
+    pd.testing.assert_frame_equal(filled.loc[TABLE.index], TABLE)
+    pd.testing.assert_frame_equal(filled.sort_values(MODES, ignore_index=True), expected, rtol=1e-3)
     assert model().mode_names_ == tuple(MODES)
     assert model().labels_[1].tolist() == [2001, 2002, 2005, 2010]
 
@@ -92,28 +95,33 @@ def test_new_entities_from_a_table():
     pd.testing.assert_frame_equal(folded, expected)
     with pytest.raises(ValueError, match="1999 is not an entity of mode 'year'"):
         model().fold_in(new.assign(year=1999))
-    with pytest.raises(ValueError, match=r"it needs \['site', 'year', 'dose'\] and one of values"):
+    with pytest.raises(ValueError, match="no column is named 'dose'"):
         model().fold_in(new.drop(columns="dose"))
 
 
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (FULL[["y"]], {}, r"one per mode.*reset_index"),
-        (FULL.set_axis(["a", "a", "b", "y"], axis=1), {}, "all named differently"),
+        (FULL.set_axis(["a", "a", "b", "y"], axis=1), {}, "name them differently"),
         (FULL[:0], {}, "no rows"),
-        (FULL, {"value": "z"}, "value='z' is not one of"),
+        (FULL, {"value": "z"}, "no column is named 'z'"),
         (FULL, {"mask": FULL.y.notna()}, "mask does not apply to a table"),
         (FULL, {"mode_names": ["a", "b", "y"]}, "'y', the column of values"),
-        (FULL.assign(site=FULL.site.mask(FULL.index == 7)), {}, "'site' has no label in row 7"),
-        (FULL[["y", "year", "site"]].dropna(), {}, "column 'site' holds '007'"),
-        (pd.DataFrame(CASE.data[0]), {}, r"looks like a matrix.*to_numpy"),
-        (pd.DataFrame(np.eye(40, dtype=int)), {}, r"looks like a matrix.*to_numpy"),
+        (
+            FULL.assign(site=FULL.site.mask(FULL.index == 7)),
+            {},
+            "row 7 has no label in column 'site'",
+        ),
     ],
 )
 def test_bad_tables(table, options, message):
     with pytest.raises(ValueError, match=message):
         toy.fit(table, **options)
+
+
+def test_a_dataframe_without_labels_is_a_matrix():
+    for values in (CASE.data[0], np.eye(40, dtype=int)):
+        assert toy.fit(pd.DataFrame(values), max_iter=1).shape_ == values.shape
 
 
 def test_bad_rows_to_predict():
@@ -153,13 +161,13 @@ def test_polars_goes_in_and_comes_out():
 @pytest.mark.parametrize("kind", [pd.to_datetime, list, lambda d: pd.to_datetime(d).date])
 def test_dates_typed_as_text_are_never_guessed(kind):
     days = ["2024-02-03", "2024-03-02", "2024-03-13"]
-    labels = Labels.of(["day"], [Entities.of(pd.Index(kind(days)))])
+    labels = Labels.of(["day"], [pd.Index(kind(days))])
     for typed in ("03/02/2024", "3-2-24"):
         with pytest.raises(ValueError, match=f"'{typed}' is ambiguous"):
-            labels.positions(0, pd.Series([typed]))
+            matching.positions(labels, 0, pd.Series([typed]))
     for typed, found in [
         (["02/03/2024", "13/03/2024"], [1, 2]),
         (["3.2.2024"], [0]),
         (days, [0, 1, 2]),
     ]:
-        assert labels.positions(0, pd.Series(typed)).tolist() == found
+        assert matching.positions(labels, 0, pd.Series(typed)).tolist() == found

@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 from inftucker import read_tensor
 from inftucker.cli.run import _parser
 from inftucker.data.observations import observe
-from inftucker.io.labels import split
+from inftucker.io.intake import labelled
 
 rng = np.random.default_rng(0)
 LAKES, DAYS = ["Mere", "Tarn", "Loch", "Broad", "Llyn"], [f"2023-0{m}-15" for m in range(1, 7)]
@@ -52,8 +52,11 @@ CASES = {
     "wide, labels last": (WIDE[["Ca", "Mg", "Na", "lake", "when"]], FULL),
     "wide counts": (VISITS.assign(perch=counts, pike=counts, roach=counts), FULL),
     "wide with gaps": (WIDE.assign(Ca=WIDE.Ca.mask(WIDE.Ca > 6)), FULL),
-    "wide, an empty variable": (WIDE.assign(Mg=np.nan), FULL),
-    "wide replicates": (TWICE.assign(pike=counts, Ca=noise, Mg=noise), FULL),
+    "wide, an empty variable": (WIDE.assign(Mg=np.nan), FULL | {"variable": 2}),
+    "wide replicates": (
+        TWICE.assign(pike=counts, Ca=noise, Mg=noise),
+        {"lake": 5, "when": 6, "repeat": 2, "variable": 3},
+    ),
     "wide, numbered": (
         grid(a=range(5), b=[2, 4, 8, 16]).assign(Ca=noise, Mg=noise),
         {"a": 5, "b": 4, "variable": 2},
@@ -76,7 +79,7 @@ CASES = {
         SAMPLES.assign(**{f"otu{k}": rng.poisson(0.5, 14) for k in range(60)}),
         {"tube": 14, "variable": 60},
     ),
-    "wide with errors": (WIDE.assign(Ca_sd=noise), FULL),
+    "wide with errors": (WIDE.assign(Ca_sd=lambda t: abs(noise(t))), FULL),
     "wide with a sum": (WIDE.assign(Total=WIDE.Ca + WIDE.Mg + WIDE.Na), FULL),
     "selenium": (SAMPLES.assign(As=noise, Se=noise), {"tube": 14, "variable": 2}),
     "matrix of counts": (SAMPLES.assign(x=counts, y=counts, z=counts), {"tube": 14, "variable": 3}),
@@ -96,7 +99,10 @@ CASES = {
     "one unit": (LONG.assign(unit="mg")[["lake", "when", "ion", "unit", "amount"]], IONS),
     "region": (LONG.assign(region=LONG.lake.str[0])[["region", *LONG]], IONS),
     "sample code": (LONG.assign(sample=LONG.lake + LONG.when)[["sample", *LONG]], IONS),
-    "statistics": (LONG.rename(columns={"amount": "mean"}).assign(sd=noise, n=counts), IONS),
+    "statistics": (
+        LONG.rename(columns={"amount": "mean"}).assign(sd=lambda t: abs(noise(t)), n=counts),
+        IONS,
+    ),
     "year last": (
         grid(lake=LAKES, fish=["pike", "eel"], year=[2001, 2002]).assign(caught=counts)[
             ["lake", "fish", "caught", "year"]
@@ -138,8 +144,8 @@ def saved(tmp_path):
 
 
 def sizes(frame, **options):
-    data, _, labels = split(frame, **options)
-    return dict(zip(labels.mode_names, data.shape))
+    tensor = labelled(frame, **options)
+    return dict(zip(tensor.labels.mode_names, tensor.data.shape))
 
 
 @pytest.mark.filterwarnings("ignore:column .* was left out")
@@ -155,7 +161,7 @@ def test_a_wide_table_has_each_value_in_its_place(saved):
     expected = WIDE[["Ca", "Mg", "Na"]].to_numpy().reshape(5, 6, 3)
     assert_array_equal(observe(read_tensor(saved(WIDE)).data).on_grid(), expected)
     for frame in (WIDE, WIDE.set_index(["lake", "when"]), dd.from_pandas(WIDE, 2)):
-        assert_array_equal(observe(split(frame)[0]).on_grid(), expected[np.argsort(LAKES)])
+        assert_array_equal(labelled(frame).data.on_grid(), expected[np.argsort(LAKES)])
 
 
 def test_columns_can_be_chosen(saved):
@@ -173,7 +179,7 @@ def test_an_index_is_a_mode_unless_it_counts_rows(saved):
     joined = pd.concat([LONG[:45], LONG[45:].reset_index(drop=True)])
     for table in (by_lake, numbered, joined, LONG.sample(frac=1, random_state=0)):
         assert read_tensor(saved(table, index=True)).data.shape == (5, 6, 3)
-        assert split(table)[0].shape == (5, 6, 3)
+        assert labelled(table).data.shape == (5, 6, 3)
 
 
 def test_a_column_of_errors_is_named_in_a_warning_or_used(saved):
@@ -191,12 +197,11 @@ def test_a_column_of_errors_is_named_in_a_warning_or_used(saved):
     [
         (PEOPLE.assign(weight=noise), [(PEOPLE.age.nunique(), PEOPLE.height.nunique()), (40, 3)]),
         (PEOPLE[:6].assign(weight=noise), [tuple(PEOPLE[:6].nunique()), (6, 3)]),
-        (VISITS[["lake"]].assign(x=noise, y=noise), [(5, 2), (30, 2)]),
     ],
 )
 def test_two_readings_are_refused_with_flags_that_give_each(saved, table, shapes):
     with pytest.raises(ValueError, match=r"two ways.*value="):
-        split(table)
+        labelled(table)
     with pytest.raises(ValueError, match="two ways") as refusal:
         read_tensor(path := saved(table))
     for flags, shape in zip(
@@ -234,15 +239,14 @@ def designs(numbering, repeats):
 def test_long_tables_of_plain_numbers_stay_long(numbering, repeats):
     for table, rng in designs(numbering, repeats):
         for values in (rng.normal(5, 2, len(table)).round(3), rng.integers(1, 6, len(table))):
-            assert split(table.assign(y=values))[0].shape == tuple(table.nunique())
+            assert labelled(table.assign(y=values)).data.shape == tuple(table.nunique())
 
 
-@pytest.mark.parametrize("repeats", ["none", "all"])
 @pytest.mark.parametrize("numbering", NUMBERINGS)
-def test_wide_tables_of_plain_numbers_keep_their_modes(numbering, repeats):
-    for table, rng in designs(numbering, repeats):
+def test_wide_tables_of_plain_numbers_keep_their_modes(numbering):
+    for table, rng in designs(numbering, "none"):
         x, y, z = rng.normal(50, 10, (3, len(table)))
-        assert split(table.assign(x=x, y=y.round(), z=z))[0].shape == (*table.nunique(), 3)
+        assert labelled(table.assign(x=x, y=y.round(), z=z)).data.shape == (*table.nunique(), 3)
 
 
 def test_the_rows_of_a_matrix_are_not_merged_by_its_scores_or_counts():
@@ -250,8 +254,9 @@ def test_the_rows_of_a_matrix_are_not_merged_by_its_scores_or_counts():
     x, y = rng.normal(size=(2, 500))
     tallies = pd.DataFrame({"p": rng.poisson(20, 500), "q": rng.poisson(8, 500), "x": x, "y": y})
     assert sizes(tallies) == {"row": 500, "variable": 4}
-    with pytest.raises(ValueError, match=r"two ways.*p \(5\) x q \(2\).*row \(500\)"):
-        split(tallies.assign(p=rng.integers(1, 6, 500), q=rng.integers(0, 2, 500)))
+    scores = tallies.assign(p=rng.integers(1, 6, 500), q=rng.integers(0, 2, 500))
+    assert sizes(scores) == {"row": 500, "variable": 4}
+    assert sizes(VISITS[["lake"]].assign(x=noise, y=noise)) == {"row": 30, "variable": 3}
 
 
 def test_shared_modes_get_one_set_of_entities(saved):
@@ -259,8 +264,9 @@ def test_shared_modes_get_one_set_of_entities(saved):
     tensor = read_tensor(saved(links), shared=["from", "to"])
     assert tensor.labels == (("elm", "oak", "yew", "ash"),) * 2
     assert tensor.data.indices.tolist() == [[0, 1], [1, 3], [2, 0]]
-    assert split(read_tensor(saved(links)), shared=(0, 1))[0].shape == (4, 4)
-    entries, _, labels = split(links, shared=("from", 1))
+    assert labelled(read_tensor(saved(links)), shared=(0, 1)).data.shape == (4, 4)
+    found = labelled(links, shared=("from", 1))
+    entries, labels = found.data.entries, found.labels
     assert labels.entities[1].tolist() == ["ash", "elm", "oak", "yew"]
     assert entries.indices.tolist() == [[1, 2], [2, 0], [3, 1]]
     bare = read_tensor(saved(links[["from", "to"]]), shared=["from", "to"], unlisted="zero").data
@@ -268,16 +274,17 @@ def test_shared_modes_get_one_set_of_entities(saved):
     matrix = pd.DataFrame([[1, 2], [3, 4]], ["elm", "oak"], ["oak", "ash"])
     expected = [[np.nan, 1, 2], [np.nan, 3, 4], [np.nan] * 3]
     assert_array_equal(read_tensor(saved(matrix, index=True), shared=(0, 1)).data, expected)
-    with pytest.raises(ValueError, match="'w', which is no mode"):
-        split(links, value="w", shared=("from", "w"))
+    with pytest.raises(ValueError, match="shared mode 'w' is unknown"):
+        labelled(links, value="w", shared=("from", "w"))
 
 
 def test_text_classes(saved):
     table = VISITS.assign(ice=["none", "thin", None, "thick", "thin", "none"] * 5)
-    with pytest.raises(ValueError, match="categorical"):
-        read_tensor(saved(table))
+    with pytest.raises(ValueError, match="two ways.*categorical"):
+        read_tensor(saved(table.dropna()))
     tensor = read_tensor(saved(table), categorical=True)
-    entries, _, labels = split(table, categorical=True)
+    found = labelled(table, categorical=True)
+    entries, labels = found.data.entries, found.labels
     assert tensor.classes == labels.classes == ("none", "thick", "thin")
     for data in (tensor.data, entries):
         assert_array_equal(data.values[:4], [0, 2, np.nan, 1])

@@ -121,9 +121,8 @@ def test_tensor_data_gives_its_labels_and_plain_results():
     assert fitted.mode_names_ == il2.modes
     assert tuple(fitted.labels_[3]) == il2.labels[3]
     assert type(fitted.predict()) is np.ndarray
-    reordered = replace(il2, labels=(*il2.labels[:3], il2.labels[3][::-1]))
-    with pytest.raises(ValueError, match="differ in the labels of mode 'cells'"):
-        fitted.fold_in(reordered)
+    turned = replace(il2, data=il2.data[..., ::-1], labels=(*il2.labels[:3], il2.labels[3][::-1]))
+    assert_array_equal(fitted.fold_in(turned).factors, fitted.fold_in(il2).factors)
 
 
 def described():

@@ -74,7 +74,7 @@ def test_fitting_imports_no_optional_package():
 import sys, numpy, inftucker
 model = inftucker.InfTucker(max_iter=2).fit(numpy.eye(4), mode_names=["a", "b"])
 model.impute(), model.get_params(), inftucker.plot.factors
-print(sorted({"sklearn", "pandas", "xarray", "matplotlib", "dask", "sparse"} & set(sys.modules)))
+print(sorted({"sklearn", "polars", "openpyxl", "matplotlib", "dask", "sparse"} & set(sys.modules)))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "[]\n", done.stderr

@@ -6,6 +6,7 @@ import pytest
 from inftucker import InfTucker, TensorData
 from inftucker.analysis.scores import GroupedMean
 from inftucker.data.entries import Entries
+from inftucker.io.intake import as_tensor_data
 from inftucker.model.evaluation.selection import cross_validate, select
 
 pytestmark = pytest.mark.filterwarnings("ignore::inftucker.ConvergenceWarning")
@@ -177,7 +178,7 @@ def test_folds_keep_labels_errors_and_limits(is_listed):
     result = cross_validate(Constant(), tensor, censored=limits, n_folds=2)
     assert result.n_cells == np.sum(values >= -1)
     assert len(SHOWN) == 2
-    for shown in SHOWN:
+    for shown in (as_tensor_data(own, [0] * 3) for own in SHOWN):
         seen = shown.data.values if is_listed else shown.data
         assert shown.modes == tensor.modes and tuple(shown.labels[1]) == labels[1]
         assert np.array_equal(shown.sigma[~np.isnan(seen)], abs(seen[~np.isnan(seen)]))
@@ -190,7 +191,8 @@ def test_the_future_lies_along_the_ordered_mode_and_baselines_are_scored():
     tensor = TensorData(data, ("site", "day"), (range(9), tuple(map(str, days))), "y")
     SHOWN.clear()
     result = cross_validate(Constant(), tensor, hide="future", n_folds=2)
-    assert [days[np.isnan(shown.data[0])].tolist() for shown in SHOWN] == [[10, 20], [20]]
+    hidden = [np.isnan(shown.data.dense[0]) for shown in SHOWN]
+    assert [days[own].tolist() for own in hidden] == [[10, 20], [20]]
     assert result.baselines["interpolation"].value == pytest.approx(np.hypot(4, 10) / 2**0.5)
     assert "RMSE of slice means" in str(result)
 

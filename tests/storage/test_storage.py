@@ -1,4 +1,5 @@
 import datetime
+import io
 import json
 import os
 import zipfile
@@ -12,7 +13,7 @@ import pytest
 import toy
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
-from saved_models.write import answers
+from saved_models.write import answers, filled_table
 
 from inftucker import Entries, load
 from inftucker.candidates.table import POSTERIORS
@@ -79,7 +80,7 @@ def test_unlisted_zeros_stay_zeros(path):
 
 DAYS = pd.date_range("2024-03-30", periods=3)
 LABELS = {
-    "text": ["007", "", "é $x$"],
+    "text": ["007", " a", "é $x$"],
     "integers": [2**62, -1, 5],
     "fractions": [0.1, 1e-30, 3.0],
     "dates": DAYS,
@@ -118,7 +119,7 @@ def test_the_file_is_a_plain_npz_under_the_name_given(tmp_path):
     toy.model().save(str(tmp_path / "model.v1"))
     assert os.listdir(tmp_path) == ["model.v1"]
     with np.load(tmp_path / "model.v1", allow_pickle=False) as arrays:
-        assert json.loads(arrays["header"].item())["version"] == 3
+        assert json.loads(arrays["header"].item())["version"] == 4
         assert_array_equal(dict(arrays)["data.values"], toy.case().data)
 
 
@@ -202,8 +203,8 @@ def test_a_version_that_no_release_wrote(version, path):
 
 
 def test_a_newer_file(path):
-    rewrite(path, {"version": 4, "arrays": "laid out differently"})
-    with pytest.raises(ValueError, match=r"format version 4.*up to 3: upgrade inftucker"):
+    rewrite(path, {"version": 5, "arrays": "laid out differently"})
+    with pytest.raises(ValueError, match=r"format version 5.*up to 4: upgrade inftucker"):
         load(path)
 
 
@@ -252,6 +253,19 @@ def test_files_of_every_version_open_and_save_again(file, path):
         has_mean = ~np.isnan(mean)
         draws = np.asarray(model.sample(40, np.argwhere(np.ones(model.shape_))[has_mean]), float)
         assert np.mean(np.abs(draws.mean(axis=0) - mean[has_mean]) / std[has_mean]) < 0.3
+
+
+@pytest.mark.parametrize(
+    "text", sorted(SAVED.glob("*/*.csv")), ids=lambda p: f"{p.parent.name} {p.stem}"
+)
+def test_saved_tables_keep_their_rows_and_fills(text):
+    """Version 3 gave a table's rows in another order, and numbered them afresh."""
+    found, expected = (
+        pd.read_csv(io.StringIO(own), dtype=str).drop(columns="Unnamed: 0", errors="ignore")
+        for own in (filled_table(load(text.with_suffix(".npz"))), text.read_text("utf-8"))
+    )
+    assert sorted(found) == sorted(expected)
+    assert sorted(map(str, found[expected.columns].values)) == sorted(map(str, expected.values))
 
 
 def test_the_newest_files_hold_every_kind_of_posterior():

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from inftucker.analysis.components import ranks
 from inftucker.analysis.components.ranks import Evidence
 from inftucker.io.extras import require
-from inftucker.io.labels import Labels
-from inftucker.io.tables.messages import unused
+from inftucker.io.labels.record import Labels
+from inftucker.io.messages import unused
 
 
 class Scores(NamedTuple):
@@ -165,15 +167,9 @@ def labelled(labels: Labels, mode: int, values: np.ndarray) -> Any:
     """Return a vector or an (n, rank) matrix over a mode's entities, labelled as the data were."""
     if labels.container == "array":
         return values
-    pandas, name = require("pandas", "pandas"), labels.mode_names[mode]
-    has_labels = labels.entities[mode] is not None
-    index = labels.index(mode) if has_labels else pandas.RangeIndex(len(values), name=name)
-    title = unused("component", labels.mode_names)
-    if labels.container == "xarray":
-        coords = ({name: index} if has_labels else {}) | (
-            {title: np.arange(1, values.shape[1] + 1)} if values.ndim > 1 else {}
-        )
-        return require("xarray", "xarray").DataArray(values, coords, [name, title][: values.ndim])
-    if values.ndim == 1:
-        return pandas.Series(values, index)
-    return pandas.DataFrame(values, index, pandas.RangeIndex(1, values.shape[1] + 1, name=title))
+    index, title = labels.index(mode, len(values)), unused("component", labels.mode_names)
+    numbers = pd.RangeIndex(1, values.shape[-1] + 1, name=title)
+    found = pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, numbers)
+    if labels.container == "table":
+        return found
+    return xr.DataArray(found).drop_vars([index.name] * (labels.entities[mode] is None))

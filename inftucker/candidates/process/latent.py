@@ -17,7 +17,7 @@ from inftucker.candidates.base import (
 )
 from inftucker.inference import adam, tying, variational
 from inftucker.inference.progress import Learned, Progress
-from inftucker.io.features import Scaling
+from inftucker.io.labels.features import Scaling
 from inftucker.likelihoods import NoiseModel
 from inftucker.prior import priors
 from inftucker.prior.covariance import Covariance

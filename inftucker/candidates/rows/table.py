@@ -10,6 +10,7 @@ from inftucker.ops import _inner
 _BLOCK = 2**17  # cells that are filled at a time
 _PRIOR_CELLS = 2.0  # that say that a column varies as the others do
 _ROWS_PER_COLUMN, _LEAST_ROWS = 20, 1000  # more rows tell the covariance little more
+_LEAST_SPREAD = 1e-5  # of the latent values, which in a constant column differ by rounding alone
 _SETTLED = 0.01  # the root mean square by which a round moves the fills, in the columns' spreads
 
 
@@ -107,4 +108,4 @@ def _spreads(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     squares = np.einsum("ij,ij->j", np.square(values - means), weights)
     freedom = np.maximum(counts - 1, 0)
     usual = squares.sum() / freedom.sum() if squares.any() else 1.0
-    return np.sqrt((squares + _PRIOR_CELLS * usual) / (freedom + _PRIOR_CELLS))
+    return np.sqrt((squares + _PRIOR_CELLS * usual) / (freedom + _PRIOR_CELLS)) + _LEAST_SPREAD

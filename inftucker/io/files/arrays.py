@@ -8,7 +8,7 @@ import numpy as np
 from inftucker.data import checks
 from inftucker.data.entries import Entries
 from inftucker.io.files import limits
-from inftucker.io.tables.messages import ask_unlisted, option
+from inftucker.io.messages import ask_unlisted, option
 
 
 def dense(what: str, array: np.ndarray, unlisted: str | None) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from inftucker.io.tables.messages import listing, option, quoted
+from inftucker.io.messages import listing, option, quoted
 
 
 class Variable(NamedTuple):

@@ -4,71 +4,101 @@ import csv
 import io
 import itertools
 import re
-from array import array
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from inftucker.io.files import header as headers
-from inftucker.io.files.arrow_text import split
-from inftucker.io.files.header import Row
-from inftucker.io.files.progress import progress
-from inftucker.io.files.sheet import SPACE, Sheet, gathered
-from inftucker.io.files.text import open_text
-from inftucker.io.tables.columns import Column
+from inftucker.io.files.header import Finder, Row
+from inftucker.io.files.sheet import Sheet
+from inftucker.io.files.text import read_text
 from inftucker.io.tables.numerals import is_numeral
+from inftucker.io.tables.spellings import SPACE
 
 _DELIMITERS = "\t;|,"  # rarest in labels first, to settle ties
 _SPACED = (".txt", ".dat")  # suffixes of files whose columns may be split by spaces
-_BATCH_CELLS = 2**15
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_SPACE_AFTER_QUOTE = {
-    mark: re.compile(rf'(?:^|(?<=[{mark}]))( *"(?:[^"]|"")*") +(?=[{mark}\r\n]|$)')
-    for mark in _DELIMITERS
-}
-
-Finder = Callable[[list[Row], Collection[str]], Row | None]
 
 
 def read_delimited(
     path: Path,
     names: Collection[str] = (),
     encoding: str | None = None,
-    verbose: bool = False,
     find: Finder = headers.find_header,
 ) -> Sheet:
     """Read the table whose header has `names`, or that `find` picks among the first rows."""
-    with open_text(path, encoding) as text:
-        sample = list(itertools.islice(text, headers.SAMPLE_ROWS))
-        delimiter, header, start, above = _layout(
-            sample, names, find, path.suffix.lower() in _SPACED
-        )
-        body = "".join(sample[start:]) + text.read()
-    del text
-    before = [
-        k
-        for k, line in enumerate(sample[: header.line - 1], 1)
-        if line.strip(SPACE + delimiter) and not _EXCEL_HINT.fullmatch(line)
-    ]
-    lost = [f"the {len(before)} line(s) above the header"] * bool(before)
-
-    def is_filler(line: str) -> bool:
-        return not line.strip(SPACE + delimiter) or line.startswith("#")
-
-    with progress(None, "read", "", verbose) as bar:
-        if scanned := split(body, delimiter, header.fields, is_filler):
-            columns, lines = scanned[0], start + 1 + scanned[1]
-        else:
-            columns, lines = _row_by_row(body, start + 1, delimiter, header, bar)
-    n_comments = body.count("\n#") + body.startswith("#")
-    marked = (n for item, n in zip(columns[0].items, columns[0].counts) if item.startswith("#"))
-    if n_comments and n_comments > sum(marked):
-        lost.append("the comments that start with #")
-    return Sheet(
-        header.fields, columns, lines, header.line, delimiter, above=above, lost=tuple(lost)
+    text, encoding = read_text(path, encoding)
+    sample = list(itertools.islice(_lines(text[: 2**24]), headers.SAMPLE_ROWS))
+    delimiter, header, start, above = _layout(sample, names, find, path.suffix.lower() in _SPACED)
+    n_above = sum(
+        bool(line.strip(SPACE + delimiter)) and not _EXCEL_HINT.fullmatch(line)
+        for line in sample[: max(header.line - 1, 0)]
     )
+    text = text[sum(map(len, sample[:start])) :]
+    if delimiter == " ":
+        text = re.sub(r" +(?=[\r\n]|$)", "", text)
+    table, lines = _cells(text, start + 1, delimiter, header)
+    lost = (f"the {n_above} line(s) above the header",) * bool(n_above)
+    about = {"above": above, "delimiter": delimiter, "encoding": encoding, "lost": lost}
+    return Sheet(table, lines, header.fields, header.line, **about)  # type: ignore[arg-type]
+
+
+def _lines(text: str) -> Iterable[str]:
+    return io.StringIO(text, newline="")
+
+
+def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _noting(reader: Any, ends: list[int]) -> Iterator[list[str]]:
+    """Yield the rows, and note the last line of each."""
+    for row in reader:
+        ends.append(reader.line_num)
+        yield row
+
+
+def _cells(text: str, line: int, delimiter: str, header: Row) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells of the `text` that starts on `line`, and the line of each row.
+
+    pandas pads a short row and takes any stray quote, so the csv module checks the rows first.
+    """
+    checked = re.sub(rf'" +(?=[{delimiter}\r\n]|$)', '"', text) if delimiter != " " else text
+    reader, width = _reader(_lines(checked), delimiter, strict=True), len(header.fields)
+    ends: list[int] = []  # noted only if a cell may run over several lines
+    try:
+        widths = np.fromiter(map(len, _noting(reader, ends) if '"' in text else reader), int)
+    except csv.Error as error:
+        place = line + (ends[-1] if ends else 0)
+        raise ValueError(f"line {place} has a stray or unclosed quote ({error})") from None
+    lines = line + (np.array([0, *ends[:-1]]) if ends else np.arange(len(widths)))
+    del reader, checked
+    if not widths.any():
+        return pd.DataFrame(columns=header.fields, dtype=object), lines[:0]
+    first = delimiter.join(["-"] * max(widths.max(), width))  # sets the width for pandas
+    table = pd.read_csv(
+        io.BytesIO(f"{first}\n{text}".encode()),
+        sep=delimiter,
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    )
+    for row, cells in zip(odd := np.flatnonzero(widths != width), table.iloc[odd].to_numpy()):
+        own = [cell.strip(SPACE) for cell in cells]
+        if own[0].startswith("#"):
+            table.iloc[row, 1:] = ""
+        elif any(own) if widths[row] < width else any(own[width:]):
+            remedy = "name every column, and quote text or decimal commas that hold the delimiter"
+            raise ValueError(
+                f"line {lines[row]} has {widths[row]} field(s), but the header on line "
+                f"{header.line} has {width}: "
+                + ("complete or delete the row" if widths[row] < width else remedy)
+            )
+    return table.iloc[:, :width].set_axis(header.fields, axis=1), lines
 
 
 def _layout(
@@ -109,15 +139,9 @@ def _have_row_names(rows: list[Row], width: int) -> bool:
     return len(set(firsts)) == len(rows) > 2 and any(row.width > width for row in rows)
 
 
-def _tidied(lines: list[str], delimiter: str) -> list[str]:
-    if delimiter == " " or '" ' not in "".join(lines):
-        return lines
-    return [_SPACE_AFTER_QUOTE[delimiter].sub(r"\1", line) for line in lines]
-
-
 def _sample_rows(lines: list[str], delimiter: str) -> tuple[list[Row], dict[int, int]]:
     """The rows that are not blank or plain comments, and the last line of each by its first."""
-    reader = csv.reader(_tidied(lines, delimiter), delimiter=delimiter, skipinitialspace=True)
+    reader = _reader(lines, delimiter)
     rows, ends, line = [], {}, 1
     try:
         for record in reader:
@@ -129,50 +153,3 @@ def _sample_rows(lines: list[str], delimiter: str) -> tuple[list[Row], dict[int,
     except csv.Error:  # reading the whole file reports it, if this is the delimiter
         pass
     return rows, ends
-
-
-def _row_by_row(
-    text: str, line: int, delimiter: str, header: Row, bar: Any
-) -> tuple[list[Column], np.ndarray]:
-    """The columns of any `text` that starts on `line`, and the line of each row."""
-    source = _tidied(io.StringIO(text, newline="").readlines(), delimiter)
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
-    width, first, lines = len(header.fields), line, array("q")
-    bar.reset(len(source))
-
-    def batches() -> Iterator[list[str]]:
-        nonlocal line
-        while reader.line_num < len(source):
-            cells: list[str] = []
-            for record in itertools.islice(reader, 1 + _BATCH_CELLS // width):
-                if len(record) == width or (record := _fitted(record, line, header)):
-                    cells += record
-                    lines.append(line)
-                line = first + reader.line_num
-            bar.update(reader.line_num - bar.n)
-            yield cells
-
-    try:
-        return gathered(header.fields, batches()), np.array(lines)
-    except csv.Error as error:
-        raise ValueError(f"line {line} has a stray or unclosed quote ({error})") from None
-
-
-def _fitted(record: list[str], line: int, header: Row) -> list[str]:
-    """A row of another width than the header's, cut to it; nothing if it is blank or a comment."""
-    width = len(header.fields)
-    if len(record) > width and not "".join(record[width:]).strip(SPACE):
-        return record[:width]
-    row = Row(line, [field.strip(SPACE) for field in record])
-    if not any(row.fields) or row.is_marked:
-        return []
-    is_short = len(record) < width
-    remedy = (
-        "complete or delete the row"
-        if is_short
-        else "name every column, and quote text or decimal commas that hold the delimiter"
-    )
-    raise ValueError(
-        f"line {line} has {len(record) if is_short else row.width} field(s), but the header on "
-        f"line {header.line} has {width}: {remedy}"
-    )

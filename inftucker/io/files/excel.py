@@ -6,23 +6,22 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import pandas as pd
 
 from inftucker.io.extras import require
 from inftucker.io.files import header as headers
 from inftucker.io.files import limits
-from inftucker.io.files.delimited import Finder
-from inftucker.io.files.fields import Page
-from inftucker.io.files.header import Row
+from inftucker.io.files.header import Finder, Row
+from inftucker.io.files.pages import Page
 from inftucker.io.files.progress import progress
-from inftucker.io.files.sheet import SPACE, Sheet, gathered
-from inftucker.io.tables.columns import as_text
-from inftucker.io.tables.messages import listing, option, parsing, quoted
+from inftucker.io.files.sheet import Sheet
+from inftucker.io.messages import listing, option, parsing, quoted
+from inftucker.io.tables.spellings import SPACE, as_text
 
 MAX_ROWS, MAX_COLUMNS = 2**20, 2**14
 _KIND = "an .xlsx workbook"
@@ -41,7 +40,6 @@ def read_excel(
     path: Path,
     names: Collection[str] = (),
     sheet: str | None = None,
-    verbose: bool = False,
     find: Finder = headers.find_header,
 ) -> Sheet:
     """Read the `sheet`, or the only visible one with a table. Formulas give their saved results."""
@@ -61,19 +59,17 @@ def read_excel(
             cells = (top + [""] * header.width)[: header.width] if top else header.fields
             before = [row for row in _sample(page) if row.line < header.line]
             others = [quoted(name) for name in book.sheetnames if name != page.title]
-            lines: list[int] = []
-            with progress(None, "read", " rows", verbose) as bar:
-                columns = gathered(cells, _batches(rows, header, lines, bar))
-    # A table need not start in column A.
-    skip = 0
-    while skip < len(cells) - 1 and not columns[skip].name and columns[skip].blanks.all():
+            body = dict(progress(_below(rows, header), "read", " rows"))
+    table = pd.DataFrame(body.values(), columns=[*map(as_text, cells)], dtype=object)
+    skip = 0  # a table need not start in column A
+    while skip < len(cells) - 1 and cells[skip] == "" and (table.iloc[:, skip] == "").all():
         skip += 1
     above = headers.above(before, header)
     lost = [f"the sheet{'s' * (len(others) > 1)} {listing(others, 6)}"] * bool(others)
     lost += [f"the {len(before)} row(s) above the header"] * bool(before)
     lost += ["the formulas, which come back as their results"] * has_formulas
-    table = Sheet(cells[skip:], columns[skip:], np.array(lines), header.line, title=page.title)
-    return replace(table, above=above[skip:], lost=tuple(lost))
+    about: dict[str, Any] = {"above": above[skip:], "title": page.title, "lost": tuple(lost)}
+    return Sheet(table.iloc[:, skip:], np.array([*body]), cells[skip:], header.line, **about)
 
 
 def _choose(book: Any, wanted: str | None, names: Collection[str], find: Finder) -> tuple[Any, Row]:
@@ -152,32 +148,24 @@ def _rows(page: Any, merged: list[tuple[int, ...]]) -> Iterator[_Cells]:
                 yield number, cells
 
 
-def _batches(rows: Iterator[_Cells], header: Row, lines: list[int], bar: Any) -> Iterator[list]:
-    width = header.width
-    for number, cells in rows:
-        if number <= header.line:
-            continue
-        batch: list[Any] = []
-        for number, cells in [(number, cells), *itertools.islice(rows, 2**12)]:  # noqa: B020
-            if len(cells) > width:
-                raise ValueError(
-                    f"row {number} has {quoted(cells[-1])} in column {len(cells)}, which has no "
-                    f"name on row {header.line}: name the column, or delete the cell"
-                )
-            batch += cells + [""] * (width - len(cells))
-            lines.append(number)
-        bar.update(len(lines) - bar.n)
-        yield batch
+def _below(rows: Iterator[_Cells], header: Row) -> Iterator[_Cells]:
+    for number, cells in (row for row in rows if row[0] > header.line):
+        if len(cells) > header.width:
+            raise ValueError(
+                f"row {number} has {quoted(cells[-1])} in column {len(cells)}, which has no "
+                f"name on row {header.line}: name the column, or delete the cell"
+            )
+        yield number, cells + [""] * (header.width - len(cells))
 
 
-def write_excel(file: BinaryIO, pages: dict[str, Page], bar: Any) -> None:
+def write_excel(file: BinaryIO, pages: dict[str, Page]) -> None:
     """Write a sheet for each page, with its marked cells shaded. Text never becomes a formula."""
     openpyxl = require("openpyxl", "excel")
     book = openpyxl.Workbook(write_only=True)
     shade = openpyxl.styles.PatternFill("solid", fgColor=_FILLED_COLOUR)
     italic, bold = openpyxl.styles.Font(italic=True), openpyxl.styles.Font(bold=True)
 
-    def cells(sheet: Any, row: Iterable[Any], marks: Sequence[bool], font: Any) -> Iterator[Any]:
+    def cells(sheet: Any, row: Iterable[Any], marks: Iterable[bool], font: Any) -> Iterator[Any]:
         for value, is_marked in zip(row, marks):
             value = _storable(value)
             is_long = isinstance(value, float) and float(f"{value:.16g}") != value
@@ -196,24 +184,26 @@ def write_excel(file: BinaryIO, pages: dict[str, Page], bar: Any) -> None:
             yield cell
 
     for title, page in pages.items():
-        sheet = book.create_sheet(title)
-        for k, name in enumerate(page.headers[0] if page.headers else (), start=1):
-            sheet.freeze_panes = f"A{len(page.headers) + 1}"
+        sheet, table, names = book.create_sheet(title), page.table, page.header_rows
+        for k, name in enumerate(names[0] if names else (), start=1):
+            sheet.freeze_panes = f"A{len(names) + 1}"
             letter = openpyxl.utils.get_column_letter(k)
             sheet.column_dimensions[letter].width = min(max(len(as_text(name)) + 2, 12), 40)
-        for header in page.headers:
+        for header in names:
             sheet.append(list(cells(sheet, header, [True] * len(header), bold)))
-        for rows in page.batches():
-            columns = [field.cells(rows) for field in page.fields]
-            flags = [field.marked(rows).tolist() for field in page.fields]
-            for row, marks in zip(zip(*columns), zip(*flags)):
-                sheet.append(list(cells(sheet, row, marks, italic)))
-            bar.update(len(rows))
+        flags = pd.DataFrame(page.marks, range(len(table))).reindex(
+            columns=range(table.shape[1]), fill_value=False
+        )
+        rows = table.astype(object).to_numpy(na_value=None).tolist()
+        for row, marks in zip(progress(rows, "write", " rows"), flags.to_numpy().tolist()):
+            sheet.append(list(cells(sheet, row, marks, italic)))
     book.save(file)
 
 
 def _storable(value: Any) -> Any:
     """A cell as one of the types that a workbook has."""
+    if value is None:
+        return None
     if isinstance(value, float | bool) or (isinstance(value, int) and abs(value) < 10**15):
         return value if value == value else None
     if isinstance(value, datetime.datetime) and as_text(value) == value.date().isoformat():

@@ -1,6 +1,5 @@
 """A folder with one matrix per sample, as instruments export them."""
 
-import re
 import warnings
 from collections.abc import Collection
 from dataclasses import replace
@@ -14,27 +13,25 @@ from inftucker.io.files import header as headers
 from inftucker.io.files.delimited import read_delimited
 from inftucker.io.files.excel import read_excel
 from inftucker.io.files.formats import FORMATS, suffix_of
-from inftucker.io.files.forms import FolderForm
+from inftucker.io.files.forms import File, FolderForm
 from inftucker.io.files.header import Row
 from inftucker.io.files.npy import load_npy
 from inftucker.io.files.progress import progress
 from inftucker.io.files.sheet import without_filler
-from inftucker.io.files.table import TableOptions, check_are_labelled, read_values
-from inftucker.io.tables import numerals, spellings
-from inftucker.io.tables.columns import Coder
-from inftucker.io.tables.messages import listing, naming, quoted, unused
+from inftucker.io.messages import listing, naming, quoted, unused
+from inftucker.io.tables import numerals, spellings, values
+from inftucker.io.tables.columns import columns_of
+from inftucker.io.tables.request import Request
 
 
 def read_folder(
-    path: Path, options: TableOptions, encoding: str | None, sheet: str | None, verbose: bool
+    path: Path, request: Request, encoding: str | None, sheet: str | None
 ) -> TensorData:
     """Stack the matrices in the order of their names, with rows and columns lined up by label."""
     files, matrices = _files(path), []
-    with progress(len(files), "read", " files", verbose) as bar:
-        for file in files:
-            with naming(file.name):
-                matrices.append(_matrix(file, options, encoding, sheet))
-            bar.update()
+    for file in progress(files, "read", " files"):
+        with naming(file.name):
+            matrices.append(_matrix(file, request, encoding, sheet))
     (rows, row_places), (columns, column_places) = (_axis(files, matrices, k) for k in (0, 1))
     shape = (len(files), len(rows), len(columns))
     limits.check_array("the folder's tensor", shape)
@@ -43,7 +40,7 @@ def read_folder(
         block = np.ix_(row_places[k], column_places[k])
         data[k][block] = matrix.data
         sides[k][block] = 0 if matrix.censored is None else matrix.censored
-    row_mode = matrices[0].modes[0]
+    row_mode, form = matrices[0].modes[0], matrices[0]._details["form"]
     samples = tuple(file.name[: -len(suffix_of(file))] for file in files)
     return TensorData(
         data,
@@ -51,20 +48,17 @@ def read_folder(
         (samples, rows, columns),
         "value",
         censored=sides if sides.any() else None,
-        _form=replace(matrices[0]._form, files=[file.name for file in files]),
+        _details={"file": File(replace(form, files=[file.name for file in files]))},
     )
 
 
 def _files(path: Path) -> list[Path]:
     """The files of the commonest readable suffix, with sample2 before sample10."""
-
-    def natural(file: Path) -> list[tuple[int, str]]:
-        parts = re.split(r"([0-9]+)", file.name.lower())
-        return [(int(part), "") if k % 2 else (0, part) for k, part in enumerate(parts)]
-
     files = [
         file
-        for file in sorted(path.iterdir(), key=lambda file: (natural(file), file.name))
+        for file in sorted(
+            path.iterdir(), key=lambda file: (spellings.natural(file.name.lower()), file.name)
+        )
         if file.is_file() and not file.name.lower().startswith((".", "~$", "readme"))
         if FORMATS.get(suffix_of(file)) in ("table", "excel", "npy")
     ]
@@ -97,29 +91,30 @@ def _header(rows: list[Row], names: Collection[str]) -> Row | None:
     return Row(first.line - 1, ["\0"] * max(row.width for row in rows[k:]))
 
 
-def _matrix(
-    file: Path, options: TableOptions, encoding: str | None, title: str | None
-) -> TensorData:
+def _matrix(file: Path, request: Request, encoding: str | None, title: str | None) -> TensorData:
     kind = FORMATS[suffix_of(file)]
     if kind == "npy":
-        array = options.na.blanked(arrays.dense("the array", load_npy(file), None))
+        array = request.na.blanked(arrays.dense("the array", load_npy(file), None))
         if array.ndim != 2:
             raise ValueError(f"the array has {array.ndim} mode(s), and a matrix has 2")
         positions = tuple(map(range, array.shape))
-        return TensorData(array, ("row", ""), positions, "", _form=FolderForm([], None, "", "."))
+        return TensorData(
+            array, ("row", ""), positions, "", _details={"form": FolderForm([], None, "", ".")}
+        )
     if kind == "excel":
         sheet = read_excel(file, sheet=title, find=_header)
     else:
         sheet = read_delimited(file, encoding=encoding, find=_header)
     sheet = without_filler(sheet)
-    columns = [replace(column, na=options.na) for column in sheet.columns]
+    columns = columns_of(sheet.table, False, request.na)
     corner = None if columns[0].name == "\0" else columns[0].name
     labels: tuple[Labels, ...] = (range(1, len(sheet.lines) + 1), range(1, len(columns) + 1))
     if corner is None:
         columns = [replace(column, name=str(k)) for k, column in enumerate(columns, start=1)]
     else:
         key, *columns = columns
-        check_are_labelled(sheet, [key])
+        if key.codes.min() < 0:
+            raise ValueError(f"{sheet.where(int(key.codes.argmin()))} has no label: fill it in")
         labels = tuple(key.texts[code] for code in key.codes), tuple(c.name for c in columns)
         for axis, what in zip(labels, ("rows", "columns")):
             if len(set(axis)) < len(axis):
@@ -128,9 +123,12 @@ def _matrix(
                     f"two {what} are labelled {quoted(twice)}: each file of a folder must hold "
                     "one matrix, with a label for each row and each column"
                 )
-    values, sides, _, mark = read_values(sheet, columns, options)
-    form = FolderForm([], corner, sheet.delimiter, mark)
-    return TensorData(values, (corner or "row", ""), labels, "", censored=sides, _form=form)
+    request = replace(request, where=sheet.where, delimiter=sheet.delimiter)
+    read = values.read(columns, False, request, sheet.where)
+    form = {"form": FolderForm([], corner, sheet.delimiter, read.decimal)}
+    return TensorData(
+        read.numbers, (corner or "row", ""), labels, "", None, read.sides, _details=form
+    )
 
 
 def _axis(files: list[Path], matrices: list[TensorData], k: int) -> tuple[Labels, list[np.ndarray]]:
@@ -148,9 +146,10 @@ def _axis(files: list[Path], matrices: list[TensorData], k: int) -> tuple[Labels
     meanings = [*map(spellings.normal, texts)] if numbers is None else numbers.tolist()
     order = range(len(texts)) if numbers is None else np.argsort(numbers, kind="stable").tolist()
     labels: dict[object, str] = {}
-    coder, place = Coder(), {}
+    numbered: dict[object, int] = {}
+    place = {}
     for n in order:
-        place[texts[n]] = coder[meanings[n]]
+        place[texts[n]] = numbered.setdefault(meanings[n], len(numbered))
         labels.setdefault(meanings[n], texts[n])
     places = [np.array([place[str(label)] for label in axis]) for axis in axes]
     for file, own in zip(files, places):

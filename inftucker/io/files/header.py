@@ -1,14 +1,14 @@
 """Finding the header among the first rows of a table."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
+from inftucker.io.messages import listing, option, quoted
 from inftucker.io.tables import dates
 from inftucker.io.tables import names as vocabulary
-from inftucker.io.tables.messages import listing, option, quoted
 from inftucker.io.tables.numerals import is_numeral, is_value, spelled_numbers
 
 SAMPLE_ROWS = 200
@@ -35,6 +35,9 @@ class Row(NamedTuple):
         return self.fields[0].startswith("#")
 
 
+Finder = Callable[[list[Row], Collection[str]], Row | None]
+
+
 def find_header(rows: list[Row], names: Collection[str] = ()) -> Row | None:
     """Return the first row with all of `names`, or else the first that looks like a header."""
     plain = [row for row in rows if not row.is_marked]
@@ -46,6 +49,25 @@ def find_header(rows: list[Row], names: Collection[str] = ()) -> Row | None:
         if found:
             return found
     return None
+
+
+def of_links(rows: list[Row], names: Collection[str]) -> Row | None:
+    """Like `find_header` for a list of links, which may have two columns, or no header at all.
+
+    Without one, the names are made up, on the line before the first.
+    """
+    width = regularity(rows)[1]
+    spanning = [row for row in rows if row.width == width and not row.is_marked]
+    if names or not spanning or (width > 2 and not spanning[0].fields[0]):
+        return find_header(rows, names)
+    first, *below = spanning
+    cells = {field for row in below if row.fields != first.fields for field in row.fields}
+    if any(map(is_numeral, first.fields)) or not cells.isdisjoint(first.fields[:width]):
+        axis = find_header(rows)
+        return (
+            axis if axis and width > 4 else Row(first.line - 1, [f"mode_{k}" for k in range(width)])
+        )
+    return first
 
 
 def regularity(rows: list[Row]) -> tuple[int, int]:
@@ -65,7 +87,7 @@ def no_header(rows: list[Row], names: Collection[str], word: str = "line") -> No
         return NoHeader(f"no header has the column(s) {listing(map(quoted, names))}: {found}")
     return NoHeader(
         f"found no header: {found}. A table has a row of names, then a row per cell or per sample, "
-        "in three or more columns split by commas, semicolons or tabs. If that is the header, name "
+        "in two or more columns split by commas, semicolons or tabs. If that is the header, name "
         f"its columns of labels with {option('modes')}"
     )
 
@@ -74,10 +96,12 @@ def _likely_header(rows: list[Row]) -> Row | None:
     """The first row that spans the table, unless it ends in values as data do."""
     widths = Counter(row.width for row in rows if row.width >= 3)
     if not widths or len(rows) > 4 * widths.total():
-        is_timed = [row.width <= 2 and bool(dates.readings(row.fields[:1])) for row in rows]
-        first = is_timed.index(True) if any(is_timed) else 0
-        if first and rows[first - 1].width == 2 and 2 * sum(is_timed) > len(rows):
-            return rows[first - 1]  # of one series: a time and a value
+        are_data = [row.width < 2 or is_value(row.fields[1]) for row in rows]
+        first = next((k for k, row in enumerate(rows) if all(are_data[k : k + 3])), 0)
+        if first and rows[first - 1].width == 2 and 2 * sum(are_data[first:]) > len(rows):
+            length = len(rows[first].fields)
+            if not any(len(row.fields) == length >= row.width > 2 for row in rows[:first]):
+                return rows[first - 1]  # of two columns, such as a time and a value
     if not widths:
         return None
     width = max(widths, key=lambda width: (widths[width], width))
@@ -86,10 +110,11 @@ def _likely_header(rows: list[Row]) -> Row | None:
         # R leaves out the name of its row labels, so that the header is one field short.
         spans = row.width >= width or (row.width == width - 1 == filled and _heads(rows[k:], width))
         if spans and filled >= 3 - (not row.fields[0]):
-            if _is_about_the_file(row, rows[k + 1 : k + 3], width):
+            if _is_about_the_file(row, rows[k + 1 : k + 7], width):
                 continue
             last = row.fields[row.width - 1]
             is_name = not is_value(last) or (last == "Na" and not any(map(is_numeral, row.fields)))
+            is_name &= not is_numeral(row.fields[0]) and not dates.readings(row.fields[:1])
             return row if is_name or is_axis(row, rows[k + 1 :]) else None
     return None
 
@@ -101,7 +126,11 @@ def _is_about_the_file(row: Row, below: list[Row], width: int) -> bool:
     names = below[0].fields[:width]
     are_names = len(set(names)) == width and not any(map(is_value, names))
     has_numbers = any(map(is_numeral, row.fields)) and not is_axis(row, below[1:])
-    return are_names and (row.width > width or has_numbers)
+    return (
+        are_names
+        and (row.width > width or has_numbers)
+        and any(map(is_value, below[1].fields + below[-1].fields))
+    )
 
 
 def above(rows: list[Row], header: Row) -> list[str]:

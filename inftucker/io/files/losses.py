@@ -2,56 +2,53 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from inftucker.data.entries import Entries
-from inftucker.data.tensor_data import TensorData
 from inftucker.io.files import pages
-from inftucker.io.files.forms import NetcdfForm, TableForm
-from inftucker.io.tables.columns import Grid
-from inftucker.io.tables.dates import spelled_times
-from inftucker.io.tables.messages import listing, quoted
-from inftucker.io.tables.numerals import spelled_numbers
+from inftucker.io.files.forms import File, NetcdfForm
+from inftucker.io.files.sheet import Sheet
+from inftucker.io.labels.coordinates import coordinates
+from inftucker.io.labels.labelled import Labelled
+from inftucker.io.messages import listing, quoted
+from inftucker.io.tables.spellings import as_text
 
 
-def warn_of_contents(path: Path, kind: str, tensor: TensorData) -> None:
+def warn_of_contents(path: Path, kind: str, tensor: Labelled) -> None:
     """Warn of what a file of this `kind` lacks, of the input that `tensor` came from."""
-    form, lost = tensor._form, list[str]()
-    if tensor._others and not (kind == "netcdf" and isinstance(form, NetcdfForm)):
-        names = [*map(quoted, tensor._others)]
-        lost.append(f"the variable{'s' * (len(names) > 1)} {listing(names, 6)}")
-    if isinstance(form, TableForm):
-        is_table = kind in ("table", "excel", "parquet")
-        lost += form.sheet.lost
-        if not is_table and (names := [quoted(c.name) for c in form.left_out if c.name]):
-            lost.append(f"the column{'s' * (len(names) > 1)} {listing(names, 6)}")
-        if form.events is not None and not (is_table and pages.is_wide(tensor)):
-            lost.append(f"the rows that hold only events, from {form.events.where(0)} on")
-        is_long = is_table and not form.roles.is_wide and isinstance(tensor.data, Entries)
-        if is_long and form.extras and not Grid.of(form.keys, len(form.sheet.lines)).is_unique:
-            names = [quoted(column.name) for column in form.extras]
-            lost.append(f"all but the first {listing(names, 6)} of a cell that has several rows")
+    labels, lost = tensor.labels, list[str]()
+    file: File = labels.file or File()
+    if file.others and not (kind == "netcdf" and isinstance(file.form, NetcdfForm)):
+        lost.append(_listed("the variable", [*map(quoted, file.others)]))
+    if isinstance(file.form, Sheet) and labels.origin is not None:
+        lost += file.form.lost
+        names = [quoted(own.column) for own in labels.roles if own.role in ("kept", "feature")]
+        if kind not in ("table", "excel", "parquet"):
+            lost += [_listed("the column", names)] * bool(names)
+            lost += ["the rows of totals or events"] * (not labels.origin.is_inside.all())
     if lost:
         warnings.warn(
             f"{path} lacks this of the input: {'; '.join(lost)}. Keep the input too", stacklevel=2
         )
 
 
-def warn_of_labels(path: Path, tensor: TensorData) -> None:
+def warn_of_labels(path: Path, tensor: Labelled) -> None:
     """Show the order of one mode: one whose numbers are out of order, if there is such."""
+    labels, orders = tensor.labels, pages.orders(tensor)
 
-    def is_unsorted(labels: Any) -> bool:
-        places = spelled_numbers(labels)
-        places = spelled_times(labels) if places is None else places
-        return places is not None and bool((np.diff(places) < 0).any())
+    def is_unsorted(k: int) -> bool:
+        places = coordinates(labels, k)
+        return places is not None and bool((np.diff(places.values[orders[k]]) < 0).any())
 
-    named = [pair for pair in zip(tensor.modes, tensor.labels) if not isinstance(pair[1], range)]
-    if named:
-        mode, labels = next((pair for pair in named if is_unsorted(pair[1])), named[0])
+    if named := [k for k, own in enumerate(labels.entities) if own is not None]:
+        k = next(filter(is_unsorted, named), named[0])
+        shown = listing((quoted(as_text(own)) for own in tensor.index(k)[orders[k]]), 8)
         warnings.warn(
-            f"{path} holds no labels, and its entities are in the input's order: {quoted(mode)} "
-            f"runs {listing(map(quoted, labels), 8)}. Write a .npz or a table to keep the labels",
+            f"{path} holds no labels, and its entities are in the input's order: "
+            f"{quoted(labels.mode_names[k])} runs {shown}. A .npz or a table keeps the labels",
             stacklevel=2,
         )
+
+
+def _listed(what: str, names: list[str]) -> str:
+    return f"{what}{'s' * (len(names) > 1)} {listing(names, 6)}"

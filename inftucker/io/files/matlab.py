@@ -15,9 +15,10 @@ from inftucker.data.tensor_data import TensorData, numbered
 from inftucker.io.extras import require
 from inftucker.io.files import arrays, limits, matlab_v5, matlab_v73
 from inftucker.io.files.candidates import Variable, choose
+from inftucker.io.files.forms import File
 from inftucker.io.files.matlab_items import KIND, MOST_ELEMENTS, Item
-from inftucker.io.tables.columns import as_text
-from inftucker.io.tables.messages import parsing, quoted
+from inftucker.io.messages import parsing, quoted
+from inftucker.io.tables.spellings import as_text
 
 _DEPTH = 4
 _OPAQUE = "an object that only MATLAB can open: save struct(object), or its array, instead"
@@ -72,7 +73,9 @@ def _read(items: Items, wanted: str | None, unlisted: str | None) -> TensorData:
         for own in items
         if own.isidentifier() and not name.startswith(own + ".") and own != name
     )
-    return replace(_with_axes(numbered(array, name, start=1), items), _others=others)
+    return replace(
+        _with_axes(numbered(array, name, start=1), items), _details={"file": File(others=others)}
+    )
 
 
 def _with_parts(items: Items) -> Items:

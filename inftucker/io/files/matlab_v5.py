@@ -15,7 +15,7 @@ import scipy.sparse
 from inftucker.io.files import limits
 from inftucker.io.files.candidates import Variable
 from inftucker.io.files.matlab_items import KIND, MOST_ELEMENTS, REAL_CLASSES, Item
-from inftucker.io.tables.messages import parsing, quoted
+from inftucker.io.messages import parsing, quoted
 
 _FILE_HEADER_BYTES = 128
 _VARIABLE_HEADER_BYTES = 4096  # enough for the name and shape, compressed or not

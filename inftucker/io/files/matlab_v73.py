@@ -8,7 +8,7 @@ import numpy as np
 from inftucker.io.files import hdf5
 from inftucker.io.files.candidates import Variable
 from inftucker.io.files.matlab_items import KIND, MOST_ELEMENTS, REAL_CLASSES, Item
-from inftucker.io.tables.messages import parsing, quoted
+from inftucker.io.messages import parsing, quoted
 
 
 def items(group: Any, h5py: Any, prefix: str = "") -> dict[str, Item]:

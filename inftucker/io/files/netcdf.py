@@ -3,21 +3,21 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray
 
 from inftucker.data.options import Bounds
 from inftucker.data.tensor_data import Labels, TensorData
-from inftucker.io import calendars
+from inftucker.io import intake
 from inftucker.io.extras import require
 from inftucker.io.files import arrays, hdf5, limits
 from inftucker.io.files.candidates import Variable, choose
-from inftucker.io.files.forms import NetcdfForm
-from inftucker.io.tables.columns import as_text
-from inftucker.io.tables.messages import parsing, quoted
+from inftucker.io.files.forms import File, NetcdfForm
+from inftucker.io.messages import parsing, quoted
+from inftucker.io.tables.spellings import as_text
 
 KIND = "a NetCDF file"
 # What an unwritten cell holds, unless the variable names a _FillValue. Bytes have none.
@@ -31,6 +31,7 @@ _UNWRITTEN = {
     "f4": 9.969209968386869e36,
     "f8": 9.969209968386869e36,
 }
+_STANDARD_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _REFERENCES = ("bounds", "climatology", "ancillary_variables", "coordinates")
 
 
@@ -57,15 +58,28 @@ def read_netcdf(
         with parsing(KIND):
             values, valid = _decoded(raw.load())
         found = [_labels(axis, n) for axis, n in zip(axes, raw.shape)]
+        known = _features(groups[group], raw)
     values = arrays.dense(quoted(name), values, unlisted)
-    tensor = TensorData(values, tuple(map(str, raw.dims)), tuple(own for own, _ in found), name)
-    return replace(
-        tensor,
-        _form=NetcdfForm(path, group, name),
-        _calendars={k: own for k, (_, own) in enumerate(found) if own},
-        _others=tuple(own for own in places if own != title),
-        _valid=valid,
-    )
+    details = {
+        "file": File(NetcdfForm(path, group, name), tuple(own for own in places if own != title)),
+        "calendars": {k: own for k, (_, own) in enumerate(found) if own},
+        "features": known,
+        "valid": valid,
+    }
+    labels = tuple(own for own, _ in found)
+    return TensorData(values, tuple(map(str, raw.dims)), labels, name, _details=details)
+
+
+def _features(dataset: xarray.Dataset, raw: xarray.Variable) -> dict[int, Any]:
+    """The further coordinates of each dimension, as those of a ``DataArray`` give them."""
+    listed = " ".join(str(own.attrs.get("coordinates", "")) for own in (raw, dataset)).split()
+    names = [name for name in listed if name in dataset and set(dataset[name].dims) & set(raw.dims)]
+    names = [name for name in names if dataset[name].ndim == 1 + (dataset[name].dtype == "S1")]
+    with parsing(KIND), warnings.catch_warnings(action="ignore"):
+        plain = xarray.Dataset({name: dataset[name].variable for name in names})
+        coords = xarray.decode_cf(plain, decode_timedelta=False, decode_coords=False).variables
+        cells = np.broadcast_to(0, raw.shape)
+        return dict(intake.labels_of(xarray.DataArray(cells, dict(coords), raw.dims)).features)
 
 
 def is_classic(path: Path) -> bool:
@@ -79,7 +93,7 @@ def is_classic(path: Path) -> bool:
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[dict[str, Any]]:
     """Yield each group by its path, with "" for the root. Nothing in them is decoded or loaded."""
-    xarray, options = require("xarray", "netcdf"), dict[str, Any](engine="scipy")
+    options = dict[str, Any](engine="scipy")
     groups, found = [""], {}
     if not is_classic(path):
         require("h5netcdf", "netcdf")
@@ -87,7 +101,7 @@ def opened(path: Path) -> Iterator[dict[str, Any]]:
     with contextlib.ExitStack() as stack:
         for group in groups:
             with parsing(KIND):
-                own = options | ({"group": group} if group else {})
+                own: dict[str, Any] = options | ({"group": group} if group else {})
                 found[group] = stack.enter_context(
                     xarray.open_dataset(path, decode_cf=False, **own)
                 )
@@ -142,7 +156,7 @@ def _chosen(groups: dict[str, Any], places: dict[str, tuple[str, str]], wanted: 
 
 def _decoded(raw: Any) -> tuple[np.ndarray, Bounds]:
     """The values and their valid range. xarray leaves that range, and unwritten cells, to us."""
-    xarray, attrs = require("xarray", "netcdf"), raw.attrs
+    attrs = raw.attrs
 
     def unpacked(array: Any, own: dict[str, Any]) -> np.ndarray:
         plain = xarray.Dataset({"values": (raw.dims[: np.ndim(array)], array, own)})
@@ -192,7 +206,6 @@ def _labels(axis: Any, length: int) -> tuple[Labels, tuple[str, str] | None]:
     """The labels; and for dates of an unusual calendar, their units and that calendar."""
     if axis is None or len(axis) != length or (axis.ndim > 1 and axis.dtype != "S1"):
         return range(length), None
-    xarray = require("xarray", "netcdf")
     plain = xarray.Dataset({"labels": axis.to_base_variable()})
     with parsing(KIND):
         values = xarray.decode_cf(plain, decode_times=False, decode_timedelta=False)[
@@ -202,6 +215,6 @@ def _labels(axis: Any, length: int) -> tuple[Labels, tuple[str, str] | None]:
         warnings.simplefilter("ignore")  # a calendar that needs cftime keeps its numbers without
         values = xarray.decode_cf(plain, decode_timedelta=False)["labels"].values
     calendar = str(axis.attrs.get("calendar", "standard"))
-    is_unusual = calendar.lower() not in calendars.STANDARD and hasattr(values[0], "calendar")
+    is_unusual = calendar.lower() not in _STANDARD_CALENDARS and hasattr(values[0], "calendar")
     labels = map(as_text, values.astype("M8[us]").tolist() if values.dtype.kind == "M" else values)
     return tuple(labels), (str(axis.attrs["units"]), calendar) if is_unusual else None

@@ -16,7 +16,8 @@ from inftucker.data import checks
 from inftucker.data.tensor_data import TensorData, numbered
 from inftucker.io.files import arrays, limits
 from inftucker.io.files.candidates import Variable, choose
-from inftucker.io.tables.messages import option, parsing, quoted
+from inftucker.io.files.forms import File
+from inftucker.io.messages import option, parsing, quoted
 
 _LISTS = [
     (values, indices)
@@ -58,7 +59,9 @@ def read_npz(
         array = arrays.dense(quoted(name), archive.load(name), unlisted)
         others = (own for own in archive.variables if own not in (name, "modes"))
         rest = tuple(own for own in others if not own.startswith("labels_"))
-        return replace(archive.label(numbered(array, name, start=0)), _others=rest)
+        return replace(
+            archive.label(numbered(array, name, start=0)), _details={"file": File(others=rest)}
+        )
 
 
 class _Archive:

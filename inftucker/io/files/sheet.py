@@ -1,186 +1,141 @@
-"""A table as any format gives it, and the rows in it that are no data."""
+"""A table as a file gives it, and the rows in it that are no data."""
 
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from inftucker.io.tables import dates, names, numerals
-from inftucker.io.tables.columns import Coder, Column, as_text
-from inftucker.io.tables.messages import listing, quoted
+from inftucker.io.messages import listing, quoted
+from inftucker.io.tables import dates, numerals
+from inftucker.io.tables.columns import Column
+from inftucker.io.tables.spellings import SPACE, as_text
 
-SPACE = " \t\r\n\u00a0\u2009\u200b\u202f\u3000\ufeff\x1a"
 _NUMBERED = re.compile(r"#\s?\d+")
-_MOST_SUMMARIES, _MOST_UNIT_ROWS = 6, 4
+MAX_UNIT_ROWS = 4
+_SAMPLE = 100
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The columns below a `header`, and the line, or the row of a workbook, of each row.
+    """A dataframe, with what is needed to name its rows in errors and to write it back.
 
-    `units` are further rows of the header, and `above` is the row just before it. `lost` has a
-    phrase for each thing in the file that the sheet lacks.
+    Attributes
+    ----------
+    table
+        Unless it `is_typed`, its cells are as they were typed, with "" for a blank.
+    lines
+        The line, or the row of a workbook, of each row.
+    header, units, above
+        The rows of the names, of their units, and the row just before those.
+    lost
+        A phrase for each thing in the file that the table lacks.
+    types
+        Those of a Parquet file's columns.
     """
 
-    header: Sequence[Any]
-    columns: list[Column]
+    table: pd.DataFrame
     lines: np.ndarray
-    header_line: int = 1
-    delimiter: str = ""
-    title: str = ""  # of a workbook's sheet
+    header: Sequence[Any]
+    header_line: int = 0
     units: Sequence[Sequence[Any]] = ()
     above: Sequence[str] = ()
+    delimiter: str = ""
+    encoding: str = ""
+    title: str = ""  # of a workbook's sheet
     lost: tuple[str, ...] = ()
-    types: Mapping[str, Any] = field(default_factory=dict)  # of a Parquet file's columns
+    is_typed: bool = False
+    types: Mapping[str, Any] = field(default_factory=dict)
 
     def where(self, row: int | None = None) -> str:
         """Such as "line 7". Without `row`, that of the header."""
         number = self.header_line if row is None else self.lines[row]
         return f"{'line' if self.delimiter else 'row'} {number}"
 
-    def row(self, row: int) -> list[Any]:
-        return [column.items[column.codes[row]] for column in self.columns]
+    def texts(self, row: int) -> list[str]:
+        return [as_text(cell).strip(SPACE) for cell in self.table.iloc[row]]
 
-    def without(self, rows: np.ndarray) -> Self:
-        """Return the sheet less the `rows` that are flagged."""
-        if not rows.any():
+    def without(self, rows: range | np.ndarray) -> Self:
+        if not len(rows):
             return self
-        columns = [column.recoded(column.codes[~rows]) for column in self.columns]
-        return replace(self, columns=columns, lines=self.lines[~rows])
-
-
-def gathered(header: Sequence[Any], batches: Iterable[list[Any]]) -> list[Column]:
-    """Return the trimmed columns of `batches` of whole rows, each laid end to end."""
-    coders = [Coder() for _ in header]
-    parts = [[np.empty(0, np.intp)] for _ in header]
-    for cells in batches:
-        for k, coder in enumerate(coders):
-            parts[k].append(coder.codes(cells[k :: len(header)]))
-    return [
-        trimmed(name, np.concatenate(part), list(coder))
-        for name, part, coder in zip(header, parts, coders)
-    ]
-
-
-def trimmed(name: Any, codes: np.ndarray, items: list[Any]) -> Column:
-    """Return a column whose items have lost the spaces around them, and are again distinct."""
-    coder = Coder()
-    stripped = (item.strip(SPACE) if type(item) is str else item for item in items)
-    return Column(as_text(name), coder.codes(stripped)[codes], list(coder))
+        table = self.table.drop(index=rows).reset_index(drop=True)
+        return replace(self, table=table, lines=np.delete(self.lines, rows))
 
 
 def without_filler(sheet: Sheet) -> Sheet:
     """Drop blank rows, comments, and the header where joined files repeat it."""
-    is_blank, is_header = np.ones((2, len(sheet.lines)), bool)
-    for name, column in zip(sheet.header, sheet.columns):
-        if is_blank.any():
-            is_blank &= column.blanks
-        if is_header.any():
-            is_header &= _holds(column, [name] if type(name) is str else [])
-    sheet = sheet.without(is_blank | is_header)
-    if (comments := _comments(sheet)).any():
-        lost = f"the comment on {sheet.where(int(comments.argmax()))}" + " and later ones" * int(
-            comments.sum() > 1
-        )
-        sheet = replace(sheet.without(comments), lost=(*sheet.lost, lost))
-    if not len(sheet.lines):
+    if sheet.is_typed:
+        return sheet
+    codes, items = pd.factorize(sheet.table.iloc[:, 0].to_numpy())
+    firsts, header = [as_text(x).strip(SPACE) for x in items], [*map(as_text, sheet.header)]
+    rows = np.flatnonzero(np.isin(firsts, ["", header[0]])[codes]) if len(codes) else codes
+    cells = sheet.table.iloc[rows].map(lambda cell: as_text(cell).strip(SPACE))
+    filler = rows[((cells == "").all(axis=1) | (cells == header).all(axis=1)).to_numpy()]
+    if len(comments := _comments(sheet, codes, firsts)):
+        sheet = replace(sheet, lost=(*sheet.lost, "the comments that start with #"))
+    if not len((sheet := sheet.without(np.union1d(filler, comments))).table):
         raise ValueError(f"no rows follow the header on {sheet.where()}")
     return sheet
 
 
-def without_units_and_totals(sheet: Sheet) -> Sheet:
-    """Drop rows of units below the header, and rows of totals at the end, with a warning."""
-    rows = len(sheet.lines)
-    skipped, numbers = np.zeros(rows, bool), _columns_of_numbers(sheet)
-    for row in range(min(rows - 2, _MOST_UNIT_ROWS)):
-        if not _are_units(sheet, row, numbers):
-            break
-        skipped[row] = True
-        _warn_skipped(sheet, row, "units")
-        sheet = replace(sheet, units=[*sheet.units, sheet.row(row)])
-    for row in range(rows - 1, max(rows - 1 - _MOST_SUMMARIES, 1), -1):
-        if not _is_summary(sheet, row):
-            break
-        skipped[row] = True
-        _warn_skipped(sheet, row, "a summary")
-    return sheet.without(skipped)
-
-
-def _holds(column: Column, texts: Sequence[str]) -> np.ndarray:
-    if isinstance(column.items, np.ndarray):
-        return np.zeros(len(column), bool)
-    return np.isin(column.codes, [column.items.index(t) for t in texts if t in column.items])
-
-
-def _comments(sheet: Sheet) -> np.ndarray:
+def _comments(sheet: Sheet, codes: np.ndarray, firsts: list[str]) -> np.ndarray:
     """Rows that start with #, unless that is how the labels are written, as in #1 or #ff0000."""
-    first = sheet.columns[0]
-    marked = {
-        code: item
-        for code, item in enumerate(first.items)
-        if type(item) is str and item.startswith("#") and item.lower() not in numerals.GAPS
-    }
-    is_marked = np.isin(first.codes, list(marked))
-    if not marked:
-        return is_marked
-    is_alone = np.all([is_marked, *(column.blanks for column in sheet.columns[1:])], axis=0)
-    labels = set(first.texts)
-    disabled = [code for code, item in marked.items() if item.lstrip("# ") in labels]
-    is_comment = is_alone | np.isin(first.codes, disabled)
-    if 2 * (is_marked & ~is_comment).sum() <= (~is_comment).sum():
-        numbered = [code for code, item in marked.items() if _NUMBERED.fullmatch(item)]
-        doubtful = is_marked & ~is_comment & ~np.isin(first.codes, numbered)
-        if doubtful.any():
-            _warn_skipped(
-                sheet, int(np.argmax(doubtful)), "a comment, as is any that starts with #"
-            )
-        is_comment |= doubtful
-    return is_comment
+    marked = [k for k, text in enumerate(firsts) if text[:1] == "#" and text.upper() != "#N/A"]
+    rows, labels = np.flatnonzero(np.isin(codes, marked)), set(firsts)
+    if not len(rows):
+        return rows
+    is_alone = (sheet.table.iloc[rows, 1:] == "").all(axis=1).to_numpy()
+    is_comment = is_alone | [firsts[k].lstrip("# ") in labels for k in codes[rows]]
+    if 2 * (~is_comment).sum() <= len(codes) - is_comment.sum():
+        is_doubtful = ~is_comment & [not _NUMBERED.fullmatch(firsts[k]) for k in codes[rows]]
+        for row in rows[is_doubtful][:1]:
+            _warn_skipped(sheet, row, "a comment, as is any that starts with #")
+        is_comment |= is_doubtful
+    return rows[is_comment]
 
 
-def _columns_of_numbers(sheet: Sheet) -> list[bool]:
-    """Which columns hold numbers, though a few distinct ones may stand below several words."""
-    last = sheet.row(len(sheet.lines) - 1)
-    return [
-        c.is_numeric or (c.levels < 8 and numerals.is_numeral(as_text(x)))
-        for c, x in zip(sheet.columns, last)
-    ]
+def with_units_in_the_header(sheet: Sheet, na: numerals.GapCodes) -> Sheet:
+    """Move rows of units below the names out of the table, and name the columns."""
+    if sheet.is_typed:
+        return sheet
+    count = max(min(len(sheet.table) - 2, MAX_UNIT_ROWS), 0)
+    below = sheet.table.iloc[count : count + _SAMPLE]
+    columns = [Column.of("", own, is_typed=False, na=na) for _, own in below.items()]
+    n_units = next((k for k in range(count) if not _are_units(sheet.texts(k), columns)), count)
+    for row in range(n_units):
+        _warn_skipped(sheet, row, "units")
+    units = sheet.table.iloc[:n_units].to_numpy().tolist()
+    return _with_whole_names(replace(sheet.without(range(n_units)), units=units))
 
 
-def _are_units(sheet: Sheet, row: int, numbers: Sequence[bool]) -> bool:
+def _are_units(texts: Sequence[str], below: Sequence[Column]) -> bool:
     """Whether a row has words above numbers, no number, and no label of another row."""
-    has_words = False
-    for column, cell, is_numeric in zip(sheet.columns, sheet.row(row), numbers):
-        text = as_text(cell)
-        if text and is_numeric:
-            if numerals.is_value(text) or text.lower() in column.na.texts:
-                return False
-            has_words = True
-        if text and (column.codes[_MOST_UNIT_ROWS:] == column.codes[row]).any():
-            return False
-        if dates.readings([text]):
-            return False
-    return has_words
+    filled = [(text, column) for text, column in zip(texts, below) if text]
+    above_numbers = [text for text, column in filled if column.is_numeric and column.levels]
+    if any(numerals.is_value(text) or text.lower() in below[0].na.texts for text in above_numbers):
+        return False
+    is_data = any(text in column.texts or dates.readings([text]) for text, column in filled)
+    return bool(above_numbers) and not is_data
 
 
-def with_whole_names(sheet: Sheet) -> Sheet:
+def _with_whole_names(sheet: Sheet) -> Sheet:
     """Name the columns by two rows together, if the header alone leaves some blank or alike.
 
     A name that stands over several columns, as a merged cell does, counts for each of them.
     """
-    own = [column.name for column in sheet.columns]
+    own = [*map(as_text, sheet.header)]
     counts = Counter(own)
-    are_open = [
-        (not name and k > 0 and not column.blanks.all()) or (bool(name) and counts[name] > 1)
-        for k, (name, column) in enumerate(zip(own, sheet.columns))
-    ]
-    below = [*map(as_text, sheet.units[0])] if sheet.units else []
+    is_open = any(
+        counts[name] > 1 if name else k > 0 and (sheet.table.iloc[:, k] != "").any()
+        for k, name in enumerate(own)
+    )
+    below = [as_text(cell).strip(SPACE) for cell in sheet.units[0]] if sheet.units else []
     for top, bottom in ((own, below), ([*sheet.above, *[""] * len(own)][: len(own)], own)):
-        if any(are_open) and any(top) and any(bottom):
+        if is_open and any(top) and any(bottom):
             spread = [
                 top[k] for k in np.maximum.accumulate([k * bool(n) for k, n in enumerate(top)])
             ]
@@ -190,32 +145,11 @@ def with_whole_names(sheet: Sheet) -> Sheet:
                 for a, b in zip(spread, bottom)
             ]
             if len(set(names)) == len(names):
-                columns = [
-                    replace(c, name=n, is_index=c.is_index and not n)
-                    for c, n in zip(sheet.columns, names)
-                ]
-                return replace(sheet, columns=columns, header=sheet.header if top is own else names)
+                table = sheet.table.set_axis(names, axis=1)
+                return replace(sheet, table=table, header=sheet.header if top is own else names)
     return sheet
 
 
-def _is_summary(sheet: Sheet, row: int) -> bool:
-    """Whether a row is named like a total, and shares no label with another row."""
-    labels, n_numbers = [], 0
-    for column, cell in zip(sheet.columns, sheet.row(row)):
-        text = as_text(cell)
-        if text and numerals.is_value(text) and column.is_numeric:
-            n_numbers += 1
-        elif text and column.counts[column.codes[row]] > 1 and not names.is_summary(text):
-            return False
-        else:
-            labels.append((text, column.counts[column.codes[row]]))
-    if n_numbers == 1 and [text for text, _ in labels].count("") == 1:
-        return False  # as well a measurement that lacks a label, which is refused with its line
-    first, count = next(((text, count) for text, count in labels if text), ("", 0))
-    is_word = names.is_total(first) or (len(first) > 3 and names.is_summary(first))
-    return is_word and count == 1
-
-
 def _warn_skipped(sheet: Sheet, row: int, kind: str) -> None:
-    cells = listing((quoted(as_text(cell)) for cell in sheet.row(row)), 6)
+    cells = listing(map(quoted, sheet.texts(row)), 6)
     warnings.warn(f"{sheet.where(row)} ({cells}) was skipped as {kind}", stacklevel=2)

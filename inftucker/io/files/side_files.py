@@ -5,119 +5,93 @@ from pathlib import Path
 import numpy as np
 
 from inftucker.data import checks
-from inftucker.data.tensor_data import Labels, TensorData
+from inftucker.io.files import pages
 from inftucker.io.files.formats import format_of
 from inftucker.io.files.header import NoHeader
 from inftucker.io.files.npy import load_npy
 from inftucker.io.files.read import TABLES, read_sheet
-from inftucker.io.files.sheet import Sheet, without_filler
-from inftucker.io.files.table import TableOptions, read_values
+from inftucker.io.files.sheet import Sheet
 from inftucker.io.files.tns import read_tns_cells
-from inftucker.io.tables import dates, spellings
+from inftucker.io.labels import features, matching
+from inftucker.io.labels.labelled import Labelled
+from inftucker.io.messages import listing, naming, quoted
+from inftucker.io.tables import spellings, values
 from inftucker.io.tables.columns import Column
-from inftucker.io.tables.messages import listing, naming, quoted
+from inftucker.io.tables.request import Request
 
 
-def read_cells(path: Path, tensor: TensorData, encoding: str | None = None) -> np.ndarray:
+def read_cells(path: Path, tensor: Labelled, encoding: str | None = None) -> np.ndarray:
     """Read the (n, K) indices of some cells of `tensor` from a table, .tns or .npy file."""
+    labels, shape = tensor.labels, tensor.data.shape
     with naming(path):
         kind = format_of(path, among=(*TABLES, "tns", "npy"))
         if kind in TABLES:
-            cells = _table_cells(without_filler(read_sheet(path, tensor.modes, encoding)), tensor)
-        elif kind == "tns":
-            cells = read_tns_cells(path, tensor.data.shape)
-        else:
-            cells = np.atleast_2d(checks.cell_indices(load_npy(path), tensor.data.shape))
-        if not len(cells):
+            columns = {*labels.mode_names} & {own.column for own in labels.roles}
+            sheet = read_sheet(path, [*columns] or labels.mode_names, encoding)
+            found = enumerate(matching.mode_columns(labels, sheet.table))
+            return np.column_stack([_known(sheet, tensor, k, np.asarray(own)) for k, own in found])
+        cells = read_tns_cells(path, shape) if kind == "tns" else load_npy(path)
+        if not len(cells := np.atleast_2d(checks.cell_indices(cells, shape))):
             raise ValueError("the file lists no cells")
-        return cells
+        return np.column_stack([order[at] for order, at in zip(pages.orders(tensor), cells.T)])
 
 
-def _table_cells(sheet: Sheet, tensor: TensorData) -> np.ndarray:
-    positions = []
-    for mode, labels in zip(tensor.modes, tensor.labels):
-        column = _column(sheet, mode)
-        found = _find(column, labels)
-        if (found < 0).any():
-            item = int(np.argmax(found < 0))
-            span = f" ({labels[0]} to {labels[-1]})" if isinstance(labels, range) else ""
-            raise ValueError(
-                f"{sheet.where(column.first_row(item))}: {quoted(column.texts[item])} is not among "
-                f"the input's labels for {quoted(mode)}{span}"
-            )
-        positions.append(found[column.codes])
-    return np.column_stack(positions)
+def _known(sheet: Sheet, tensor: Labelled, mode: int, wanted: np.ndarray) -> np.ndarray:
+    found = matching.look_up(known := pages.shown(tensor, mode), wanted)
+    if (found < 0).any():
+        row = int(np.argmax(found < 0))
+        span = f" ({known[0]} to {known[-1]})" * (tensor.labels.entities[mode] is None)
+        raise ValueError(
+            f"{sheet.where(row)}: {quoted(wanted[row])} is not among the input's labels for "
+            f"{quoted(known.name)}{span}"
+        )
+    return found
 
 
 def read_features(
-    path: Path, tensor: TensorData, mode: int | None, encoding: str | None = None
+    path: Path, tensor: Labelled, mode: int | None, encoding: str | None = None
 ) -> tuple[int, np.ndarray]:
     """Return a mode, and a row of features for each of its entities.
 
     A table has a column named as the mode, which says what `mode` is if that is None. A .npy
-    array is in the entities' order.
+    array is in the order that the input has the entities in.
     """
+    names = tensor.labels.mode_names
     with naming(path):
         if format_of(path, among=(*TABLES, "npy")) == "npy":
             if mode is None:
                 raise ValueError(f"an array does not name its mode: write MODE={path}")
-            return mode, load_npy(path)
-        for k in range(len(tensor.modes)) if mode is None else [mode]:
+            array, order = load_npy(path), pages.orders(tensor)[mode]
+            return mode, array[np.argsort(order)] if array.shape[:1] == order.shape else array
+        for k in range(len(names)) if mode is None else [mode]:
             try:
-                sheet = without_filler(read_sheet(path, [tensor.modes[k]], encoding))
+                return k, _features(read_sheet(path, [names[k]], encoding), tensor, k)
             except NoHeader:
                 continue
-            return k, _features(sheet, tensor.modes[k], tensor.labels[k])
-        wanted = tensor.modes if mode is None else [tensor.modes[mode]]
+        wanted = listing(map(quoted, names if mode is None else [names[mode]]))
         raise ValueError(
-            f"no column is named as a mode ({listing(map(quoted, wanted))}): a table of features "
-            "has such a column of labels, and a column of numbers for each feature"
+            f"no column is named as a mode ({wanted}): a table of features has such a column of "
+            "labels, and a column for each feature"
         )
 
 
-def _features(sheet: Sheet, mode: str, labels: Labels) -> np.ndarray:
-    key = _column(sheet, mode)
-    places = _find(key, labels)[key.codes]
-    counts = np.bincount(places[places >= 0], minlength=len(labels))
-    if (counts != 1).any():
-        entity = int(np.argmax(counts != 1))
-        raise ValueError(
-            f"{counts[entity] or 'no'} rows are for {quoted(labels[entity])} of {quoted(mode)}: "
-            "give one for each entity"
-        )
-    sheet = sheet.without(places < 0)
-    columns = [column for column in sheet.columns if column.name and column.name != mode]
+def _features(sheet: Sheet, tensor: Labelled, mode: int) -> np.ndarray:
+    index, table = pages.shown(tensor, mode), sheet.table
+    table = (table if index.name in table else table.reset_index()).assign(_row=range(len(table)))
+    table = matching.rows_of(table.set_index(index.name), index, "it", quoted(index.name))
+    rows = table.pop("_row").to_numpy()
+    columns = [Column.of(str(name), own, sheet.is_typed) for name, own in table.items() if name]
     if not columns:
-        raise ValueError(f"there is no column of features beside {quoted(mode)}")
-    features = np.column_stack([_feature(sheet, column) for column in columns])
-    return features[np.argsort(places[places >= 0])]
-
-
-def _feature(sheet: Sheet, column: Column) -> np.ndarray:
-    if not column.is_numeric:
-        spellings.refuse_ambiguous(column.texts)
-        if (seconds := dates.spelled_times(column.texts)) is None:
+        raise ValueError(f"there is no column of features beside {quoted(index.name)}")
+    request = Request(where=lambda row: sheet.where(rows[row]), delimiter=sheet.delimiter)
+    assert request.where is not None
+    for column in columns:
+        spellings.refuse_ambiguous([] if column.is_numeric else column.texts)
+        if column.is_numeric:  # raises for text that is no number
+            values.read([column], False, request, request.where)
+        if column.n_gaps:
             raise ValueError(
-                f"column {quoted(column.name)} holds text, such as {quoted(column.texts[0])}: "
-                "features are numbers or dates; delete it, or give each class a column of 0 and 1"
+                f"{request.where(int(column.gaps.argmax()))} has nothing in column "
+                f"{quoted(column.name)}: features must all be known"
             )
-        return seconds[column.codes]
-    values, sides, _, _ = read_values(sheet, [column], TableOptions())
-    if (bad := np.isnan(values) | (sides != 0)).any():
-        raise ValueError(
-            f"{sheet.where(int(np.argmax(bad)))} has no number in column {quoted(column.name)}: "
-            "features must all be known"
-        )
-    return values[:, 0]
-
-
-def _column(sheet: Sheet, name: str) -> Column:
-    return next(column for column in sheet.columns if column.name == name)
-
-
-def _find(column: Column, labels: Labels) -> np.ndarray:
-    """The position of each item of `column` among `labels`, or -1."""
-    if not isinstance(labels, range):
-        return spellings.find(column.texts, labels)
-    numbers = [int(text) if text.isdecimal() and len(text) < 19 else -1 for text in column.texts]
-    return np.array([labels.index(n) if n in labels else -1 for n in numbers])
+    return features.found_numbers(features.informative(features.as_table(columns)), len(index))

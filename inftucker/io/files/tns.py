@@ -9,8 +9,8 @@ import numpy as np
 from inftucker.data import checks
 from inftucker.data.tensor_data import TensorData, numbered
 from inftucker.io.files import arrays, limits
-from inftucker.io.files.text import open_text
-from inftucker.io.tables.messages import option, quoted
+from inftucker.io.files.text import read_text
+from inftucker.io.messages import option, quoted
 
 _BATCH = 2**16
 _Line = tuple[int, str]
@@ -57,11 +57,10 @@ def read_tns_cells(path: Path, shape: tuple[int, ...]) -> np.ndarray:
 def _lines(path: Path, encoding: str | None) -> Iterator[_Line]:
     """The numbered lines that are not blank or comments; there is at least one."""
     is_empty = True
-    with open_text(path, encoding) as text:
-        for number, line in enumerate(text, start=1):
-            if content := line.partition("#")[0].strip():
-                is_empty = False
-                yield number, content
+    for number, line in enumerate(read_text(path, encoding)[0].splitlines(), start=1):
+        if content := line.partition("#")[0].strip():
+            is_empty = False
+            yield number, content
     if is_empty:
         raise ValueError("the file lists no cells")
 

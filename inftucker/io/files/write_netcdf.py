@@ -1,6 +1,5 @@
 """Writing NetCDF files, through xarray. All that an input of this format holds comes back."""
 
-import importlib.util
 import io
 import warnings
 from collections.abc import Mapping
@@ -8,15 +7,16 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import xarray
 
 from inftucker.data.tensor_data import TensorData
-from inftucker.io import calendars
 from inftucker.io.extras import require
 from inftucker.io.files import limits, netcdf
 from inftucker.io.files.forms import NetcdfForm
+from inftucker.io.labels.coordinates import calendar_numbers
+from inftucker.io.messages import parsing, quoted, unused
 from inftucker.io.tables import dates, numerals
-from inftucker.io.tables.columns import is_padded
-from inftucker.io.tables.messages import parsing, quoted, unused
+from inftucker.io.tables.spellings import is_padded
 
 _RANGES = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
@@ -33,10 +33,13 @@ _MEANINGS = {
 
 
 def write_netcdf(
-    file: BinaryIO, tensor: TensorData, results: Mapping[str, np.ndarray], cells: np.ndarray | None
+    file: BinaryIO,
+    tensor: TensorData,
+    form: NetcdfForm | None,
+    results: Mapping[str, np.ndarray],
+    cells: np.ndarray | None,
 ) -> None:
     """Write the first result under the tensor's name, and each other as NAME_mean and so on."""
-    form = tensor._form if isinstance(tensor._form, NetcdfForm) else None
     groups = {"": _labelled(tensor)} if form is None else _kept(form, cells is None)
     dataset, own = groups[form.group if form else ""], {}
     dims, name = [mode.replace("/", "_") for mode in tensor.modes], tensor.name.replace("/", "_")
@@ -71,12 +74,12 @@ def write_netcdf(
 
 
 def _labelled(tensor: TensorData) -> Any:
-    dataset = require("xarray", "netcdf").Dataset()
+    dataset, calendars = xarray.Dataset(), tensor._details["calendars"]
     for k, (mode, labels) in enumerate(zip(tensor.modes, tensor.labels)):
         dim = mode.replace("/", "_")
-        if k in tensor._calendars and not isinstance(labels, range):
-            attrs = dict(zip(("units", "calendar"), tensor._calendars[k]))
-            dataset.coords[dim] = dim, calendars.numbers(labels, *tensor._calendars[k]), attrs
+        if k in calendars and not isinstance(labels, range):
+            attrs = dict(zip(("units", "calendar"), calendars[k]))
+            dataset.coords[dim] = dim, calendar_numbers(labels, *calendars[k]), attrs
         elif not isinstance(labels, range):
             dataset.coords[dim] = _typed(labels)
     for variable in dataset.coords.values():
@@ -131,7 +134,7 @@ def _as_utf8(value: Any) -> Any:
 
 
 def _save(file: BinaryIO, groups: dict[str, Any], is_classic: bool) -> None:
-    """A classic file stays so only with netCDF4, as SciPy's writer spoils some.
+    """A classic file stays so. netCDF4 writes it, as SciPy's writer spoils some.
 
     The libraries write to memory, since they can crash when a disk fills up.
     """
@@ -139,12 +142,12 @@ def _save(file: BinaryIO, groups: dict[str, Any], is_classic: bool) -> None:
     def unlimited(dataset: Any) -> set[str]:
         return set(dataset.encoding.get("unlimited_dims", ())) & set(dataset.dims)
 
-    root, backends = groups[""], require("xarray", "netcdf").backends
-    if is_classic and importlib.util.find_spec("netCDF4") and root.nbytes < 2**31:
+    root, backends = groups[""], xarray.backends
+    if is_classic and root.nbytes < 2**31:
         target = require("netCDF4", "netcdf").Dataset(
             "draft", "w", format="NETCDF3_64BIT_OFFSET", memory=1
         )
-        store = backends.NetCDF4DataStore(target)
+        store: Any = backends.NetCDF4DataStore(target)
         root.dump_to_store(store, unlimited_dims=unlimited(root))
         file.write(target.close())
         return

@@ -1,50 +1,55 @@
-"""Dates and times of day as tables spell them."""
+"""Dates and times of day as tables spell them. We find the format, and pandas parses it."""
 
-import contextlib
-import datetime
+import calendar
+import itertools
 import re
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-_EPOCH = datetime.datetime(1970, 1, 1)
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july", "august"),
-    *("september", "october", "november", "december"),
-)
-_CLOCK = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r"(?:\s?(?P<half>[ap])\.?m\.?)?\s?(?:z|utc|(?P<zone>[-+]\d\d):?(?P<zone_minute>\d\d)?)?"
-)
-_TIME_OF_DAY = re.compile(_CLOCK, re.ASCII)
-_YEAR, _ANY_YEAR, _NAME = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<month>[a-z]{3,9})\.?"
-_DATES = [
-    re.compile(rf"{pattern}(?:(?:t|,?\s+){_CLOCK})?", re.ASCII)
-    for pattern in (
-        rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        rf"{_YEAR}[-/](?P<month>\d\d)",
-        rf"{_YEAR}[- ]?q(?P<quarter>[1-4])",
-        rf"{_YEAR}-?w(?P<week>\d\d)",
-        rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_YEAR}",  # no country puts the month first here
-        rf"(?P<first>\d\d?)[-/](?P<next>\d\d?)/{_ANY_YEAR}",
-        rf"(?P<first>\d\d?)-(?P<next>\d\d?)-{_YEAR}",
-        rf"(?P<day>\d\d?)\.?[- /]?{_NAME}[- /]?{_ANY_YEAR}",
-        rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
-        rf"{_NAME}[- ]{_YEAR}",
-    )
-]
-_DATES.append(  # nothing but digits, as in 202306101430
-    re.compile(
-        r"(?P<year>(?:1[89]|2[01])\d\d)(?P<month>\d\d)(?:(?P<day>\d\d)(?:[t _]?"
-        r"(?P<hour>[01]\d|2[0-4])(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d))?)?z?)?)?",
-        re.ASCII,
-    )
-)
-_ALL_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?\n)*+", re.ASCII)
-_AS_A_NUMBER = re.compile(r"(\d{6,14})[.,]0+|(\d{1,3}(?:[,.\s]\d{3}){2,4})")
 DAY = 86400
-_MOST_SAMPLES = 400
-_CENTURY_TURN = 69  # of years with two digits, as in POSIX
+EPOCH = pd.Timestamp(0, tz="UTC").as_unit("s")
+_CLOCK = re.compile(
+    r"(?P<joint>^|T|,?\s+)\d\d?:[0-5]\d(?P<second>:[0-5]\d(?P<fraction>\.\d+)?)?"
+    r"(?P<half> ?[AP]M)?(?P<zone> ?(?:Z|[-+]\d\d:?\d\d))?$",
+    re.ASCII | re.IGNORECASE,
+)
+_MONTH = rf"(?:{'|'.join(calendar.month_abbr[1:])})[a-z]*"
+_YEAR_AS_DIGITS = r"(?:1[89]|2[01])\d\d"
+# In each format, {0} and {1} are the separators. Two formats are day first and month first.
+_FORMATS = {
+    r"\d{4}([-/.])\d\d?\1\d\d?": ["%Y{0}%m{0}%d"],
+    r"\d{4}([-/])\d\d": ["%Y{0}%m"],
+    r"\d{4}(-?)W\d\d-1": ["%G{0}W%V-%u"],
+    r"\d\d?(\. ?)\d\d?\1\d{4}": ["%d{0}%m{0}%Y"],  # no country puts the month first here
+    r"\d\d?([-/])\d\d?\1\d{4}": ["%d{0}%m{0}%Y", "%m{0}%d{0}%Y"],
+    r"\d\d?/\d\d?/\d\d": ["%d/%m/%y", "%m/%d/%y"],
+    rf"\d\d?(\.?[- /]?){_MONTH}(\.?[- /]?)\d{{4}}": ["%d{0}%b{1}%Y"],
+    rf"\d\d?(\.?[- /]?){_MONTH}(\.?[- /]?)\d\d": ["%d{0}%b{1}%y"],
+    rf"{_MONTH}(\.? )\d\d?(,? )\d{{4}}": ["%b{0}%d{1}%Y"],
+    rf"{_MONTH}(\.?[- ])\d{{4}}": ["%b{0}%Y"],
+    rf"{_YEAR_AS_DIGITS}\d\d": ["%Y%m"],
+    rf"{_YEAR_AS_DIGITS}\d{{4}}": ["%Y%m%d"],
+    rf"{_YEAR_AS_DIGITS}\d{{4}}([T _]?)\d\d(Z?)": ["%Y%m%d{0}%H{1}"],
+    rf"{_YEAR_AS_DIGITS}\d{{4}}([T _]?)\d{{4}}(Z?)": ["%Y%m%d{0}%H%M{1}"],
+    rf"{_YEAR_AS_DIGITS}\d{{4}}([T _]?)\d{{6}}(Z?)": ["%Y%m%d{0}%H%M%S{1}"],
+}
+# Spellings that pandas has no format for, and what stands for each.
+_RESPELLINGS: dict[str, Any] = {
+    r"^(\d{4})[- ]?Q([1-4])$": lambda found: f"{found[1]}-{3 * int(found[2]) - 2:02}",
+    r"^\d{4}-?W\d\d$": r"\g<0>-1",
+    r"^(\d{6,14})[.,]0+$": r"\1",  # a spreadsheet took a stamp of digits for a number
+    r"^\d{1,3}(?:[,.\s]\d{3}){2,4}$": lambda found: re.sub(r"\D", "", found[0]),
+    r"(?<=\d)(\s?[ap])\.m\.": r"\1m",
+    r"\s?UTC$": "Z",
+    r"(:\d\d ?[-+]\d\d)$": r"\1:00",
+    r"(:\d\d:\d\d),(?=\d)": r"\1.",
+    r"\bSept\b": "Sep",
+}
+_END_OF_DAY = re.compile(r"(?<=[\sT])24(?=:00)|(?<=^\d{8})24(?=(?:00){0,2}$)")
 
 
 def readings(texts: Sequence[str], is_local: bool = False) -> list[np.ndarray]:
@@ -53,26 +58,15 @@ def readings(texts: Sequence[str], is_local: bool = False) -> list[np.ndarray]:
     There are two, with the day first and with the month first, if nothing shows which is meant.
     A time that `is_local` ignores its zone, and at 24:00 still lies within its day.
     """
-    if (
-        len(texts) > _MOST_SAMPLES
-        and _match(texts[0])
-        and _ALL_ISO.fullmatch("\n".join([*texts, ""]))
-    ):
-        with contextlib.suppress(ValueError):  # as for 24:00
-            return [np.array(texts, "M8[s]").astype(float)]
-    matches = []
-    for text in texts:
-        if (match := _match(text)) is None:
-            return []
-        matches.append(_parts(match))
+    if not len(texts) or not _formats(_respelled(texts[0])):
+        return []
     found: list[np.ndarray] = []
-    for day_first in (True, False) if any("first" in parts for parts in matches) else (True,):
-        try:
-            seconds = np.array([_day(own, day_first) + _clock(own, is_local) for own in matches])
-        except ValueError:
-            continue
-        if not found or not np.array_equal(found[0], seconds):
+    for order in (0, -1):
+        seconds, has_two_orders = _parsed(np.asarray(texts, object), order, is_local)
+        if not np.isnan(seconds).any() and not (found and np.array_equal(found[0], seconds)):
             found.append(seconds)
+        if not has_two_orders:
+            break
     if len(found) > 1 and len(texts) > 24:  # a logger does not stop for a month at each midnight
         return [own for own in found if np.diff(np.sort(own)).max() < DAY] or found
     return found
@@ -80,118 +74,100 @@ def readings(texts: Sequence[str], is_local: bool = False) -> list[np.ndarray]:
 
 def clock_times(texts: Sequence[str]) -> np.ndarray | None:
     """Return the seconds since midnight, if all of `texts` are times of day."""
-    clocks = []
-    for text in texts:
-        if not (match := _TIME_OF_DAY.fullmatch(text.strip().lower())):
-            return None
-        clocks.append(_clock(_parts(match)))
-    return np.array(clocks)
+    if not len(texts) or not all(_CLOCK.match(_respelled(text)) for text in texts):
+        return None
+    return next(iter(readings([f"1970-01-01 {text.strip()}" for text in texts])), None)
 
 
 def spelled_times(texts: Sequence[str]) -> np.ndarray | None:
     """Return the seconds that `texts` stand for, if all are times of day or unambiguous dates."""
-    if (clocks := clock_times(texts)) is not None:
-        return clocks
     found = readings(texts)
-    return found[0] if len(found) == 1 else None
+    return found[0] if len(found) == 1 else clock_times(texts)
 
 
-def respelled(texts: Sequence[str], times: np.ndarray, wanted: np.ndarray) -> list[str]:
+def as_seconds(times: pd.DatetimeIndex) -> np.ndarray:
+    """Return seconds since 1970. Times without a zone count as UTC."""
+    return np.array((times - (EPOCH if times.tz else EPOCH.tz_localize(None))).total_seconds())
+
+
+def as_times(seconds: np.ndarray) -> pd.DatetimeIndex:
+    """Undo `as_seconds`."""
+    return pd.DatetimeIndex(np.round(np.asarray(seconds) * 1e6).astype("M8[us]"))
+
+
+def spelled_like(texts: Sequence[str], times: np.ndarray, wanted: np.ndarray) -> list[str]:
     """Spell the `wanted` seconds in the way that `texts` spell their `times`."""
-    step = len(texts) // _MOST_SAMPLES + 1
-    matches = [_match(text) or _TIME_OF_DAY.fullmatch(text.lower()) for text in texts[::step]]
-    samples = [_parts(match) for match in matches if match]
-    longest = max(range(len(samples)), key=lambda i: len(samples[i]))
-    template, match, parts = _plain(texts[step * longest]), matches[longest], samples[longest]
-    assert match is not None
-    short = {name for own in samples for name, text in own.items() if len(text) == 1}
-    try:
-        pairs = zip(samples, times[::step])
-        day_first = "first" in parts and all(_day(p, True) + _clock(p) == t for p, t in pairs)
-    except ValueError:
-        day_first = False
-    spans = sorted((match.span(name), name) for name in parts if not name.startswith("zone"))
+    model = max(texts[:100], key=len)
+    if quarter := re.fullmatch(r"\d{4}([- ]?Q)[1-4]", model, re.IGNORECASE):
+        return as_times(wanted).to_period("Q").strftime(f"%Y{quarter[1]}%q").tolist()
+    clock = _CLOCK.search(model := _respelled(model))
+    zone = clock and clock["zone"]
+    offset = pd.Timestamp(f"2000-01-01 00:00{zone or 'Z'}").utcoffset().total_seconds()
+    forms = _formats(model) or [_clock_format(clock)]
 
-    def spelled(seconds: float) -> str:
-        moment, text = _EPOCH + datetime.timedelta(seconds=seconds + _zone(parts)), template
-        fields = _fields(moment, parts, day_first)
-        for (start, stop), name in spans[::-1]:
-            own, old = str(fields[name]).zfill(1 if name in short else 2), template[start:stop]
-            if old.isalpha():
-                own = str(fields[name])
-                own = own.upper() if old.isupper() else own.title() if old.istitle() else own
-            text = text[:start] + own + text[stop:]
-        return text
+    def spelled(seconds: np.ndarray, form: str, unpadded: str) -> np.ndarray:
+        form = re.sub(f"%[{unpadded}]", r"~\g<0>", form.replace("-%u", "").replace("%z", "{zone}"))
+        found = as_times(seconds + offset).strftime(form).str.replace("~0?", "", regex=True)
+        found = found.str.replace("{zone}", (zone or "").strip())
+        return np.asarray(found.str.upper() if model.isupper() else found, object)
 
-    return [*map(spelled, wanted.tolist())]
+    sample = slice(None, None, len(texts) // 400 + 1)
+    ways = itertools.product(forms, ("~", "dm", "HI", "dmHI", "d"))
+    best = max(ways, key=lambda way: np.sum(spelled(times[sample], *way) == texts[sample]))
+    return spelled(wanted, *best).tolist()
 
 
-def _fields(moment: datetime.datetime, like: dict[str, str], day_first: bool) -> dict[str, object]:
-    year = moment.isocalendar().year if "week" in like else moment.year
-    month = _MONTHS[moment.month - 1][: 3 if len(like.get("month", "")) == 3 else None]
-    first, second = (moment.day, moment.month)[:: 1 if day_first else -1]
-    return {
-        "year": year % 100 if len(like.get("year", "")) == 2 else year,
-        "quarter": (moment.month + 2) // 3,
-        "month": month if like.get("month", "").isalpha() else moment.month,
-        "week": moment.isocalendar().week,
-        "day": moment.day,
-        "first": first,
-        "next": second,
-        "hour": (moment.hour - 1) % 12 + 1 if "half" in like else moment.hour,
-        "half": "ap"[moment.hour // 12],
-        "minute": moment.minute,
-        "second": f"{moment.second + moment.microsecond / 1e6:g}".zfill(2),
-    }
+def _parsed(texts: np.ndarray, order: int, is_local: bool) -> tuple[np.ndarray, bool]:
+    """The seconds, with NaN for no date; and whether a format leaves the day's place open."""
+    seconds, first = np.full(len(texts), np.nan), _formats(texts[0])
+    # Most columns have one format throughout. Digits alone must all be equally long for that.
+    if first and not is_local and (not texts[0][:6].isdecimal() or len({*map(len, texts)}) == 1):
+        seconds = _in_format(texts, first[order])
+    groups, has_two_orders = defaultdict(list), len(first) > 1
+    for row in np.flatnonzero(np.isnan(seconds)):
+        text, ends_day = _END_OF_DAY.subn("00", _respelled(texts[row]))
+        if is_local and (clock := _CLOCK.search(text)) and clock["zone"]:
+            text = text[: clock.start("zone")]
+        if not (forms := _formats(text)):
+            return seconds, False
+        groups[forms[order]].append((row, text, ends_day * (DAY - is_local)))
+        has_two_orders |= len(forms) > 1
+    for form, group in groups.items():
+        rows, plain, later = map(list, zip(*group))
+        seconds[rows] = _in_format(plain, form) + later
+    return seconds, has_two_orders
 
 
-def _match(text: str) -> re.Match[str] | None:
-    text = _plain(text).lower()
-    return next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
+def _in_format(texts: Sequence[str] | np.ndarray, form: str) -> np.ndarray:
+    return as_seconds(pd.to_datetime(texts, format=form, errors="coerce", utc=True))
 
 
-def _plain(text: str) -> str:
-    """A spreadsheet may have dressed a stamp of digits as a number, as in 202,306,101,430."""
-    found = _AS_A_NUMBER.fullmatch(text := text.strip())
-    return re.sub(r"\D", "", found[1] or found[2]) if found else text
+def _respelled(text: str) -> str:
+    text = text.strip()
+    for pattern, plain in _RESPELLINGS.items():
+        text = re.sub(pattern, plain, text, flags=re.IGNORECASE)
+    return text
 
 
-def _parts(match: re.Match[str]) -> dict[str, str]:
-    return {name: part for name, part in match.groupdict().items() if part}
+def _formats(text: str) -> list[str]:
+    """The strptime formats that `text` may have."""
+    clock = _CLOCK.search(text)
+    date = text[: clock.start()] if clock else text
+    for pattern, forms in _FORMATS.items():
+        if found := re.fullmatch(pattern, date, re.ASCII | re.IGNORECASE):
+            month = "%B" if re.search("[a-z]{4}", date, re.IGNORECASE) else "%b"
+            return [
+                own.format(*found.groups()).replace("%b", month) + _clock_format(clock)
+                for own in forms
+            ]
+    return []
 
 
-def _day(parts: dict[str, str], day_first: bool) -> float:
-    year = int(parts["year"])
-    if len(parts["year"]) == 2:
-        year += 1900 if year >= _CENTURY_TURN else 2000
-    if "week" in parts:
-        start = datetime.datetime.fromisocalendar(year, int(parts["week"]), 1)
-    elif "quarter" in parts:
-        start = datetime.datetime(year, 3 * int(parts["quarter"]) - 2, 1)
-    elif "first" in parts:
-        month, day = (parts["next"], parts["first"])[:: 1 if day_first else -1]
-        start = datetime.datetime(year, int(month), int(day))
-    else:
-        start = datetime.datetime(year, _month(parts["month"]), int(parts.get("day", 1)))
-    return (start - _EPOCH).total_seconds()
-
-
-def _month(text: str) -> int:
-    if text.isdecimal():
-        return int(text)
-    return [name.startswith(text) for name in _MONTHS].index(True) + 1
-
-
-def _clock(parts: dict[str, str], is_local: bool = False) -> float:
-    hour, minute = int(parts.get("hour", 0)), int(parts.get("minute", 0))
-    if "half" in parts:
-        hour = hour % 12 + (12 if parts["half"] == "p" else 0)
-    seconds = 3600 * hour + 60 * minute + float(parts.get("second", "0").replace(",", "."))
-    return min(seconds, DAY - 1) if is_local else seconds - _zone(parts)
-
-
-def _zone(parts: dict[str, str]) -> int:
-    """The seconds by which a clock is ahead of UTC."""
-    if "zone" not in parts:
-        return 0
-    return 3600 * int(parts["zone"]) + 60 * int(parts["zone"][0] + parts.get("zone_minute", "0"))
+def _clock_format(clock: re.Match[str] | None) -> str:
+    if clock is None:
+        return ""
+    form = clock["joint"] + ("%I:%M" if clock["half"] else "%H:%M")
+    for part, code in {"second": ":%S", "fraction": ".%f", "half": "%p", "zone": "%z"}.items():
+        if clock[part]:
+            form += " " * clock[part].startswith(" ") + code
+    return form

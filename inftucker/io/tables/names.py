@@ -4,18 +4,23 @@ import re
 from collections.abc import Collection
 from functools import lru_cache
 
-_IDENTIFIERS = "id no nr index idx code key sample record"
-_COUNTERS = "year yr month week day doy hour minute date timestamp replicate rep id index idx"
-_LABELS = f"""{_IDENTIFIERS} {_COUNTERS} time t step visit session trial run batch plate well block
-    plot site station sensor subject patient participant user item gene dose depth level layer
-    wavelength wavenumber nm ex em excitation emission channel frequency lat latitude lon longitude
-    row col column mode dim axis node from to source target origin destination group i j k"""
+from inftucker.io.tables import dates, numerals
+
+_IDENTIFIERS = "id no nr idx key sample record barcode"
+_COUNTERS = "year yr month week day doy hour minute date timestamp replicate rep visit id idx"
+_LABELS = f"""{_IDENTIFIERS} {_COUNTERS} index code time t step session trial run batch plate well
+    block plot site station sensor subject patient participant user item gene dose depth level
+    layer wavelength wavenumber nm ex em excitation emission channel frequency lat latitude lon
+    longitude row col column mode dim axis node from to source target origin destination group i j
+    k"""
 _AXES = """time t year yr month week day doy hour hr minute min second age visit dose concentration
     depth height distance temperature wavelength wavenumber nm excitation emission frequency"""
-_SUBJECTS = "subject patient participant person respondent child animal id pid"
+_SUBJECTS = "subject patient participant person respondent child animal user id pid"
 _ERRORS = "sd std stdev stddev se sem stderr sigma err error uncertainty unc deviation"
 _STATISTICS = "n count min max median lower upper ci cv rsd var variance"
 _REMARKS = "note notes comment comments remark remarks flag qualifier unit units uom"
+_FLAGS = "flag flags qc qa qf qaqc qualifier qualifiers attributes status quality code cd"
+UNITS_OF_TIME = ("year", "quarter", "month", "week", "date", "day", "doy", "hour", "minute")
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe|gesamt|somme|totale|totaal")
 _SUMMARY = re.compile(r"all|overall|mean|average|median|min|max|sd|std|stdev|count")
 
@@ -48,9 +53,24 @@ def suggests_axis(name: str) -> bool:
 
 def suggests_time(name: str) -> bool:
     """Such as "timestamp" or "unix_time"."""
-    return not {"time", "timestamp", "datetime", "date", "epoch", "unixtime"}.isdisjoint(
-        _words(name)
-    )
+    words = "time timestamp ts datetime date epoch unixtime clock"
+    return not set(words.split()).isdisjoint(_words(name))
+
+
+def unit_of_time(name: str) -> str | None:
+    """Return the one of `UNITS_OF_TIME` that a name is, if any."""
+    word = {"yr": "year", "mo": "month", "hr": "hour"}.get(word := " ".join(_words(name)), word)
+    return word if word in UNITS_OF_TIME else None
+
+
+def suggests_relation(name: str) -> bool:
+    """Such as "relation", the kind of a link."""
+    return _ends_in(name, "relation rel r predicate type kind layer id")
+
+
+def is_a_coordinate(name: str) -> bool:
+    """Such as "2021" or "2024-03-01", which head the columns of one quantity."""
+    return numerals.is_numeral(name) or (len(name) > 5 and bool(dates.readings([name])))
 
 
 def suggests_counter(name: str) -> bool:
@@ -74,23 +94,40 @@ def suggests_remarks(name: str) -> bool:
     return _ends_in(name, _REMARKS)
 
 
-def errors_among(names: Collection[str]) -> list[str]:
-    """Return the names of numeric columns that describe another: pH_sd, or sd and n beside mean."""
-    stems = {tuple(_words(name)) for name in names}
-    found, bare = [], []
+def is_status(name: str) -> bool:
+    """Such as "Status" or "QC flag", which a logger says of a whole row."""
+    return _ends_in(name, "flag flags qc qa qf qaqc status")
+
+
+def flags_among(names: Collection[str]) -> set[str]:
+    """Return names such as pH_flag or QC_pH, if pH is among the `names` too."""
+    stems, flags = {"".join(_words(name)) for name in names}, _FLAGS.split()
+    return {
+        name
+        for name in names
+        if len(words := _words(name)) > 1
+        for flag, stem in ((words[-1], words[:-1]), (words[0], words[1:]))
+        if flag in flags and "".join(stem) in stems
+    }
+
+
+def errors_among(names: Collection[str]) -> dict[str, str]:
+    """Return the names that describe another, each with that one: pH_sd, or sd and n of a mean."""
+    stems = {tuple(_words(name)): name for name in names}
+    found, bare = {}, []
     for name in names:
         words = _words(name)
         stem = tuple(word for word in words if word not in [*_ERRORS.split(), "standard"])
         if len(stem) < len(words) and name != "Se":
-            if not stem:
-                bare.append(name)
-            elif stems & {stem, (*stem, "mean"), ("mean", *stem)}:
-                found.append(name)
+            bare += [name] * (not stem)
+            for own in stems.keys() & {stem, (*stem, "mean"), ("mean", *stem)} if stem else ():
+                found[name] = stems[own]
     statistics = [name for name in names if name.lower() in _STATISTICS.split()]
     others = [n for n in names if n not in (*found, *bare) and not suggests_labels(n)]
     measured = [name for name in others if name not in statistics] or others[:1]
-    if bare and (len(measured) == 1 or "mean" in map(str.lower, measured)):
-        found += [*bare, *(name for name in statistics if name not in measured)]
+    measured = [name for name in measured if name.lower() == "mean"] or measured
+    if bare and len(measured) == 1:
+        found |= {name: measured[0] for name in bare + statistics if name not in measured}
     return found
 
 

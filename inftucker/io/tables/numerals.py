@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from inftucker.io.tables.messages import option, quoted
+from inftucker.io.messages import option, quoted
 
-GAPS = ("", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null", "none")
+GAPS = ("", ".", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null", "none")
 _WORDS = dict.fromkeys(GAPS, math.nan) | {"true": 1.0, "false": 0.0}
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}

@@ -1,324 +1,252 @@
-"""Which columns of a table are modes, and which hold values. docs/files.md states the rules."""
+"""The role of each column of a table: a label, a value, a feature of a mode, or kept."""
 
+import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from inftucker.io.tables import evidence, names
-from inftucker.io.tables.columns import Column, Grid
-from inftucker.io.tables.messages import option, quoted
-from inftucker.io.tables.request import Request, names_of, two_readings
-from inftucker.io.tables.sorting import (
-    MANY_MODES,
-    Sorting,
-    are_the_only_labels,
-    independent,
-    is_a_coordinate,
-    judge_the_unsure,
-    sort,
-    suffice,
-    variables,
-)
+from inftucker.data.kinds import MAX_CLASSES
+from inftucker.io.messages import quoted, unused
+from inftucker.io.tables import aside, evidence, keys, names, stamps
+from inftucker.io.tables.columns import Column, named, running_count
+from inftucker.io.tables.evidence import FEW_ROWS, Groups
+from inftucker.io.tables.request import Request, names_of
+
+_NOT_A_VALUE = "is not among the values"
 
 
-class Roles(NamedTuple):
-    """In a wide table the columns of `values` are the entities of one more mode.
+@dataclass
+class Roles:
+    """`keys` label the rows, and with none each row stands alone.
 
-    `companions` maps a column to the mode that determines it, as a variable does its unit.
-    In a mixed table, `passed` says of each column that is neither a mode nor a variable why not.
+    In a wide table the columns of `values` are the entities of one more mode. `features` has the
+    number of each one's mode, and `kept` the reason why a column is not modelled. A table that
+    `gains_rows` gets one for each cell that it lacks. A key may be a `time` joined from columns.
     """
 
-    modes: list[Column]
+    keys: list[Column]
     values: list[Column]
     is_wide: bool
-    companions: dict[Column, Column]
-    passed: dict[Column, str] | None = None
-    doubts: Sequence[str] = ()  # to warn of, if this reading is used
-    aside: Mapping[Column, str] = {}  # what flags, counters and the like hold
+    gains_rows: bool = False
+    features: dict[Column, int] = field(default_factory=dict)
+    kept: dict[Column, str] = field(default_factory=dict)
+    time: stamps.Joined | None = None
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.is_wide and not all(column.is_numeric for column in self.values)
 
 
-def decide(columns: Sequence[Column], request: Request) -> Roles:
-    """Return the roles of `columns`. Refuse if two readings are plausible."""
-    modes = None if request.modes is None else named(columns, request.modes)
-    rest = [column for column in columns if column not in (modes or ())]
-    values, is_wide = _given_values(columns, rest, modes, request)
+def decide(table: Sequence[Column], request: Request) -> Roles:
+    """Return the roles of the columns. Refuse if two readings are plausible."""
+    kept = dict.fromkeys(request.columns(table, request.aside), "holds known errors or limits")
+    time = stamps.joined([c for c in table if c.name not in request.named], request.modes)
+    parts = list(time.parts.values()) if time else []
+    first = next((c for c in table if c in parts), None)
+    columns = [
+        time.key if time and c is first else c for c in table if c is first or c not in parts
+    ]
+    kept |= aside.columns(columns, request.named)
+    columns = [c for c in columns if c not in kept]
+    modes = None if request.modes is None else _stated_modes(columns, request)
+    values, is_long = _stated_values(columns, modes, request)
     for column, count in Counter([*(modes or ()), *values]).items():
         if count > 1:
-            raise ValueError(
-                f"column {quoted(column.name)} is given twice among the modes and the value"
-            )
-    if modes is None or not values:
-        given = set(values)
-        rest = [column for column in rest if column not in given]
-        *labels, last = columns
-        may_list = modes is None and request.values is None and values in ([], [last])
-        may_list = may_list and not request.categorical and _could_list_cells(labels, last)
-        try:
-            modes, values, is_wide = _found(list(columns), rest, modes, values, is_wide, request)
-            is_list = may_list and is_wide and len(last) < evidence.FEW_ROWS
-        except ValueError:
-            if not (is_list := may_list and (request.is_frame or not _has_distinct(labels))):
-                raise
-        if is_list:
-            modes, values, is_wide = labels, [last], False
-    assert modes is not None
-    used = {*modes, *values}
-    companions, doubts = {}, []
-    for column in columns:
-        if column not in used:
-            if key := next((m for m in modes if evidence.determines(m, column)), None):
-                companions[column] = key
-            elif request.values is None and _is_worth_a_warning(column, request):
-                doubts.append(_about_left_out(column, request))
-    return Roles(modes, values, is_wide, companions, None, doubts)
-
-
-def _could_list_cells(labels: Sequence[Column], last: Column) -> bool:
-    """Whether each row may be a cell's labels and its value, if nothing shows another reading."""
-    texts, numeric = ([c for c in labels if c.is_numeric == flag] for flag in (False, True))
-    if not 1 < len(labels) < MANY_MODES or not last.is_numeric or any(c.is_index for c in labels):
-        return False
-    if not all(map(evidence.could_be_positions, numeric)) or any(c.blanks.any() for c in texts):
-        return False
-    grid = Grid.of(texts, len(last))
-    are_rows = texts and grid.is_unique and grid.fill >= evidence.MOST
-    if are_rows and not all(names.suggests_labels(column.name) for column in numeric):
-        return False
-    return Grid.of(labels, len(last)).is_unique
-
-
-def _has_distinct(labels: Sequence[Column]) -> bool:
-    return len(labels[0]) >= evidence.FEW_ROWS and any(map(evidence.is_nearly_distinct, labels))
-
-
-def notes(found: Roles, columns: Sequence[Column]) -> tuple[str, ...]:
-    """Return a sentence on each of a wide table's `columns` that is no mode and no variable."""
-    used, passed = {*found.modes, *found.values}, {**found.aside, **(found.passed or {})}
-    return tuple(
-        f"{quoted(column.name)} {passed.get(column, 'is used only if its kind is stated')}"
-        for column in columns
-        if found.is_wide and column not in used and not column.is_index
+            raise ValueError(f"column {quoted(column.name)} is given twice among modes and values")
+    free = [c for c in columns if c not in values and c not in (modes or ())]
+    found = keys.Keys(modes or [], modes is not None)
+    if modes is None and free:
+        found = _searched(free, values, is_long, request)
+    by_place = {column.place: column for column in free}  # as they are, with any blanks
+    found = found._replace(
+        columns=[by_place.get(c.place, c) if c.place is not None else c for c in found.columns]
     )
+    found.columns.sort(key=lambda key: columns.index(key) if key in columns else len(columns))
+    roles = Roles(modes or found.columns, values, not is_long, kept=kept, time=time)
+    _sort_the_rest(roles, [c for c in free if c not in found.columns], columns, request)
+    roles.is_wide = len(roles.values) > 1 or len(roles.keys) < 2 or roles.is_mixed
+    has_baselines = any(column.n_gaps for column in roles.features)
+    roles.is_wide |= not is_long and (request.values is not None or has_baselines)
+    roles.gains_rows = _gains_rows(roles, found.is_design, request)
+    for column, reason in kept.items():
+        is_lost = reason in (aside.ERRORS, _NOT_A_VALUE) and column.is_numeric
+        if is_lost and request.values is None and request.modes is None:
+            advice = f"name the values with {request.option('value')}"
+            advice += f", or known errors with {request.option('sigma')}" * (reason == aside.ERRORS)
+            warnings.warn(f"column {quoted(column.name)} was left out: {advice}", stacklevel=2)
+    return roles
 
 
-def named(columns: Sequence[Column], wanted: Sequence[str]) -> list[Column]:
-    """Return the columns with the `wanted` names."""
-    by_name = {column.name: column for column in columns}
-    for name in wanted:
-        if name not in by_name:
-            raise ValueError(
-                f"no column is named {quoted(name)}: the table has {names_of(columns)}"
-            )
-    return [by_name[name] for name in wanted]
+def _stated_modes(columns: Sequence[Column], request: Request) -> list[Column]:
+    """New slices have the fitted modes, the last of which may only count each subject's rows."""
+    *first, last = [*(request.modes or ())] or [""]
+    if last.rstrip("_") in ("visit", "repeat") and first and not named(columns, last):
+        found = request.columns(columns, first)
+        return [*found, running_count(last, Groups.of(found, len(found[0])).codes)]
+    return request.columns(columns, request.modes or ())
 
 
-def _given_values(
-    columns: Sequence[Column], rest: list[Column], modes: list[Column] | None, request: Request
+def _stated_values(
+    columns: Sequence[Column], modes: list[Column] | None, request: Request
 ) -> tuple[list[Column], bool]:
-    """The columns of values, if the request or a name settles them, and whether they are wide."""
-    if isinstance(request.values, str):
-        return named(columns, [request.values]), False
+    """The columns known to hold values, and whether the table is known to be long."""
     if request.values is not None:
-        if not request.values:
-            raise ValueError("value is an empty list: name the columns of values")
-        return named(columns, request.values), True
+        return request.columns(columns, request.value_names), isinstance(request.values, str)
+    rest = [c for c in columns if c not in (modes or ()) and not c.is_index]
+    if found := [c for c in rest if c.name.lower() == "value"]:
+        return found[:1], True
+    if _lists_links(columns, rest, request):
+        name = unused("value", [column.name for column in columns])
+        return [Column(name, np.zeros(len(columns[0]), np.intp), pd.Index([1.0]))], True
     if not rest:
-        raise ValueError(f"{option('modes')} lists every column: leave out that of the values")
-    if found := [column for column in rest if column.name.lower() == "value"]:
-        return found[:1], False
-    if not request.categorical:
-        return [], False
-    if modes is not None and len(modes) < 2:
-        return rest, True
-    is_matrix = not columns[0].is_numeric and columns[0].levels == len(columns[0]) > 1
-    return (rest[1:], True) if modes is None and is_matrix else (rest[-1:], False)
+        raise ValueError(f"none of the columns {names_of(columns)} is left to hold the values")
+    if request.categorical:
+        is_matrix = len(modes) < 2 if modes is not None else evidence.is_identifier(columns[0])
+        is_matrix |= len(columns) < 3
+        labels = columns[:1] if modes is None and evidence.is_identifier(columns[0]) else []
+        return ([c for c in rest if c not in labels], False) if is_matrix else (rest[-1:], True)
+    headings = [c for c in rest if c.is_numeric and names.is_a_coordinate(c.name)]
+    if len(headings) < 2 or [c.name for c in rest] == [*map(str, range(len(rest)))]:
+        headings = []
+    return [c for c in rest if c in headings or c.name in request.kinds], False
 
 
-def _found(
-    columns: list[Column],
-    rest: list[Column],
-    modes: list[Column] | None,
-    values: list[Column],
-    is_wide: bool,
-    request: Request,
-) -> tuple[list[Column], list[Column], bool]:
-    """Find the modes, the values or both, among the `rest` of the columns."""
-    rows, is_open = len(columns[0]), not values
-    rest = [column for column in rest if not _is_remark(column, columns)]
-    numeric = [c for c in rest if c.is_numeric and not c.is_index and c.name not in request.shared]
-    errors = names.errors_among([column.name for column in numeric + values])
-    rest = [column for column in rest if column.name not in errors]
-    identifiers = [
-        column
-        for column in rest
-        if column.is_index or evidence.is_identifier(column, column is columns[0])
-        if column.name not in request.shared and not _is_a_mode_in_the_index(column, rest)
-    ]
-    numeric = [c for c in numeric if c.name not in errors and c not in identifiers]
-    sorted_out = {*numeric, *identifiers}
-    texts = [column for column in rest if column not in sorted_out]
-    if is_open and not numeric:  # reading the last column will show what is wrong with it
-        return (
-            modes or [c for c in columns[:-1] if c not in identifiers or c.name],
-            columns[-1:],
-            False,
-        )
-    if is_open and modes is not None and len(modes) < 2:
-        return modes, numeric, True
-
-    sorting = Sorting(rows, list(texts if modes is None else modes))
-    sorting.fixed = modes or [column for column in texts if column.name in request.shared]
-    sort(sorting, numeric, columns, is_open)
-    if modes is not None:
-        sorting.measure_the_unsure()
-        values = variables(sorting.measures, modes, columns)
-        return modes, values, len(values) > 1
-    if is_open:
-        if columns[0] not in sorting.sure and are_the_only_labels(identifiers, sorting):
-            sorting = Sorting(rows, [], measures=numeric)
-        judge_the_unsure(sorting, columns, request)
-        values = variables(sorting.measures, sorting.keys, columns)
-        is_wide = len(values) > 1
-    elif suffice(sorting, is_wide):
-        sorting.measure_the_unsure()
-    keys = _without_remarks([c for c in columns if c in sorting.keys], values, columns, request)
-    if is_wide:
-        return _wide_modes(keys, identifiers, values, request), values, True
-    grid = Grid.of(independent(keys), rows)
-    is_design = len(keys) > 1 and (evidence.is_complete(grid) or evidence.is_replicated(grid))
-    are_counters = all(names.suggests_identifier(c.name) or c.is_index for c in identifiers)
-    is_design |= len(keys) > 1 and grid.is_unique and are_counters
-    if not is_design or request.values is not None:
-        keys = [c for c in columns if c in keys or (c in identifiers and not c.is_index)]
-    if len(keys) < 2:
-        keys = [c for c in columns if c in keys or (c in identifiers and not c.is_numeric)]
-    if len(keys) < 2:
-        keys = [c for c in rest if c not in values and not c.is_index]
-    if is_open and columns[-1] in keys and not columns[-1].is_numeric:
-        # It could hold classes, with the numbers as a mode. Reading it asks for the values' name.
-        return [c for c in columns[:-1] if c in keys or c in values], columns[-1:], False
-    _check_are_modes(keys, columns, request)
-    return _pruned(keys, 2, request), values, False
-
-
-def _is_a_mode_in_the_index(column: Column, rest: list[Column]) -> bool:
-    """Whether an index holds labels, and not the row numbers of tables joined end to end."""
-    if not column.is_index or evidence.is_nearly_distinct(column):
+def _lists_links(columns: Sequence[Column], rest: Sequence[Column], request: Request) -> bool:
+    """Whether each row is a link or a fact, and the table has no column of values."""
+    if request.categorical or not (request.shared or request.unlisted == "zero"):
         return False
-    if column.name or not column.is_numeric:
-        return True
-    others = [c for c in rest[:-1] if c is not column and (not c.is_numeric or c.is_whole)]
-    others = [c for c in others if not c.is_numeric or names.suggests_labels(c.name)] or others
-    return evidence.crosses(column, Grid.of(others, len(column)))
+    ends = {
+        columns[k].name if isinstance(k, int) and k < len(columns) else k for k in request.shared
+    }
+    others = [c for c in rest if c.name not in ends and c.is_numeric and not c.dates]
+    is_matrix = columns[0].is_index and not columns[0].name
+    if is_matrix or any(c.n_gaps for c in others):
+        return False
+    # Numbers after the last end are weights. Those between the ends are kinds of link.
+    last = max((k for k, c in enumerate(columns) if c.name in ends), default=1)
+    return all(columns.index(c) <= last or names.suggests_relation(c.name) for c in others)
 
 
-def _is_remark(column: Column, columns: list[Column]) -> bool:
-    """Whether a column holds notes or nothing, whatever the other columns are."""
-    if names.suggests_remarks(column.name) and (column.levels == 1 or column.blanks.any()):
-        return len(columns) > 3
-    is_last = column is columns[-1] and len(columns) > 3
-    return is_last and not column.is_numeric and 2 * column.blanks.sum() > len(column)
+def _searched(
+    free: list[Column], values: list[Column], is_long: bool, request: Request
+) -> keys.Keys:
+    fixed = [c for c in free if c.name in request.shared]
+    if values and values[0].place is None:  # a list of links, in which all else is a label
+        labels = [c for c in free if c in fixed or not (c.dates and evidence.is_identifier(c))]
+        return keys.Keys([c for c in labels if c.name], True)
+    search = keys.Search(free, fixed, len(values))
+    headed = values and request.values is None and not is_long and not request.kinds
+    if headed and free[0].levels == len(free[0]):
+        return keys.Keys(free[:1])
+    found = search.found(is_long)
+    *labels, last = free
+    if not values and not found.columns and not any(c.n_gaps for c in free):
+        # As a matrix it would have nothing to fill.
+        are_whole = all(c.is_whole for c in labels) and last.is_numeric
+        if are_whole and 1 < len(labels) <= keys.MAX_PLAIN_KEYS and search.groups(labels).are_cells:
+            raise request.two_ways(request.reading(labels, [last]), request.reading([], free))
+    if not values and len(free) > 1 and not any(c.is_numeric or c.n_gaps for c in free):
+        classes = "--likelihood categorical" if request.where else "likelihood='categorical'"
+        raise request.two_ways(
+            f"a list of facts, with {request.option('unlisted' if request.where else 'shared')}",
+            f"classes in column {quoted(last.name)}, with {classes}; if other columns hold the "
+            f"values, name them with {request.option('value')}",
+        )
+    return found
 
 
-def _without_remarks(
-    keys: list[Column], values: list[Column], columns: list[Column], request: Request
-) -> list[Column]:
-    """Drop keys that follow the values or are named as notes, if the others make a full grid."""
-    for key in keys[::-1]:
-        is_late = columns.index(key) > columns.index(values[0])
-        if (is_late or names.suggests_remarks(key.name)) and key.name not in request.shared:
-            others = [other for other in keys if other is not key]
-            grid = Grid.of(independent(others), len(key))
-            if (
-                len(others) + (len(values) > 1) > 1
-                and grid.is_unique
-                and evidence.is_complete(grid)
-            ):
-                keys = others
-    return keys
-
-
-def _wide_modes(
-    keys: list[Column], identifiers: list[Column], values: list[Column], request: Request
-) -> list[Column]:
-    """The modes of a wide table's rows. With none, the rows are numbered."""
-    rows = len(values[0])
-    keys = _pruned(keys, 1, request)
-    grid = Grid.of(keys, rows)
-    named = [c for c in identifiers if c.name or not c.is_numeric]
-    if named and keys and named[0].levels < rows and not grid.is_unique:
-        return _pruned([named[0], *keys], 1, request)
-    if named and not (len(keys) > 1 and grid.is_unique and grid.fill >= evidence.DENSE / 2):
-        return named[:1]
-    if not keys and rows == 1:
+def _sort_the_rest(
+    roles: Roles, rest: list[Column], columns: Sequence[Column], request: Request
+) -> None:
+    """Make each of the `rest` a feature, a value or kept."""
+    is_open = roles.is_wide and request.values is None and not request.categorical
+    found, classes = list[Column](), list[Column]()
+    for column in rest:
+        mode = _owner(column, roles.keys, may_have_gaps=not is_open)
+        if column.name in request.features:
+            roles.features[column] = request.features[column.name]
+        elif reason := reason_to_keep(column, None if mode is None else roles.keys[mode]):
+            roles.kept[column] = reason
+        elif mode is not None:
+            roles.features[column] = mode
+        elif not is_open:
+            roles.kept[column] = _NOT_A_VALUE
+        else:
+            (found if column.is_numeric or column.n_gaps else classes).append(column)
+    # Text with no gap is an answer if the rows are people, and otherwise describes the rows.
+    are_people = all(key.is_numeric and not key.name for key in roles.keys)
+    are_people |= any(names.suggests_subject(key.name) for key in roles.keys)
+    are_people |= bool(request.kinds) or not all(c.is_numeric for c in found)
+    for column in classes:
+        if are_people or column.is_categorical or not found:
+            found.append(column)
+        elif len(roles.keys) == 1:
+            roles.features[column] = 0
+        else:
+            roles.kept[column] = "is used only if its kind is stated"
+    constant = [c for c in found if c.levels == 1 and not c.n_gaps]
+    if len(found) > len(constant) and (len(found) == len(constant) + 1 or are_people):
+        roles.kept |= dict.fromkeys(constant, "never changes")
+        found = [c for c in found if c not in constant]
+    if not found and not roles.values:
+        found = [c for c in roles.features if c.is_numeric][-1:]
+        roles.features = {c: k for c, k in roles.features.items() if c not in found}
+    if found:
+        chosen = {*roles.values, *found}
+        roles.values = [c for c in columns if c in chosen]
+    if not roles.values:
+        reasons = "; ".join(f"{quoted(c.name)} {reason}" for c, reason in roles.kept.items())
         raise ValueError(
-            f"the table has one row, which is no matrix, and hardly a cell of {len(values) - 1} "
-            "modes: give more rows"
+            f"no column holds values ({reasons or 'all are labels'}): name those that do with "
+            f"{request.option('value')}"
         )
-    if not keys:
-        return identifiers[:1]
-    if len(keys) == 1 and grid.groups < evidence.MOST * rows and request.values is None:
-        raise two_readings((keys, values), ([], values), request)
-    return keys
 
 
-def _pruned(keys: list[Column], least: int, request: Request) -> list[Column]:
-    """Drop the keys that say nothing new, unless fewer than `least` would be left."""
-    for key in [key for key in keys if names.suggests_identifier(key.name)]:
-        parts = independent([c for c in keys if c is not key and evidence.determines(key, c)])
-        grid = Grid.of(parts, len(key))
-        if len(parts) > 1 and grid.groups == key.levels and grid.fill >= evidence.DENSE:
-            keys = [c for c in keys if c is not key]  # a sample's code for its site and date
-    left = independent(keys, request.shared)
-    if Grid.of(left, len(keys[0]) if keys else 0).fill < evidence.DENSE / 2:
-        # In a sparse list of positions, one may follow from another and still be a mode.
-        positions = [c for c in keys if c.is_numeric and evidence.counts_from_the_start(c)]
-        left = keys if len(positions) == len(keys) else left
-    return left if len(left) >= least else keys
+def _owner(column: Column, modes: Sequence[Column], may_have_gaps: bool) -> int | None:
+    """The mode that determines a column. One with gaps to fill is better left a value."""
+    for k, key in enumerate(modes):
+        if (may_have_gaps or not column.n_gaps) and evidence.determines(key, column):
+            return k
+        if len(modes) > 1 and len(column) - column.n_gaps == key.levels >= FEW_ROWS:
+            known = [own.take(~column.gaps) for own in modes]  # as a baseline is measured once
+            if column.n_gaps and sorted(own.levels for own in known)[-2:] == [1, key.levels]:
+                return k
+    return None
 
 
-def _check_are_modes(keys: list[Column], columns: list[Column], request: Request) -> None:
-    """Refuse to take row numbers or notes for a mode unasked."""
-    if request.is_frame and (request.values is not None or len(keys) == 2):
-        return
-    for key in keys:
-        is_suspect = len(key) >= evidence.FEW_ROWS and key.name not in request.shared
-        if is_suspect and evidence.is_nearly_distinct(key):
-            remedy = (
-                "drop it, or keep it as one by naming the values with value="
-                if request.is_frame
-                else f"choose among {names_of(columns)} with {option('modes')} "
-                f"and {option('value')}"
-            )
-            raise ValueError(
-                f"column {quoted(key.name)} has {key.levels:,} labels in {len(key):,} rows, so it "
-                f"may not be a mode: {remedy}"
-            )
+def reason_to_keep(column: Column, owner: Column | None) -> str:
+    """Why a column can be neither a value nor a feature of its `owner`, if so."""
+    if column.is_index or (column.is_numeric and evidence.is_identifier(column)):
+        return "holds dates" if column.dates else "holds identifiers"
+    if column.dates:
+        return "" if owner and len(column.dates) == 1 and not owner.dates else "holds dates"
+    if column.is_numeric:
+        is_code = column.is_whole and names.suggests_identifier(column.name)
+        return "holds identifiers" * (is_code and (bool(owner) or column.levels > MAX_CLASSES))
+    n_known = len(column) - column.n_gaps
+    if column.levels == 1 and not column.n_gaps:
+        return "never changes"
+    if owner and column.levels == owner.levels:
+        return f"is another name for {quoted(owner.name)}"
+    if column.levels > MAX_CLASSES or 2 * column.levels > n_known >= FEW_ROWS:
+        return "holds free text or identifiers"
+    return "holds remarks" * (names.suggests_remarks(column.name) and not owner)
 
 
-def _is_worth_a_warning(column: Column, request: Request) -> bool:
-    """Whether a column that is left out looks like measurements."""
-    if column.is_index or not column.is_numeric or column.levels == 1:
+def _gains_rows(roles: Roles, is_design: bool, request: Request) -> bool:
+    """Whether a cell with no row is a gap. People, visits and dates are never made up."""
+    if roles.is_mixed and not request.categorical:
         return False
-    return request.modes is None and not names.suggests_labels(column.name)
-
-
-def _about_left_out(column: Column, request: Request) -> str:
-    advice = "name the values with " + ("value=" if request.is_frame else option("value"))
-    if names.errors_among([column.name, "mean"]):
-        advice += ", or known errors with " + ("sigma=" if request.is_frame else option("sigma"))
-    return f"column {quoted(column.name)} was left out: {advice}"
-
-
-def name_of_columns(values: Sequence[Column]) -> str:
-    """A name for the mode that the columns of a wide table make."""
-    return "column" if all(is_a_coordinate(column.name) for column in values) else "variable"
-
-
-def for_each_variable(indices: np.ndarray, count: int) -> np.ndarray:
-    """Turn the positions of a wide table's rows into those of its cells, row by row."""
-    cells = np.empty((len(indices), count, indices.shape[1] + 1), np.int64)
-    cells[..., :-1], cells[..., -1] = indices[:, None], np.arange(count)
-    return cells.reshape(-1, cells.shape[-1])
+    if any(key.place is None and not key.dates for key in roles.keys):
+        return False
+    if len(roles.keys) < 2 or request.modes is not None or request.shared:
+        return True
+    if not roles.is_wide and not roles.values[0].n_gaps:  # it has no other gaps
+        return True
+    groups = Groups.of(roles.keys, len(roles.keys[0]))
+    is_named = all(key.dates or names.suggests_labels(key.name) for key in roles.keys)
+    is_sure = is_design or (groups.are_cells and (is_named or groups.fill > evidence.DENSE))
+    return is_sure and evidence.cross(roles.keys)

@@ -1,17 +1,38 @@
-"""Labels that differ as text and may mean one entity."""
+"""Cells as text, and texts that differ though they mean the same."""
 
+import datetime
+import math
 import re
 import unicodedata
-import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from inftucker.io.tables import dates, names, numerals
-from inftucker.io.tables.columns import Coder, Column, Grid, is_padded
-from inftucker.io.tables.messages import listing, quoted
+from inftucker.io.messages import quoted
+from inftucker.io.tables import dates, numerals
 
+SPACE = " \t\r\n\u00a0\u2009\u200b\u202f\u3000\ufeff\x1a"
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/. ]\d\d?[-/. ]\d\d")
+
+
+def as_text(cell: Any) -> str:
+    """Spell a typed cell: whole numbers without a point, and dates as in ISO 8601."""
+    if isinstance(cell, float | np.floating):
+        return "" if math.isnan(cell) else str(cell).removesuffix(".0")
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        cell = cell.astype(f"{cell.dtype.kind}8[us]").item()
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:02g}"
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def is_padded(text: str) -> bool:
+    """Whether `text` is a code such as 007."""
+    return len(text) > 1 and text[0] == "0" and text.isdecimal()
 
 
 def normal(label: str) -> str:
@@ -19,39 +40,19 @@ def normal(label: str) -> str:
     return label if label.isascii() else unicodedata.normalize("NFC", label).replace("\u00a0", " ")
 
 
-def unified(modes: Sequence[Column]) -> list[Column]:
-    """Return the columns with one label for each number or date, and warn of doubtful labels.
+def folded(label: str) -> str:
+    """One spelling for labels that differ only in case, spaces or a full stop.
 
-    Two spellings stay apart if the table has a cell for each, as it may for 1.1 and 1.10.
+    In the genotypes AA, Aa and aa the case is the meaning, so a doubled letter keeps it.
     """
-    modes = [_merged(mode, Coder().codes(map(normal, mode.texts))) for mode in modes]
-    for k, mode in enumerate(modes):
-        groups = Coder().codes(mode.texts if mode.is_typed else _meanings(mode))
-        if groups.max() + 1 < mode.levels:
-            merged, pairs = _merged(mode, groups), _pairs(mode.texts, groups)
-            if len(modes) > 1 and _keeps_cells_apart(modes, k, merged):
-                modes[k] = merged
-                _warn(f"in column {quoted(mode.name)}, {pairs} were taken as the same")
-            else:
-                _warn(f"in column {quoted(mode.name)}, {pairs} stay apart: respell any that match")
-    warn_of_doubtful_labels(modes)
-    return modes
+    plain = "".join(unicodedata.normalize("NFKC", label).split()).rstrip(".")
+    return plain if len(plain) == 2 and len({*plain.lower()}) == 1 else plain.casefold()
 
 
-def warn_of_doubtful_labels(modes: Sequence[Column]) -> None:
-    """Warn of totals, and of labels that differ only in case, spaces or a full stop."""
-    for k, mode in enumerate(modes):
-        if isinstance(mode.items, np.ndarray):
-            continue
-        if totals := [text for text in mode.texts if len(text) < 13 and names.is_total(text)]:
-            _warn(
-                f"{quoted(totals[0])} in column {quoted(mode.name)} is taken as an entity: delete "
-                "its rows if they add up the others"
-            )
-        groups = Coder().codes(map(_folded, mode.texts))
-        if groups.max() + 1 < mode.levels and _keeps_cells_apart(modes, k, _merged(mode, groups)):
-            pairs = _pairs(mode.texts, groups)
-            _warn(f"in column {quoted(mode.name)}, {pairs} stay apart: respell any that match")
+def natural(item: Any) -> list[tuple[float, str]]:
+    """A key by which "stage 2" comes before "stage 10"."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", str(item))
+    return [(float(part), "") if k % 2 else (0.0, part) for k, part in enumerate(parts)]
 
 
 def find(asked: Sequence[str], known: Sequence[str]) -> np.ndarray:
@@ -85,43 +86,3 @@ def refuse_ambiguous(texts: Sequence[str]) -> None:
             f"the date {quoted(example)} is ambiguous, as the day or the month could be first: "
             "write it as year-month-day"
         )
-
-
-def _folded(label: str) -> str:
-    if len(label) < 2:
-        return label
-    return "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
-
-
-def _meanings(mode: Column) -> Sequence[Hashable]:
-    """The number or date of each label, or the label itself."""
-    texts = mode.texts
-    if (numbers := numerals.spelled_numbers(texts)) is not None:
-        # Codes such as 007, and those too long for a float, are not their numbers.
-        return [t if is_padded(t) or len(t) > 15 else x for t, x in zip(texts, numbers.tolist())]
-    readings = sorted(mode.dates, key=lambda seconds: len(set(seconds)))
-    if not readings or (readings[1:] and len(set(readings[0])) == len(set(readings[1]))):
-        return texts
-    return readings[0].tolist()
-
-
-def _merged(mode: Column, groups: np.ndarray) -> Column:
-    """The column, with each item replaced by the first of its group."""
-    if groups.max() + 1 == mode.levels:
-        return mode
-    return mode.recoded(np.unique(groups, return_index=True)[1][groups][mode.codes])
-
-
-def _keeps_cells_apart(modes: Sequence[Column], k: int, merged: Column) -> bool:
-    others = Grid.of([*modes[:k], *modes[k + 1 :]], len(merged))
-    return others.split(merged).groups == others.split(modes[k]).groups
-
-
-def _pairs(texts: list[str], groups: np.ndarray) -> str:
-    first = np.unique(groups, return_index=True)[1][groups]
-    later = np.flatnonzero(first != np.arange(len(texts)))
-    return listing((f"{quoted(texts[first[i]])} and {quoted(texts[i])}" for i in later), 5)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=3)

@@ -24,6 +24,8 @@ _NUMBER = re.compile(r"(?<![\w'])-?\d[\d,.]*(e[-+]?\d+)?")
 
 
 def unfitted_copy(model: InfTucker) -> InfTucker:
+    if not hasattr(model, "get_params"):
+        raise ValueError(f"model must be an InfTucker, not {model!r}")
     params = model.get_params()
     # A shared generator would give each fit other draws, and move the caller's.
     params["random_state"] = copy.deepcopy(params["random_state"])

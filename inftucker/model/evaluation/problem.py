@@ -13,14 +13,14 @@ from inftucker.data import checks
 from inftucker.data.entries import Entries
 from inftucker.data.kinds import CLASS_KINDS
 from inftucker.data.observations import observe
-from inftucker.data.tensor_data import TensorData
 from inftucker.detect.findings import Findings
-from inftucker.io import labels as labelling
-from inftucker.io.coordinates import coordinates
-from inftucker.io.features import by_mode_number
-from inftucker.io.labels.blocks import are_blocks
-from inftucker.model import InfTucker, intake, options
-from inftucker.model.training import surveyed
+from inftucker.io.blocks import are_blocks
+from inftucker.io.labels.coordinates import coordinates
+from inftucker.io.labels.features import by_mode_number
+from inftucker.io.labels.labelled import Labelled
+from inftucker.model import InfTucker
+from inftucker.training import inputs, options
+from inftucker.training.fit import surveyed
 
 
 class Folds(NamedTuple):
@@ -48,29 +48,14 @@ class Problem:
                 "cross-validation takes one tensor. Fit coupled blocks, and read validation_"
             )
         self._params = InfTucker().get_params() | model.get_params()
-        has_classes, names = self._params["likelihood"] == "categorical", None
-        if has_classes:
-            data, names = intake.without_text("data", data, mask)
-        plain, mask, labels = labelling.split(
-            data,
-            mask,
-            value,
-            aside=(sigma, censored),
-            shared=self._params["shared"],
-            categorical=has_classes,
-            stated=(stated := intake.stated_kinds(data, kinds)) or (),
-        )
-        self.observed = observe(plain, mask, "data")
+        given = {"mask": mask, "value": value, "sigma": sigma, "censored": censored, "kinds": kinds}
+        self._tensor = inputs.labelled(self._params, data, name="data", **given)
+        self.observed, self.labels = self._tensor.data, self._tensor.labels
         self.shape, self.is_remote = self.observed.shape, self.observed.is_remote
-        self.labels = labelling.named(labels, len(self.shape), None)
-        self.labels = self.labels if names is None else replace(self.labels, classes=names)
-        if self.labels.kinds is not None or stated is not None:
+        if self.labels.kinds is not None or self._tensor.stated is not None:
             noise = options.noise_model(self._params["likelihood"])
-            given = self._params, noise, self.observed, self.labels, stated
-            self.observed, self.labels, _ = intake.with_kinds(*given)
+            self.observed, self.labels, _ = inputs.with_kinds(self._params, noise, self._tensor)
         self.features = by_mode_number(features, self.labels)
-        self._sigma = labelling.per_cell(data, sigma, "sigma")
-        self._censored = labelling.per_cell(data, censored, "censored")
 
     @cached_property
     def _choices(self) -> Findings | None:
@@ -78,14 +63,9 @@ class Problem:
         data = self.observed
         if self.is_remote or not (data.n_listed or data.zero_weight):
             return None
-        noise = options.noise_model(self._params["likelihood"])
-        noise.check("data", *data.cells)
-        chosen = options.resolve(self._params, noise, self.shape, self.labels)
-        if self.labels.kinds and self.labels.has_classes:
-            chosen = replace(chosen, scale=self.labels.kinds.mode)
-        features = intake.features_of(self.features, self.labels, self.shape, chosen)
-        inputs = intake.Inputs(chosen, noise, data, self.labels, features)
-        return surveyed(inputs, data.n_listed / data.size)[2]
+        options.noise_model(self._params["likelihood"]).check("data", *data.cells)
+        checked = inputs.prepared(self._params, self._tensor, self.features)
+        return surveyed(checked, data.n_listed / data.size)[2]
 
     @property
     def ordered(self) -> dict[int, np.ndarray]:
@@ -130,20 +110,16 @@ class Problem:
         first, second = (self.labels.mode_number(mode, "shared mode") for mode in shared)
         return (first, second) if self.shape[first] == self.shape[second] else None
 
-    def training(self, fold: Fold) -> TensorData:
+    def training(self, fold: Fold) -> Labelled:
         """The fold's data, with their labels, known errors and limits."""
-        labels = self.labels
-        entities: Any = [
-            range(n) if e is None else tuple(e) for e, n in zip(labels.entities, self.shape)
-        ]
-        sigma, censored = (self._aligned(part, fold) for part in (self._sigma, self._censored))
-        names = labels.mode_names, tuple(entities), labels.value_name or "value"
-        data = TensorData(fold.training, *names, sigma, censored, labels.classes)
+        extras: Any = {name: self._aligned(own, fold) for name, own in self.observed.extras.items()}
+        data = replace(observe(fold.training), **extras)
+        labels = replace(self.labels, container="array", origin=None, coords=None, file=None)
         if labels.kinds is None or not labels.has_classes:
-            return data
-        kinds = {name: own.kind for name, own in labels.variables.items()}
+            return Labelled(data, replace(labels, kinds=None))
         plain = tuple(own._replace(names=None) for own in labels.kinds.variables)
-        return replace(data, kinds=kinds, _kinds=replace(labels.kinds, variables=plain))
+        kinds = {name: own.kind for name, own in labels.variables.items()}
+        return Labelled(data, replace(labels, kinds=replace(labels.kinds, variables=plain)), kinds)
 
     def scored(self, fold: Fold) -> Fold:
         """The fold without its censored cells, whose true values nobody knows.
@@ -151,8 +127,8 @@ class Problem:
         Of a mixed table, only the numbers are scored.
         """
         kinds, exact = self.labels.kinds, np.ones(len(fold.sources), bool)
-        if self._censored is not None:
-            exact = (fold.sources < 0) | (np.nan_to_num(self._censored.ravel()[fold.sources]) == 0)
+        if (censored := self.observed.censored) is not None:
+            exact = (fold.sources < 0) | (censored.ravel()[fold.sources] == 0)
         if kinds is not None and kinds.has_classes:
             if kinds.are(*CLASS_KINDS).all():
                 raise ValueError(
@@ -162,10 +138,12 @@ class Problem:
             exact &= ~kinds.are(*CLASS_KINDS)[fold.indices[:, kinds.mode]]
         return Fold(fold.training, fold.kept, *(part[exact] for part in fold[2:]))
 
-    def _aligned(self, part: np.ndarray | None, fold: Fold) -> np.ndarray | None:
-        if part is None or not isinstance(fold.training, Entries):
+    def _aligned(self, part: np.ndarray, fold: Fold) -> np.ndarray:
+        if not isinstance(fold.training, Entries):
             return part
-        return np.append(part, 0)[fold.kept]  # hidden zeros have no entry of their own
+        return np.append(part, np.zeros(1, part.dtype))[
+            fold.kept
+        ]  # hidden zeros have no entry of their own
 
     def spreads(self, mode: int) -> np.ndarray:
         """The standard deviation of each entity's values. A constant one's errors count as 0."""

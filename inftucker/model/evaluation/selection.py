@@ -79,7 +79,7 @@ def cross_validate(
         `rmse`, `mae`, `log_density` and `coverage`, each with its standard error, and the
         RMSE of plain `baselines`.
     """
-    problem = Problem(model, data, mask, features, value, sigma, censored, kinds)
+    problem = Problem(unfitted_copy(model), data, mask, features, value, sigma, censored, kinds)
     folds = problem.split(hide, n_folds, mode, block_shape, random_state)
     with each_warning_once():
         return compare([model], problem, folds, level, client, verbose)[0]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inftucker.data.tensor_data import TensorData
+from inftucker.io.labels.labelled import Labelled
 from inftucker.model import InfTucker
 
 
@@ -23,7 +23,7 @@ class Trial:
     """All that a fit needs, so that it can run on another machine."""
 
     model: InfTucker
-    training: TensorData
+    training: Labelled
     features: dict[Any, Any]
     indices: np.ndarray
     values: np.ndarray
@@ -57,7 +57,7 @@ class Trial:
 
         An interval is the fewest classes that hold `level` of the probability.
         """
-        names = self.training.classes
+        names = self.training.labels.classes
         truth = self.values if names is None else np.array(names)[self.values.astype(np.int64)]
         chances = np.asarray(model.predict_proba(self.indices))
         own = np.sum(chances * (truth[:, None] == model.classes_), axis=1)

@@ -1,0 +1,268 @@
+"""One fit, from checked arguments to a `Fitted`."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from inftucker.candidates import choice, limits
+from inftucker.candidates.base import Task
+from inftucker.candidates.linked.side import Side
+from inftucker.candidates.mirrored import Mirrored
+from inftucker.candidates.process.candidate import Process
+from inftucker.candidates.process.entries import adapter as cluster
+from inftucker.data import replicates
+from inftucker.data.kinds import Kinds
+from inftucker.data.observations import Observations
+from inftucker.data.options import AUTO
+from inftucker.detect import outliers
+from inftucker.detect.findings import Findings, find
+from inftucker.detect.units import Units
+from inftucker.ensemble import fitting
+from inftucker.ensemble.fitted import Fitted
+from inftucker.ensemble.fitting import Outcome, Setup
+from inftucker.ensemble.readout import Readout
+from inftucker.inference.progress import Progress
+from inftucker.io import workers
+from inftucker.io.labels.features import Scaling
+from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise, StudentT
+from inftucker.likelihoods.scale import Scale
+from inftucker.training import cautions
+from inftucker.training.inputs import Inputs
+
+MIN_CELLS_TO_REHEARSE = 50
+MIN_ENTRIES_TO_DIVIDE = 2_000_000  # with fewer, the batch of a step is too small for two workers
+
+
+def train(
+    inputs: Inputs,
+    client: Any,
+    rng: np.random.Generator,
+    progress: Progress,
+    warn: Callable[[str], None],
+    side: Side | None = None,
+) -> Fitted:
+    """Fit the model. `warn` hears of doubtful data before the work. `side` has other blocks."""
+    options, noise, given, labels, features = inputs
+    # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
+    # return each step's temporaries to the system and fault them in again.
+    np.empty(30 * 2**20, np.uint8)
+    client = client if client is None else workers.checked_client(client)
+    source = cluster.on_cluster(client, given) if given.is_remote else None
+    weighted, n_listed = _checked_values(noise, given, source)
+    limits.require_factors(given.shape, options.ranks)
+    data, wild, findings = surveyed(inputs, n_listed / given.size)
+    findings = replace(findings, linked=side.modes) if side and side.views else findings
+    scalings = [Scaling.of(array) for array in features]
+    standardised = [scaling.apply(array) for scaling, array in zip(scalings, features)]
+    about = standardised, findings, labels.mode_phrases, n_listed / data.size, source
+    raw = Task(data, noise, options, *about, side=side if findings.linked else None)
+    kinds = labels.kinds if labels.has_classes else None
+    if kinds is not None and data.entries is not None:  # a mixed table gains no rows
+        rows = data.with_values(np.ones(len(data.entries.values))).on_grid() == 1
+        rows = rows.any(axis=kinds.mode, keepdims=True)
+        raw = replace(raw, asked=None if findings.linked else rows)
+    choice.only_engine(raw)  # before repeats are merged, as some options rule them out
+    is_large = options.engine == "entries" or n_listed >= MIN_ENTRIES_TO_DIVIDE
+    may_divide = client is not None and is_large and not data.extras and kinds is None
+    setup = _in_units(raw, findings.units, kinds, not may_divide, weighted if source else None)
+    del weighted
+
+    entrants = choice.entrants(setup.task)
+    for engine in entrants.engines:
+        engine.require_memory(setup.task.by_slots)
+    is_listed = entrants.engines[0].name(setup.task) == "entries"
+    is_array = not is_listed or not (data.zero_weight or limits.obstacle_to_array(setup.task))
+    doubts = cautions.about_data(inputs, findings, wild, is_listed)
+    doubts += [entrants.warning] if entrants.warning else []
+    unchecked = _reason_not_to_rehearse(setup.task, is_listed)
+    for doubt in doubts:
+        warn(doubt)
+
+    def laid_out(setup: Setup) -> Setup:
+        task = setup.task
+        if is_array and task.data.entries is not None:
+            task = replace(task, data=task.data.densified())
+        if may_divide and is_listed and source is None:
+            task = replace(task, source=cluster.on_cluster(client, task.data))
+        return setup._replace(task=task)
+
+    setup = laid_out(setup)
+    if is_divided := setup.task.source is not None:
+        entrants = choice.Entrants(entrants.engines[:1])
+    if unchecked:
+        outcome = fitting.alone(setup, entrants.engines[0], rng, progress)
+    else:
+        if source is not None:  # the rehearsal is planned on a sample
+            data = cluster.sample(source, given.shape, n_listed, rng)
+            setup = setup._replace(task=replace(setup.task, data=data))
+        size = setup.task.data.cells[0].size
+        with workers.crew(None, 0) if is_divided else workers.crew(client, size) as crew:
+            outcome = fitting.weighed(
+                setup,
+                entrants,
+                _in_user_units(setup, data),
+                lambda units: laid_out(_in_units(raw, units, kinds, not may_divide)),
+                labels.of_mode(findings.units.variables, data.shape),
+                crew,
+                rng,
+                progress,
+            )
+    unchecked = "" if outcome.validation else unchecked or cautions.TOO_FEW.format(n_listed)
+    doubts += cautions.about_fit(outcome, unchecked)
+    fitted = _as_fitted(outcome, inputs, scalings, int(rng.integers(2**63)))
+    notes = fitted.notes | ({"unchecked": unchecked} if unchecked else {})
+    return replace(fitted, notes=notes, warnings=tuple(doubts))
+
+
+def surveyed(inputs: Inputs, fill: float) -> tuple[Observations, np.ndarray, Findings]:
+    """Return the data without their wild values, those values' flat positions, and the findings.
+
+    `fill` is the share of the cells that are listed.
+    """
+    options, noise, data, labels, features = inputs
+
+    def findings_in(data: Observations) -> Findings:
+        is_array = limits.suits_an_array(data.shape, fill, options)
+        return find(data, labels, features, options, isinstance(noise, RealNoise), is_array)
+
+    is_plain = not (data.is_remote or data.zero_weight or data.extras)
+    if labels.kinds and labels.has_classes and is_plain:
+        wild = outliers.wild_places(data, labels.kinds.mode)
+        owners = labels.kinds.of_cells(data.indices_of(wild), data.shape)
+        rest = data.without(wild := wild[labels.kinds.are("real")[owners]])
+        return rest, wild, findings_in(rest)
+    if not (isinstance(noise, Gaussian) and options.scale == AUTO and is_plain):
+        return data, np.zeros(0, int), findings_in(data)
+    wild = outliers.wild_places(data, None)
+    rest = data.without(wild) if len(wild) else data
+    findings = findings_in(rest)
+    if (k := findings.units.variables) is not None:
+        within = outliers.wild_places(data, k)
+        if not np.array_equal(np.sort(within), wild):
+            wild, rest = within, data.without(within)
+            findings = findings_in(rest)
+    return rest, wild, findings
+
+
+def _in_units(
+    raw: Task,
+    units: Units,
+    kinds: Kinds | None,
+    may_vary: bool,
+    weighted: tuple[np.ndarray, np.ndarray] | None = None,
+) -> Setup:
+    """Put a task's data in the model's units, and calibrate a copy of its noise model to them.
+
+    `may_vary` is as for `in_model_units`. `weighted` values stand for data that are on a cluster.
+    """
+    data, noise, scale, repeat_variance = raw.data, copy.copy(raw.noise), Scale.identity(), 0.0
+    if isinstance(noise, RealNoise):
+        scale = Scale.of(data, units.mode, units.warps, units.bounds, isinstance(noise, StudentT))
+        if not data.is_remote:
+            data, repeat_variance = in_model_units(data, scale, noise, may_vary)
+    noise.calibrate(*(weighted or data.weighted_values()))
+    if repeat_variance and isinstance(noise, RealNoise):
+        repeat_variance /= noise.unit**2
+    task = replace(raw, data=data, noise=noise, findings=replace(raw.findings, units=units))
+    task = replace(task, kinds=kinds and scale.apply_to_levels(kinds))
+    return Setup(task, Readout(noise, scale, None, repeat_variance, raw.options.dof, kinds=kinds))
+
+
+def in_model_units(
+    data: Observations, scale: Scale, noise: NoiseModel, may_vary: bool = True
+) -> tuple[Observations, float]:
+    """Return one value per cell, and the variance that a new measurement has beyond its cell's.
+
+    Cells get variances of their own only if they `may_vary`.
+    """
+    scaled = scale.apply(data)
+    merged, between = replicates.merged(scaled)
+    if merged.variances is None:
+        return merged, 0.0
+    known = ~np.isnan(merged.cells[0])
+    if scaled.variances is not None:
+        typical = np.median(scaled.variances[~np.isnan(scaled.cells[0])]) if known.any() else 0
+        return merged, between + float(typical)
+    # What all the means have in common is learned as noise, which keeps the quick solver.
+    common = float(merged.variances[known].min())
+    rest = np.maximum(merged.variances - common, 0)
+    if (
+        may_vary
+        and isinstance(noise, Gaussian)
+        and np.mean(rest[known] > 1e-12 * np.nanvar(merged.cells[0])) > 0.02
+    ):
+        return replace(merged, variances=rest), between - common
+    return replace(merged, variances=None), between - float(merged.variances[known].mean())
+
+
+def _in_user_units(setup: Setup, data: Observations) -> Observations:
+    """The task's cells, with the values that the user gave: exactly, if each came once."""
+    inner = setup.task.data
+    if not data.repeated_cell():
+        return data if inner.entries is not None else data.densified()
+    values, indices = inner.cells
+    return inner.with_values(setup.readout.scale.at(indices, len(data.shape)).backward(values))
+
+
+def _checked_values(
+    noise: NoiseModel, data: Observations, source: Any
+) -> tuple[tuple[np.ndarray, np.ndarray], int]:
+    """Return the values with their weights, and how many measurements are listed."""
+    if source is not None:
+        values, weights, n_zeros = cluster.remote_values(source, data, noise)
+    else:
+        noise.check("the tensor", *data.cells)
+        n_zeros, (values, weights) = data.n_zeros, data.weighted_values()
+    noise.check_unlisted("the tensor", n_zeros)
+    if not len(values):
+        raise ValueError(
+            "every cell of the tensor is missing: a fit needs at least one "
+            "(mask is True where observed)"
+        )
+    return (values, weights), round(weights[: -1 if n_zeros else None].sum())
+
+
+def _reason_not_to_rehearse(task: Task, is_listed: bool) -> str:
+    share, data = task.options.validation, task.data
+    if not share:
+        return "it is turned off"
+    if data.zero_weight and is_listed:
+        reason = "cells cannot be set aside with unlisted zeros on the entries engine"
+        if share != AUTO:
+            raise ValueError(f"{reason}: use validation=0, and cross_validate")
+        return reason
+    count = round(task.fill * data.size) if data.is_remote else data.n_listed
+    count = data.size if data.zero_weight else count
+    is_too_few = count < MIN_CELLS_TO_REHEARSE or (share != AUTO and share * count < 2)
+    return cautions.TOO_FEW.format(count) if is_too_few else ""
+
+
+def _as_fitted(outcome: Outcome, inputs: Inputs, scalings: list[Scaling], seed: int) -> Fitted:
+    task, ensemble = outcome.task, outcome.ensemble
+    if task.findings.symmetric:
+        mirrored = ensemble.members[0]._replace(
+            posterior=Mirrored(ensemble.engine, task.findings.shared)
+        )
+        ensemble = replace(ensemble, members=[mirrored])
+    # The stationary engine has neither kernels nor inference: these are what the grid would use.
+    process = outcome.engine if isinstance(outcome.engine, Process) else Process.of("grid", task)
+    return Fitted(
+        ensemble=ensemble,
+        readout=outcome.readout,
+        findings=replace(task.findings, other_units=()),
+        scalings=scalings,
+        labels=inputs.labels,
+        data=None if inputs.data.is_remote else inputs.data,
+        inference=process.options.inference,
+        kernels=tuple(process.options.kernels),
+        history=outcome.fits[0].history,
+        converged=all(fit.converged for fit in outcome.fits),
+        seed=seed,
+        validation=outcome.validation,
+        ties=outcome.ties,
+        notes=outcome.notes or {},
+        features={k: own for k, own in enumerate(inputs.features) if own.size},
+    )
