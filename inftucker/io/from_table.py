@@ -219,8 +219,9 @@ def _observations(
     if is_matrix and not request.unlisted and len(np.unique(rows)) == len(rows):
         return Observations(shape, numbers[np.argsort(rows[:, 0])])
     if found.is_wide:
-        variables = np.tile(np.arange(shape[-1]), len(rows))
-        rows = np.column_stack([np.repeat(rows, shape[-1], axis=0), variables])
+        cells = np.empty((len(rows), shape[-1], len(shape)), np.intp)
+        cells[..., :-1], cells[..., -1] = rows[:, None], np.arange(shape[-1])
+        rows = cells.reshape(-1, len(shape))
     unlisted: Any = request.unlisted
     known = numbers[~np.isnan(numbers)]
     if (

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,35 +47,38 @@ def read_delimited(
 
 
 def _lines(text: str) -> Iterable[str]:
-    return io.StringIO(text, newline="")
+    return io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _noting(reader: Any, ends: list[int]) -> Iterator[list[str]]:
-    """Yield the rows, and note the last line of each."""
-    for row in reader:
-        ends.append(reader.line_num)
-        yield row
+def _widths(text: str, line: int, delimiter: str) -> tuple[np.ndarray, np.ndarray]:
+    """How many fields each row has, and its line. The `text` starts on `line`."""
+    if '"' not in text and delimiter != " ":
+        counts = map(str.count, _lines(text), itertools.repeat(delimiter))
+        found = np.fromiter(counts, int) + 1
+        return found, line + np.arange(len(found))
+    checked = re.sub(rf'" +(?=[{delimiter}\r\n]|$)', '"', text) if delimiter != " " else text
+    reader, widths, ends = _reader(_lines(checked), delimiter, strict=True), [], [0]
+    try:
+        for row in reader:
+            widths.append(len(row))
+            ends.append(reader.line_num)
+    except csv.Error as error:
+        raise ValueError(
+            f"line {line + ends[-1]} has a stray or unclosed quote ({error})"
+        ) from None
+    return np.array(widths, int), line + np.array(ends[:-1], int)
 
 
 def _cells(text: str, line: int, delimiter: str, header: Row) -> tuple[pd.DataFrame, np.ndarray]:
     """The cells of the `text` that starts on `line`, and the line of each row.
 
-    pandas pads a short row and takes any stray quote, so the csv module checks the rows first.
+    pandas pads a short row and takes any stray quote, so the rows are checked first.
     """
-    checked = re.sub(rf'" +(?=[{delimiter}\r\n]|$)', '"', text) if delimiter != " " else text
-    reader, width = _reader(_lines(checked), delimiter, strict=True), len(header.fields)
-    ends: list[int] = []  # noted only if a cell may run over several lines
-    try:
-        widths = np.fromiter(map(len, _noting(reader, ends) if '"' in text else reader), int)
-    except csv.Error as error:
-        place = line + (ends[-1] if ends else 0)
-        raise ValueError(f"line {place} has a stray or unclosed quote ({error})") from None
-    lines = line + (np.array([0, *ends[:-1]]) if ends else np.arange(len(widths)))
-    del reader, checked
+    (widths, lines), width = _widths(text, line, delimiter), len(header.fields)
     if not widths.any():
         return pd.DataFrame(columns=header.fields, dtype=object), lines[:0]
     first = delimiter.join(["-"] * max(widths.max(), width))  # sets the width for pandas

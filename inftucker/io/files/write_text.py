@@ -27,14 +27,13 @@ def write_table(file: BinaryIO, suffix: str, page: Page, delimiter: str, decimal
     """
     headers = [_escaped([*map(as_text, row)], delimiter) for row in page.header_rows]
     columns = [_texts(own, delimiter, decimal) for _, own in page.table.items()]
-    is_ascii = all("".join(own).isascii() for own in (*headers, *columns))
+    blocks = [_lines(headers, delimiter)]
+    for start in progress(range(0, len(page.table), _BATCH), "write", " batches"):
+        blocks.append(_lines(zip(*(own[start : start + _BATCH] for own in columns)), delimiter))
     with _opened(file, suffix) as stream:
         # Excel takes a file for UTF-8 only if it has a byte-order mark.
-        stream.write(b"" if is_ascii else "\ufeff".encode())
-        stream.write(_lines(headers, delimiter))
-        for start in progress(range(0, len(page.table), _BATCH), "write", " batches"):
-            rows = zip(*(own[start : start + _BATCH] for own in columns))
-            stream.write(_lines(rows, delimiter))
+        stream.write(b"" if all(map(bytes.isascii, blocks)) else "\ufeff".encode())
+        stream.writelines(blocks)
 
 
 def write_tns(file: BinaryIO, suffix: str, values: np.ndarray, cells: np.ndarray | None) -> None:
@@ -67,7 +66,8 @@ def _texts(column: pd.Series, delimiter: str, decimal: str) -> list[str]:
 
 def _escaped(texts: list[str], delimiter: str) -> list[str]:
     special: Sequence[str] = delimiter, '"', "\r", "\n"
-    joined = "\0".join(["", *texts, ""])
+    recur = len(set(texts[:_BATCH])) < _BATCH / 2
+    joined = "\0".join(["", *(set(texts) if recur else texts), ""])
     has_start = any(start in joined for start in _FORMULA_STARTS)
     if not any(own in joined for own in special) and not (
         has_start and _MAY_BE_A_FORMULA.search(joined)

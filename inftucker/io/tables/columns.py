@@ -43,7 +43,12 @@ class Column:
     def of(cls, name: str, cells: Any, is_typed: bool = True, **more: Any) -> Self:
         """Take a series or an index."""
         try:
-            codes, items = pd.factorize(cells)
+            codes, items = pd.factorize(cells.to_numpy() if cells.dtype == object else cells)
+            items = (
+                pd.Index(items, object, tupleize_cols=False)
+                if isinstance(items, np.ndarray)
+                else items
+            )
         except (TypeError, NotImplementedError):  # lists and the like
             codes, items = pd.factorize(cells.astype(object).map(repr))
         if not isinstance(items.dtype, np.dtype | pd.DatetimeTZDtype):
@@ -188,9 +193,11 @@ def _without_blanks(
     codes: np.ndarray, items: np.ndarray, keeps_spaces: bool
 ) -> tuple[np.ndarray, pd.Index]:
     """Text that is empty, or nothing but spaces, is a blank."""
-    trimmed = np.fromiter((x.strip(SPACE) if type(x) is str else x for x in items), object)
+    trimmed = items
+    if infer_dtype(items) != "string" or any(map("".join(items).__contains__, SPACE)):
+        trimmed = np.fromiter((x.strip(SPACE) if type(x) is str else x for x in items), object)
     is_blank = trimmed == ""
-    if keeps_spaces or (trimmed == items).all():
+    if keeps_spaces or trimmed is items or (trimmed == items).all():
         places, items = np.where(is_blank, -1, np.cumsum(~is_blank) - 1), items[~is_blank]
     else:
         places, items = pd.factorize(np.where(is_blank, np.nan, trimmed))

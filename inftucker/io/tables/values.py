@@ -88,7 +88,10 @@ def _decimal_mark(columns: Sequence[Column], request: Request, where: Where) -> 
         return request.decimal, "as given"
     columns = [column for column in columns if column.has_words]
     starts = np.cumsum([0, *(column.levels for column in columns)])
-    texts = [x if type(x) is str else "" for column in columns for x in column.items.tolist()]
+    texts = list[str]()
+    for c in columns:
+        is_text = c.cell_type == "string"
+        texts += c.texts if is_text else [x if type(x) is str else "" for x in c.items]
 
     def where_is(item: int) -> str:
         k = np.searchsorted(starts, item, "right") - 1
