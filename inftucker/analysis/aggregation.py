@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from inftucker.analysis import extents
 from inftucker.analysis.groups import Grouping, groupings
 from inftucker.data import checks, replicates
 from inftucker.data.observations import along
@@ -45,37 +46,75 @@ def aggregate(
     groups = np.zeros(fitted.shape, np.int64)
     for own, length in zip(found, lengths):
         groups = groups * length + along(own.codes, own.mode, order)
-    values, counted, size = fitted.measured("aggregate"), _counted(fitted), math.prod(lengths)
-    sides = _censored_sides(fitted)
+    values, size = fitted.trusted("aggregate"), math.prod(lengths)
+    is_mean, sides = how == "mean" and above is None, _censored_sides(fitted)
+    counted = _counted(fitted)
+    never, is_land = extents.never_measured(fitted, np.isnan(values))
+    if never.any():  # they count only in a group of their own, as a site to predict does
+        has_others = np.bincount(groups[counted & ~never], minlength=size) > 0
+        counted = counted & ~(never & (is_land | has_others[groups]))
+    weights = np.broadcast_to(extents.weights(fitted, found, is_mean), fitted.shape)
     is_gap, is_cut = np.isnan(values) & counted, (sides != 0) & counted
-    is_known = counted & ~is_gap & ~is_cut
-    open_groups = np.concatenate([groups[is_gap], groups[is_cut]])
+    periods = np.broadcast_to(fitted.readout.supports.at(None, order).periods, fitted.shape)
+    periods = periods if is_mean else np.broadcast_to(0.0, fitted.shape)
 
-    def total(terms: np.ndarray, own: np.ndarray = open_groups) -> np.ndarray:
-        return np.bincount(own, terms if above is None else terms > above, size)
+    def adder(*flags: np.ndarray) -> _Adder:
+        a, b, c = (np.concatenate([own[f] for f in flags]) for own in (groups, weights, periods))
+        return _Adder(a, b, c, size, above)
 
+    known, unknown = adder(counted & ~is_gap & ~is_cut), adder(is_gap, is_cut)
     gaps = _Gaps(fitted, np.argwhere(is_gap), np.argwhere(is_cut), values[is_cut], sides[is_cut])
     count = max(
         np.clip(_DRAWN_CELLS // values.size, LEAST_DRAWS, MOST_DRAWS),
         int(min(2 / (1 - level), 1000)),
     )
-    drawn = np.array([total(own) for own in gaps.draws(count, rng)])
-    estimate = total(gaps.expected()) if above is None else drawn.mean(axis=0)
-    lower, upper = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
-    lower, upper = (lower, upper) if above is None else (np.floor(lower), np.ceil(upper))
+    measured = known.totals(values[counted & ~is_gap & ~is_cut])
+    drawn = measured + np.array([unknown.totals(own) for own in gaps.draws(count, rng)])
+    estimate = measured + unknown.totals(gaps.expected()) if above is None else drawn.mean(axis=0)
     counts = np.bincount(groups[counted], minlength=size)
-    rows, known = np.flatnonzero(counts), total(values[is_known], groups[is_known])
-    divisor = counts[rows] if how == "mean" and above is None else 1
-    ends = {
+    rows = np.flatnonzero(counts)
+    estimate, drawn = estimate[rows], drawn[:, rows]
+    if is_mean:
+        divisor = np.bincount(groups[counted], weights[counted], size)[rows]
+        estimate, drawn = estimate / divisor, drawn / divisor
+    turns = np.zeros(size)
+    turns[groups[counted]] = periods[counted] / (2 * np.pi)
+    if (turns := turns[rows]).any():  # the mean of angles is the direction of their mean arrow
+        direction = np.angle(estimate) % (2 * np.pi)
+        drawn = np.where(turns, turns * (direction + np.angle(drawn * estimate.conj())), drawn)
+        estimate = np.where(turns, turns * direction, estimate)
+    estimate, shares = estimate.real, [(1 - level) / 2, (1 + level) / 2]
+    lower, upper = np.quantile(drawn.real, shares, axis=0, method="weibull")
+    lower, upper = (lower, upper) if above is None else (np.floor(lower), np.ceil(upper))
+    figures = {
         "estimate": estimate,
         "lower": np.minimum(lower, estimate),
         "upper": np.maximum(upper, estimate),
+        "filled": np.bincount(unknown.groups, minlength=size)[rows] / counts[rows],
+        "cells": counts[rows],
     }
-    figures = {name: (known + own)[rows] / divisor for name, own in ends.items()}
-    figures["filled"] = np.bincount(open_groups, minlength=size)[rows] / counts[rows]
-    return Aggregates(
-        found, np.unravel_index(rows, lengths) if found else (), figures | {"cells": counts[rows]}
-    )
+    return Aggregates(found, np.unravel_index(rows, lengths) if found else (), figures)
+
+
+class _Adder(NamedTuple):
+    """Some cells' `groups`, of `size` in all, their `weights` and, for angles, their `periods`."""
+
+    groups: np.ndarray
+    weights: np.ndarray
+    periods: np.ndarray
+    size: int
+    above: Any
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """Return each group's. That of angles is the sum of their arrows, as a complex number."""
+        if self.above is not None:
+            return np.bincount(self.groups, values > self.above, self.size)
+        if not self.periods.any():
+            return np.bincount(self.groups, self.weights * values, self.size)
+        arrows = np.exp(2j * np.pi * values / np.where(self.periods, self.periods, 1))
+        terms = self.weights * np.where(self.periods, arrows, values)
+        real, imag = (np.bincount(self.groups, own, self.size) for own in (terms.real, terms.imag))
+        return real + 1j * imag
 
 
 class _Gaps(NamedTuple):
@@ -150,6 +189,6 @@ def as_dataframe(
         unused(modes[k], found.figures): (
             labels_of(k) if names is None else pd.Index(names, tupleize_cols=False)
         )[at]
-        for (k, _, names), at in zip(found.groupings, found.positions)
+        for (k, _, names, _), at in zip(found.groupings, found.positions)
     }
     return pd.DataFrame(columns | found.figures)

@@ -1,6 +1,5 @@
 """The groups of cells that `aggregate` is asked for: by entities, or by periods of the calendar."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from inftucker.io.labels import matching
 from inftucker.io.labels.coordinates import coordinates, time_modes
 from inftucker.io.labels.record import Labels
 from inftucker.io.messages import listing
-from inftucker.io.tables import dates, names, steps
+from inftucker.io.tables import dates, names
 from inftucker.io.tables.spellings import as_text
 
 PERIODS = ("hour", "day", "week", "month", "quarter", "year")
@@ -27,10 +26,11 @@ class Grouping(NamedTuple):
     mode: int
     codes: np.ndarray
     labels: list[Any] | None = None
+    is_period: bool = False
 
 
 def groupings(fitted: Fitted, by: Any) -> list[Grouping]:
-    """Check `by`. The columns of a wide table stay apart, unless it pools them as "all"."""
+    """Check `by`. Different variables stay apart, unless it pools them as "all"."""
     labels, shape, asked = fitted.labels, fitted.shape, dict[int, Any]()
     is_list = isinstance(by, Iterable) and not isinstance(by, str)
     pairs = (
@@ -48,22 +48,25 @@ def groupings(fitted: Fitted, by: Any) -> list[Grouping]:
         if (k := labels.mode_number(mode, "by: the mode")) in asked:
             raise ValueError(f"by names {labels.mode_phrases[k]} twice")
         asked[k] = period
-    if "variable" in labels.mode_names:
-        asked.setdefault(labels.mode_number("variable"), None)
-    elif labels.kinds is not None and labels.has_classes:
-        asked.setdefault(labels.kinds.mode, None)
-    if (own := fitted.units.variables) is not None and own not in asked:
-        warnings.warn(
-            f"the entities of {labels.mode_phrases[own]} differ so much that they seem to be in "
-            "different units, and are added up: name that mode in by= (--by) to keep them apart",
-            stacklevel=3,
-        )
-    _warn_of_absent_times(labels, shape, asked)
+    for k in _modes_of_variables(fitted):
+        asked.setdefault(k, None)
     return [
         _grouping(labels, shape[k], k, own)
         for k, own in asked.items()
         if not (isinstance(own, str) and own == ALL)
     ]
+
+
+def _modes_of_variables(fitted: Fitted) -> list[int]:
+    """Those whose entities measure different things, by their values, their name or their units."""
+    labels = fitted.labels
+    found = [k for k, name in enumerate(labels.mode_names) if names.suggests_variables(name)]
+    found += [labels.kinds.mode] if labels.kinds and labels.has_classes else []
+    found += [
+        k for k, own in labels.features.items() if any(map(names.suggests_units, map(str, own)))
+    ]
+    angles = fitted.readout.supports.mode if fitted.readout.supports.having("period") else None
+    return found + [k for k in (fitted.units.variables, angles) if k is not None]
 
 
 def _grouping(labels: Labels, length: int, k: int, period: Any) -> Grouping:
@@ -75,7 +78,7 @@ def _grouping(labels: Labels, length: int, k: int, period: Any) -> Grouping:
                 f"the period {period!r} is unknown: use one of {listing(map(repr, PERIODS))}"
             )
         keys, codes = np.unique(_periods(labels, k, period), return_inverse=True)
-        return Grouping(k, codes, keys.tolist())
+        return Grouping(k, codes, keys.tolist(), is_period=True)
     period = matching.of_entities(labels, k, period, "by")
     if np.ndim(period) != 1 or len(period) != length:
         raise ValueError(
@@ -98,6 +101,8 @@ def _periods(labels: Labels, k: int, period: str) -> np.ndarray:
         texts = np.array([*map(str, labels.of_mode(k, ()))])
     else:
         moments = np.floor(_local_times(labels, k)).astype("M8[s]")
+        if names.suggests_end(labels.mode_names[k]) and (moments != moments.astype("M8[D]")).any():
+            moments -= np.timedelta64(1, "s")
         if period == "week":
             days = moments.astype("M8[D]")
             moments = days - (days.astype(int) + 3) % 7
@@ -131,17 +136,3 @@ def _local_times(labels: Labels, k: int) -> np.ndarray:
         f"{labels.mode_phrases[k]} has no dates for labels, so it has no periods: label it with "
         "dates, or give a list with the group of each entity"
     )
-
-
-def _warn_of_absent_times(labels: Labels, shape: tuple[int, ...], asked: Mapping[int, Any]) -> None:
-    for k in time_modes(labels, shape)[:1]:
-        found = coordinates(labels, k)
-        if found and found.is_time and k not in labels.calendars and asked.get(k, ALL) is not None:
-            holes = steps.holes(found.values)
-            if holes is not None and len(holes.counts):
-                warnings.warn(
-                    f"these figures leave out the times that {labels.mode_phrases[k]} lacks: "
-                    f"{steps.described(holes)}. To fill them, read the file with add_rows=True "
-                    "(--add-rows), or give a dataframe those rows",
-                    stacklevel=4,
-                )

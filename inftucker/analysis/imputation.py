@@ -47,7 +47,8 @@ def draw(
     is_cut = np.zeros(fitted.shape, bool) if data.censored is None else data.censored != 0
     gaps = np.isnan(known)
     table = _Table.of(fitted, known) if gaps.any() and not data.extras else None
-    table = table if table is not None and table.is_good_enough() else None
+    has_spike = bool(fitted.readout.supports.having("side", "period")) and not fitted.readout.kinds
+    table = table if table is not None and not has_spike and table.is_good_enough() else None
     counts = np.diff([*range(0, count, MAX_DRAWS_PER_JOB), count]).tolist()
     with workers.crew(client, known.size) as crew:
         jobs = [
@@ -129,7 +130,9 @@ class _Table:
         for drawn in Copula(k).draws(gappy, slots.intervals, count, rng):
             grid = scale.at(None, order).backward(slots.gathered(drawn))
             classes, owners = grid[has_classes], variables[has_classes]
-            grid = bounds.at(None, order).bounded(grid)
+            grid = self._fitted.readout.supports.at(None, order).nearest(
+                bounds.at(None, order).bounded(grid)
+            )
             if len(classes):  # exactly the levels, which rounding may have moved
                 grid[has_classes] = self._kinds.levels[
                     owners, self._kinds.positions(classes, owners)

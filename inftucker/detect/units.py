@@ -17,7 +17,6 @@ MIN_UNLIKENESS_TO_DOUBT = 1.0
 MIN_SPREAD_UNLIKENESS = 0.4  # below it, slices are taken to vary alike
 MIN_PLAIN_SPREAD_UNLIKENESS = 1.6  # from it, they need a unit each
 MIN_VALUES_PER_VARIABLE = 20  # in a mode so long that its slices may be samples
-MIN_VALUES_TO_DOUBT = 50  # per slice, for a unit of its own to be worth a second rehearsal
 MAX_LIKELY_VARIABLES = 16  # entities; a mode so short may hold variables on slight evidence
 MIN_NOISE_GROWTH = 0.5  # the power of a slice's spread with which its noise grows
 MIN_SKEWNESS = 1.0
@@ -30,7 +29,7 @@ MIN_VALUES_FOR_SIGN = 20
 MIN_SIGNED_SHARE = 0.1
 MIN_SATURATED_SHARE = 0.01
 MIN_SATURATED_RATIO = 5.0  # of the count at an end to the usual count of the values next to it
-_REHEARSED = "that did better in the rehearsal than one unit"
+_REHEARSED = "that filled hidden cells better than one unit"
 
 
 @dataclass(frozen=True)
@@ -131,10 +130,8 @@ def _by_slices(
     if tensor is not None and longest is not None and data.shape[longest] > 2:
         growth = own.noise_growth(tensor, k, longest, axes[longest].order)
     if sizes >= MIN_PLAIN_SPREAD_UNLIKENESS or (growth or 0) > MIN_NOISE_GROWTH:
-        first = replace(each[0], reason="its slices differ much in size")
-        return [first, replace(plain, is_likely=False), *each[1:]]
-    is_in_doubt = (growth is None or is_short) and own.counts.mean() >= MIN_VALUES_TO_DOUBT
-    return [plain, replace(each[0], is_likely=is_in_doubt), *each[1:]]
+        return [replace(each[0], reason="its slices differ much in size"), plain, *each[1:]]
+    return [plain, replace(each[0], is_likely=True), *each[1:]]
 
 
 def _surveyed(
@@ -144,6 +141,8 @@ def _surveyed(
     count, values = data.n_listed, data.cells[0]
     if np.count_nonzero(values == 0) > 0.1 * count:  # zeros are the same in any unit
         values = np.where(values == 0, np.nan, values)
+    if data.censored is not None and len(np.unique(values[data.censored != 0])) == 1:
+        values = np.where(data.censored != 0, np.nan, values)  # and so is one limit for all
     modes = [k for k, n in enumerate(data.shape) if 1 < n <= count and k not in shared]
 
     def of_mode(k: int) -> tuple[survey.Slices, float, float]:

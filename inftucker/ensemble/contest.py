@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from inftucker.candidates.base import Candidate, Moments, Task
 from inftucker.candidates.plain import Plain
+from inftucker.data.observations import Observations
 from inftucker.ensemble import weights
 from inftucker.ensemble.evidence import Evidence
 from inftucker.ensemble.fits import Draft, Fits
@@ -22,6 +24,21 @@ MAX_VARIED = 2  # candidates whose variants are tried
 # A candidate's variants are tried if it has this weight, or this error over the best one's.
 MIN_PROMISING_WEIGHT, MAX_PROMISING_RMSE_RATIO = 0.1, 1.05
 _CAPPED_SHARE = 0.002  # of the cells, whose errors count less
+
+
+class Setup(NamedTuple):
+    """A task, and the readout whose scale put its data in the model's units."""
+
+    task: Task
+    readout: Readout
+
+    def in_user_units(self, data: Observations) -> Observations:
+        """Return the task's cells, with the user's `data`: exactly, if each cell came once."""
+        inner = self.task.data
+        if not data.repeated_cell():
+            return data if inner.entries is not None else data.densified()
+        values, indices = inner.cells
+        return inner.with_values(self.readout.scale.at(indices, len(data.shape)).backward(values))
 
 
 @dataclass(frozen=True)

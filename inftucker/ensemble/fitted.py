@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,7 @@ class Fitted:
     notes: dict[str, str] = field(default_factory=dict)  # sentences for the summary, by topic
     warnings: tuple[str, ...] = ()
     features: Mapping[int, np.ndarray] = field(default_factory=dict)  # as they were given
+    left_out: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # among data's values
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -212,6 +213,12 @@ class Fitted:
         if self.noise.is_binary:
             data = data.with_values(np.maximum(data.cells[0], 0))
         return data.on_grid()
+
+    def trusted(self, purpose: str) -> np.ndarray:
+        """Return the `measured` grid, with gaps for the values that the fit left out."""
+        if not len(self.left_out):
+            return self.measured(purpose)
+        return replace(self, data=self.own_data(purpose).without(self.left_out)).measured(purpose)
 
     def own_data(self, purpose: str) -> Observations:
         """Return the training data."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inftucker.data.kinds import CLASS_KINDS, Kinds
+from inftucker.data.support import Supports
 from inftucker.ensemble.error_bars import ErrorBars
 from inftucker.ensemble.evidence import Evidence
 from inftucker.likelihoods import NoiseModel, RealNoise
@@ -25,6 +26,7 @@ class Readout:
     dof: float | None = None  # of the t process
     n_effective: float = 0.0
     kinds: Kinds | None = None  # if some variables have classes
+    supports: Supports = Supports()  # noqa: RUF009
 
     @property
     def inflation(self) -> float:
@@ -50,7 +52,8 @@ class Readout:
             np.maximum(total - noise.noise_variance, 0) * self.inflation + self.repeat_variance
         )
         scale = self.scale.at(evidence.cells, mean.ndim)
-        about = noise, mean, variance, scale, stretch * narrowing, self.repeat_variance, narrowing
+        widths = stretch * narrowing, self.repeat_variance, narrowing
+        about = noise, mean, variance, scale, *widths, self.supports.at(evidence.cells, mean.ndim)
         if self.kinds is None:
             return ScaledPredictive(*about)
         variables = self.kinds.of_cells(evidence.cells, mean.shape)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp, roots_hermitenorm
 
+from inftucker.data.support import Supports
 from inftucker.likelihoods.base import NoiseModel, RealNoise
 from inftucker.likelihoods.scale import Scale
 
@@ -68,6 +69,16 @@ class ScaledPredictive(Predictive):
     stretch: np.ndarray | float = 1.0
     repeat_variance: float = 0.0
     narrowing: np.ndarray | float = 1.0
+    supports: Supports = Supports()  # noqa: RUF009
+
+    def _inside(self, values: np.ndarray) -> np.ndarray:
+        return self.supports.inside(self.scale.bounded(values))
+
+    def _unwound(self, values: np.ndarray) -> np.ndarray:
+        """Angles as the model has them, near its centre."""
+        if not self.supports.having("period"):
+            return values
+        return self.supports.near(values, self.scale.backward(self._normal()[0]))
 
     def _normal(self) -> tuple[np.ndarray, np.ndarray]:
         return self.noise.moments(self.mean, self.variance)
@@ -87,13 +98,13 @@ class ScaledPredictive(Predictive):
 
     def _mean(self, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
         terms = (weight * value for weight, value in self._nodes(centre, spread))
-        return self.scale.bounded(sum(terms, np.zeros(())))
+        return self._inside(sum(terms, np.zeros(())))
 
     def expectation(self) -> np.ndarray:
         # The stretch suits the bulk of the errors, and must not feed a back-transformed mean.
         centre, spread = self._normal()
         if not self.scale.is_warped:
-            return self.scale.bounded(self.scale.backward(centre))
+            return self._inside(self.scale.backward(centre))
         return self._mean(centre, spread * self.narrowing)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +123,11 @@ class ScaledPredictive(Predictive):
 
     def quantile(self, share: float) -> np.ndarray:
         centre, reach = self.centre_and_reach(share)
-        return self.scale.bounded(self.scale.backward(centre + reach))
+        found = self.scale.backward(centre + reach)
+        if (half := 0.499 * self.supports.periods).any():
+            middle = self.scale.backward(centre)
+            found = np.where(half, np.clip(found, middle - half, middle + half), found)
+        return self._inside(found)
 
     def centre_and_reach(self, share: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the centre in the model's units, and how far above it a quantile lies."""
@@ -120,21 +135,21 @@ class ScaledPredictive(Predictive):
         return centre, self.stretch * self.noise.unit * self.noise.reach(share, self.variance)
 
     def covers(self, values: np.ndarray, level: float) -> np.ndarray:
-        return (self.quantile((1 - level) / 2) <= values) & (
-            values <= self.quantile((1 + level) / 2)
-        )
+        lower, upper = (self._unwound(self.quantile((1 + own) / 2)) for own in (-level, level))
+        return (lower <= self._unwound(values)) & (self._unwound(values) <= upper)
 
-    def _scores(self, values: np.ndarray) -> np.ndarray:
+    def scores(self, values: np.ndarray) -> np.ndarray:
+        """Return how many standard deviations each value lies above the centre."""
         centre, spread = self._normal()
-        return (self.scale.forward(values) - centre) / (spread * self.stretch)
+        return (self.scale.forward(self._unwound(values)) - centre) / (spread * self.stretch)
 
     def ranks(self, values: np.ndarray) -> np.ndarray:
         """Return the share of the distribution below each value, were the noise normal."""
-        return ndtr(self._scores(values))
+        return ndtr(self.scores(values))
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         """At a bound, or beyond it, this is the log probability of the bound."""
-        scale, centre = self.scale, self._normal()[0]
+        scale, centre, values = self.scale, self._normal()[0], self._unwound(values)
         unstretched = centre + (scale.forward(values) - centre) / self.stretch
         density = super().log_density(unstretched) + scale.log_slope(values) - np.log(self.stretch)
         side = (values >= scale.high).astype(int) - (values <= scale.low)
@@ -142,7 +157,7 @@ class ScaledPredictive(Predictive):
 
     def log_beyond(self, limits: np.ndarray, side: np.ndarray) -> np.ndarray:
         """Return the log probability of a value below (`side` −1) or above (1) each limit."""
-        return log_ndtr(-side * self._scores(limits))
+        return log_ndtr(-side * self.scores(limits))
 
     def quantile_beyond(
         self, limits: np.ndarray, side: np.ndarray, shares: np.ndarray
@@ -183,7 +198,19 @@ class ScaledPredictive(Predictive):
     def with_errors(self, errors: np.ndarray, has_noise: bool) -> np.ndarray:
         """Return the observations, or E[y | latent], that lie so far from the centre."""
         scale, drawn = self.scale, self._normal()[0] + errors
-        if has_noise or not scale.is_warped:
-            return scale.bounded(scale.backward(drawn))
+        if has_noise:
+            return self._landed(scale.bounded(scale.backward(drawn)), errors)
+        if not scale.is_warped:
+            return self._inside(scale.backward(drawn))
         noise = self.noise.unit * np.sqrt(self.noise.noise_variance + self.repeat_variance)
         return self._mean(drawn, noise * self.narrowing)
+
+    def _landed(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Draws of observations, on their supports. A warp gives a spike its share by itself."""
+        values = self.supports.nearest(values)
+        if lumpy := self.supports.having("levels", "side"):
+            (mean, spread), sizes = self.moments(), self.error_spread(True) + 1e-300
+            for own, flags in lumpy:
+                at = np.broadcast_to(flags & (self.scale.power == 1), mean.shape) & (spread > 0)
+                values[..., at] = own.drawn(errors[..., at] / sizes[at], mean[at], spread[at])
+        return self.scale.bounded(values)

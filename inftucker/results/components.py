@@ -52,6 +52,7 @@ def decompose(
     found = Decomposition.of(sources, wanted, floor, kept, rng)
 
     benders = [names[i] for i in found.inner[samples.benders(found.problem, found.core)]]
+    found.problem.follow(found.core)
     form = doubts.about_form(found)
     warnings = [form] * bool(form) + doubts.about_components(found)
     if benders:

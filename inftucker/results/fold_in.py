@@ -12,6 +12,7 @@ from inftucker.candidates import limits
 from inftucker.candidates.base import NewSlices
 from inftucker.data import symmetry
 from inftucker.data.observations import Observations
+from inftucker.data.support import Supports
 from inftucker.detect.order import Axis
 from inftucker.ensemble.fitted import Fitted, require_grid
 from inftucker.ensemble.readout import Readout
@@ -117,6 +118,9 @@ def _in_units(fitted: Fitted, data: Observations, k: int) -> tuple[Readout, Obse
     readout = fitted.readout
     if not isinstance(fitted.noise, RealNoise):
         return readout, data
+    if k == readout.supports.mode:
+        readout = replace(readout, supports=Supports())
+    data = data.with_values(readout.supports.at(data.cells[1], len(data.shape)).near(data.cells[0]))
     if k == fitted.units.mode:
         readout = replace(
             readout, scale=readout.scale.for_new(data, fitted.units.variables is None)

@@ -117,7 +117,7 @@ class Results(Attributes):
         """Return means, sums or counts over groups of cells, with the gaps filled.
 
         The intervals come from joint draws of the gaps. They show what the gaps leave open, and
-        take the measured values as exact.
+        take the measured values as exact. A mean is over time and, along latitudes, over area.
 
         Parameters
         ----------
@@ -125,7 +125,7 @@ class Results(Attributes):
             The modes that make the groups; the others are added up. A dict gives each mode None,
             for a group per entity; a period, "hour", "day", "week", "month", "quarter" or "year";
             or a list with each entity's group. In a list, a period stands for the mode of dates.
-            A mode named "variable", as a wide table's columns are, stays apart unless given "all".
+            Different variables, as a wide table's columns are, stay apart unless given "all".
         how : {"mean", "sum"}
         level : float
             The probability of the intervals.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from inftucker.data.kinds import KINDS
+from inftucker.data.support import Support
 from inftucker.ensemble.fitted import Fitted
 from inftucker.ensemble.validation import Validation
 from inftucker.io.labels.record import Labels
@@ -40,6 +41,7 @@ def summary(fitted: Fitted) -> str:
         ("Units", _units(fitted)),
         ("Warp", _warps(fitted)),
         ("Bounds", _bounds(fitted)),
+        *_supports(fitted),
         ("Order", _order(fitted)),
         ("Model", f"{model}: {len(fitted.history)} steps, {state}."),
         ("Fills", _winners(fitted)),
@@ -137,6 +139,17 @@ def _bounds(fitted: Fitted) -> str:
         if ends:
             parts.append(" and ".join(ends) + _for_whom(fitted, [b == pair for b in bounds]))
     return f"Fills are {'; '.join(parts)}." if parts else "None."
+
+
+def _supports(fitted: Fitted) -> list[tuple[str, str]]:
+    supports, lines = fitted.readout.supports, []
+    texts = [*map(str, supports.each)]
+    for own in (own for own in dict.fromkeys(texts) if own != str(Support())):
+        whose = np.flatnonzero([own == other for other in texts])
+        is_of_all = supports.mode is None or len(whose) == len(supports.each)
+        names = "all" if is_of_all else entity_names(fitted.labels, supports.mode or 0, whose)
+        lines.append(f"{own}: {names}")
+    return [("" if k else "Support", line) for k, line in enumerate(lines[:MAX_VARIABLES_SHOWN])]
 
 
 def _order(fitted: Fitted) -> str:

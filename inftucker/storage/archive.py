@@ -8,6 +8,7 @@ import numpy as np
 from inftucker.candidates.base import Arrays, Header, require_shape
 from inftucker.data.entries import Entries
 from inftucker.data.observations import Observations
+from inftucker.data.support import Support, Supports
 from inftucker.detect.findings import Findings
 from inftucker.detect.order import Axis
 from inftucker.detect.units import Units
@@ -45,6 +46,7 @@ def pack(fitted: Fitted) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "converged": bool(fitted.converged),
         "seed": fitted.seed,
         "ties": fitted.ties,
+        "supports": {"mode": readout.supports.mode, "each": readout.supports.each},
         "notes": fitted.notes,
         "warnings": fitted.warnings,
         "dof": readout.dof,
@@ -67,7 +69,7 @@ def pack(fitted: Fitted) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         groups["data"] = dict(zip(("values", "indices"), data.cells)) | data.extras
     for prefix, named in groups.items():
         arrays |= {f"{prefix}.{k}": np.asarray(v) for k, v in named.items() if v is not None}
-    return header, arrays | own | {"history": fitted.history}
+    return header, arrays | own | {"history": fitted.history, "left_out": fitted.left_out}
 
 
 def unpack(header: Header, arrays: Arrays, noise: NoiseModel) -> Fitted:
@@ -84,13 +86,14 @@ def unpack(header: Header, arrays: Arrays, noise: NoiseModel) -> Fitted:
     scale = Scale(mode, *(arrays[f"scale.{name}"] for name in ROWS))
     require_shape([1 if mode is None else shape[mode]], *group(arrays, "scale").values())
     about = header["repeat_variance"], header["dof"], header["n_effective"]
+    kinds = named.kinds if named.has_classes else None
     check = header["validation"] and header["validation"] | group(arrays, "validation")
     if "by_variable" in arrays:
         figures = map(tuple, arrays["by_variable"].tolist())
         check["by_variable"] = dict(zip(named.of_mode(mode, shape), figures))
     return Fitted(
         ensemble=ensemble,
-        readout=Readout(noise, scale, bars, *about, named.kinds if named.has_classes else None),
+        readout=Readout(noise, scale, bars, *about, kinds, _supports(header["supports"], shape)),
         findings=findings,
         scalings=[Scaling(*arrays[f"scaling.{k}"]) for k in range(len(shape))],
         labels=named,
@@ -105,7 +108,15 @@ def unpack(header: Header, arrays: Arrays, noise: NoiseModel) -> Fitted:
         notes=header["notes"],
         warnings=tuple(header["warnings"]),
         features={int(k): own for k, own in group(arrays, "given_features").items()},
+        left_out=arrays["left_out"],
     )
+
+
+def _supports(header: Header, shape: tuple[int, ...]) -> Supports:
+    each = (Support(is_whole, tuple(levels), *rest) for is_whole, levels, *rest in header["each"])
+    found = Supports(header["mode"], tuple(each))
+    require_shape([1 if found.mode is None else shape[found.mode]], np.empty(len(found.each)))
+    return found
 
 
 def _findings(header: Header, arrays: Arrays, shape: tuple[int, ...]) -> Findings:

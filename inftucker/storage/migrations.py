@@ -123,6 +123,8 @@ def _block_from_version_3(
             roles[str(part["name"])] = roles.get(
                 str(part["name"]), [part["name"], role, "is not modelled" * (role == "kept")]
             )
+    arrays[prefix + "left_out"] = np.zeros(0, int)
+    header = header | {"supports": {"mode": None, "each": [[False, []]]}}
     return header | {"roles": [*roles.values()], "feature_names": {}, "found_features": {}}
 
 

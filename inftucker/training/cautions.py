@@ -7,6 +7,7 @@ import numpy as np
 from inftucker.data import checks
 from inftucker.data.observations import Observations, variables
 from inftucker.data.options import AUTO
+from inftucker.data.support import Supports
 from inftucker.detect import codes
 from inftucker.detect.findings import Findings
 from inftucker.ensemble.fitting import Outcome
@@ -22,30 +23,34 @@ _MIN_CELLS_FOR_COVERAGE = 50
 _MOST_NAMED = 5
 
 
+def refuse_codes(inputs: Inputs, findings: Findings, supports: Supports) -> None:
+    """Refuse a value that stands far from all others, unless the user has stated the bounds."""
+    options, noise, data, labels, _ = inputs
+    if data.is_remote or options.bounds != AUTO or not isinstance(noise, RealNoise | Poisson):
+        return
+    exact = data if data.censored is None else data.without(np.flatnonzero(data.censored))
+    k = findings.units.variables if supports.mode is None else supports.mode
+    for j, values in enumerate(variables(exact, k)):
+        for code in codes.suspects(values):
+            place = "" if k is None else f" in {entity_names(labels, k, [j])}"
+            raise ValueError(
+                f"the value {code:.10g} stands{place} far from all others, and looks like a code "
+                f"for a gap: replace it with NaN, or read the file with na={code:.10g} "
+                f"(--na {code:.10g}). If it was measured, pass bounds=None (--bounds none)"
+            )
+
+
 def about_data(inputs: Inputs, findings: Findings, wild: np.ndarray, is_listed: bool) -> list[str]:
     """Return what is doubtful before the fit. Values outside the given bounds are an error.
 
     `wild` are the flat positions of values that the fit leaves out.
     """
-    options, noise, data, labels, features = inputs
+    options, _, data, labels, features = inputs
     if data.is_remote:
         return []
     if options.bounds != AUTO:
         _require_within(data, *options.bounds)
-    found: dict[float, int] = {}
-    is_measured = isinstance(noise, RealNoise | Poisson)
-    exact = data if data.censored is None else data.without(np.flatnonzero(data.censored))
-    for values in variables(exact, findings.units.variables) if is_measured else ():
-        for code, _ in codes.suspects(values):
-            found[code] = int(np.count_nonzero(data.cells[0] == code))
-    doubts = [
-        f"the value {code:.10g} occurs {count:,} time{'s' * (count > 1)}, far from all others, "
-        "and looks like a code for a gap. If it is one, replace it with NaN, or read the file "
-        f"with na={code:.10g} (--na {code:.10g})"
-        for code, count in list(found.items())[:_MOST_NAMED]
-    ]
-    if len(wild := wild[~np.isin(data.cells[0].flat[wild], list(found))]):
-        doubts.append(_about_wild_values(data, wild))
+    doubts = [about_wild_values(data, wild)] if len(wild) else []
     known = ~np.isnan(data.cells[0])
     for k in range(len(data.shape)) if not data.zero_weight else ():
         is_guessed = (
@@ -83,7 +88,8 @@ def _about_empty_series(data: Observations, labels: Labels) -> list[str]:
     ]
 
 
-def _about_wild_values(data: Observations, wild: np.ndarray) -> str:
+def about_wild_values(data: Observations, wild: np.ndarray) -> str:
+    """Name the values that the fit leaves out."""
     cells, values = data.indices_of(wild), data.cells[0].flat[wild]
     named = ", ".join(
         f"{values[i]:.10g} at cell {checks.cell_name(np.arange(len(wild)) == i, cells)}"
@@ -91,8 +97,9 @@ def _about_wild_values(data: Observations, wild: np.ndarray) -> str:
     )
     rest = f" and {len(wild) - _MOST_NAMED:,} more" * (len(wild) > _MOST_NAMED)
     return (
-        f"the fit learns nothing from values that lie far from all others: {named}{rest}. They "
-        "stay in the data. Correct any that is a mistake; to learn from them, use scale=None"
+        f"the fit learns nothing from values that lie far from what the others say: {named}"
+        f"{rest}. They stay in the data, and count as gaps in means and totals. Correct any that "
+        "is a mistake; to learn from them, use scale=None"
     )
 
 

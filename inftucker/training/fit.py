@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,24 +16,29 @@ from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.process.entries import adapter as cluster
 from inftucker.data import replicates
 from inftucker.data.kinds import Kinds
-from inftucker.data.observations import Observations
+from inftucker.data.observations import Observations, variables
 from inftucker.data.options import AUTO
+from inftucker.data.support import Supports
 from inftucker.detect import outliers
+from inftucker.detect import supports as finding_supports
 from inftucker.detect.findings import Findings, find
 from inftucker.detect.units import Units
-from inftucker.ensemble import fitting
+from inftucker.ensemble import fitting, readings
+from inftucker.ensemble.contest import Setup
 from inftucker.ensemble.fitted import Fitted
-from inftucker.ensemble.fitting import Outcome, Setup
+from inftucker.ensemble.fitting import Outcome
 from inftucker.ensemble.readout import Readout
 from inftucker.inference.progress import Progress
 from inftucker.io import workers
 from inftucker.io.labels.features import Scaling
 from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise, StudentT
+from inftucker.likelihoods.censored_moments import censored_moments
 from inftucker.likelihoods.scale import Scale
-from inftucker.training import cautions
+from inftucker.training import cautions, spikes
 from inftucker.training.inputs import Inputs
 
 MIN_CELLS_TO_REHEARSE = 50
+_SAMPLED_GAPS = 5000
 MIN_ENTRIES_TO_DIVIDE = 2_000_000  # with fewer, the batch of a step is too small for two workers
 
 
@@ -45,6 +51,34 @@ def train(
     side: Side | None = None,
 ) -> Fitted:
     """Fit the model. `warn` hears of doubtful data before the work. `side` has other blocks."""
+    options, noise, given = inputs.options, inputs.noise, inputs.data
+    fitted = _trained(inputs, client, rng, progress, warn, side)
+    is_plain = not (given.is_remote or given.zero_weight or given.extras or options.symmetric)
+    is_open = isinstance(noise, Gaussian) and options.scale == AUTO and is_plain
+    if not is_open or not spikes.are_suspected(fitted):
+        return fitted
+
+    def without(found: np.ndarray, noise: NoiseModel = noise, **changes: Any) -> Fitted:
+        own = replace(options, **changes)
+        rest = inputs._replace(data=given.without(found), noise=noise, options=own)
+        return _trained(rest, client, rng, progress, lambda _: None, side)
+
+    found = spikes.found(fitted, partial(without, validation=0))
+    if not len(found) or not spikes.is_better(robust := without(found), fitted):
+        return fitted
+    found = np.union1d(found, robust.left_out)
+    doubts = *robust.warnings, cautions.about_wild_values(given, found)
+    return replace(robust, data=given, left_out=found, warnings=doubts)
+
+
+def _trained(
+    inputs: Inputs,
+    client: Any,
+    rng: np.random.Generator,
+    progress: Progress,
+    warn: Callable[[str], None],
+    side: Side | None,
+) -> Fitted:
     options, noise, given, labels, features = inputs
     # Freeing one large block makes glibc keep smaller ones for reuse, where it would otherwise
     # return each step's temporaries to the system and fault them in again.
@@ -54,6 +88,14 @@ def train(
     weighted, n_listed = _checked_values(noise, given, source)
     limits.require_factors(given.shape, options.ranks)
     data, wild, findings = surveyed(inputs, n_listed / given.size)
+    supports = Supports()
+    is_listed_whole = not (given.is_remote or given.zero_weight)
+    if isinstance(noise, RealNoise) and options.bounds == AUTO and is_listed_whole:
+        supports = finding_supports.find(data, labels, findings)
+    cautions.refuse_codes(inputs, findings, supports)
+    if supports.having("period"):
+        unwound = finding_supports.unwound(given, supports, findings.axes)
+        data, wild, findings = surveyed(inputs._replace(data=unwound), n_listed / given.size)
     findings = replace(findings, linked=side.modes) if side and side.views else findings
     scalings = [Scaling.of(array) for array in features]
     standardised = [scaling.apply(array) for scaling, array in zip(scalings, features)]
@@ -81,14 +123,27 @@ def train(
     for doubt in doubts:
         warn(doubt)
 
+    def as_array(setup: Setup) -> Setup:
+        data = setup.task.data
+        return setup._replace(task=replace(setup.task, data=data.densified() if is_array else data))
+
     def laid_out(setup: Setup) -> Setup:
-        task = setup.task
-        if is_array and task.data.entries is not None:
-            task = replace(task, data=task.data.densified())
+        task = as_array(setup).task
         if may_divide and is_listed and source is None:
             task = replace(task, source=cluster.on_cluster(client, task.data))
         return setup._replace(task=task)
 
+    def in_better_units(others: list[Units]) -> Setup | None:
+        if not others or data.extras or kinds is not None:
+            return None
+        units = [setup.task.findings.units, *others]
+        with workers.crew(None, readings.MAX_CELLS) as crew:
+            best = readings.best(raw, units, lambda *own: as_array(_in_units(*own)), crew)
+        return None if best is units[0] else _in_units(raw, best, kinds, not may_divide)
+
+    if not unchecked:
+        setup = in_better_units([own for own in findings.other_units if own.is_likely]) or setup
+    unlikely = [own for own in findings.other_units if not own.is_likely]
     setup = laid_out(setup)
     if is_divided := setup.task.source is not None:
         entrants = choice.Entrants(entrants.engines[:1])
@@ -103,8 +158,8 @@ def train(
             outcome = fitting.weighed(
                 setup,
                 entrants,
-                _in_user_units(setup, data),
-                lambda units: laid_out(_in_units(raw, units, kinds, not may_divide)),
+                setup.in_user_units(data),
+                lambda: (other := in_better_units(unlikely)) and laid_out(other),
                 labels.of_mode(findings.units.variables, data.shape),
                 crew,
                 rng,
@@ -114,7 +169,28 @@ def train(
     doubts += cautions.about_fit(outcome, unchecked)
     fitted = _as_fitted(outcome, inputs, scalings, int(rng.integers(2**63)))
     notes = fitted.notes | ({"unchecked": unchecked} if unchecked else {})
-    return replace(fitted, notes=notes, warnings=tuple(doubts))
+    supports = _with_spikes_suited(supports, fitted, data)
+    readout, check = replace(fitted.readout, supports=supports), fitted.validation
+    if check is not None:
+        inside = supports.at(check.indices, 0).inside
+        check = replace(check, values=inside(check.values), predicted=inside(check.predicted))
+    more = {"notes": notes, "warnings": tuple(doubts), "left_out": wild}
+    return replace(fitted, readout=readout, validation=check, **more)  # type: ignore[arg-type]
+
+
+def _with_spikes_suited(supports: Supports, fitted: Fitted, data: Observations) -> Supports:
+    """Each support with a spike is `calibrated` on a sample of its gaps."""
+    if not supports.having("side") or fitted.is_listed:
+        return supports
+    gaps = np.argwhere(np.isnan(data.on_grid()))
+    if not len(gaps := gaps[:: len(gaps) // _SAMPLED_GAPS + 1]):
+        return supports
+    (mean, spread), each = fitted.predictive(gaps).moments(), list(supports.each)
+    owners = np.broadcast_to(supports.at(gaps, 0).owners, len(gaps))
+    for j, known in enumerate(variables(data, supports.mode)):
+        if each[j].side and (at := owners == j).any():
+            each[j] = each[j].calibrated(mean[at], spread[at], known)
+    return replace(supports, each=tuple(each))
 
 
 def surveyed(inputs: Inputs, fill: float) -> tuple[Observations, np.ndarray, Findings]:
@@ -150,8 +226,8 @@ def surveyed(inputs: Inputs, fill: float) -> tuple[Observations, np.ndarray, Fin
 def _in_units(
     raw: Task,
     units: Units,
-    kinds: Kinds | None,
-    may_vary: bool,
+    kinds: Kinds | None = None,
+    may_vary: bool = True,
     weighted: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Setup:
     """Put a task's data in the model's units, and calibrate a copy of its noise model to them.
@@ -164,6 +240,12 @@ def _in_units(
         if not data.is_remote:
             data, repeat_variance = in_model_units(data, scale, noise, may_vary)
     noise.calibrate(*(weighted or data.weighted_values()))
+    if data.censored is not None and isinstance(
+        noise, Gaussian
+    ):  # limits by themselves hardly vary
+        known, start = ~np.isnan(data.cells[0]), np.array([[noise.centre], [noise.unit]])
+        own = data.cells[0][known], data.censored[known], np.zeros(np.count_nonzero(known), int)
+        (noise.centre,), (noise.unit,) = np.array(censored_moments(*own, (*start,))).tolist()
     if repeat_variance and isinstance(noise, RealNoise):
         repeat_variance /= noise.unit**2
     task = replace(raw, data=data, noise=noise, findings=replace(raw.findings, units=units))
@@ -196,15 +278,6 @@ def in_model_units(
     ):
         return replace(merged, variances=rest), between - common
     return replace(merged, variances=None), between - float(merged.variances[known].mean())
-
-
-def _in_user_units(setup: Setup, data: Observations) -> Observations:
-    """The task's cells, with the values that the user gave: exactly, if each came once."""
-    inner = setup.task.data
-    if not data.repeated_cell():
-        return data if inner.entries is not None else data.densified()
-    values, indices = inner.cells
-    return inner.with_values(setup.readout.scale.at(indices, len(data.shape)).backward(values))
 
 
 def _checked_values(

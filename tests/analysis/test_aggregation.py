@@ -71,15 +71,13 @@ def test_groups(by, labels):
     assert table.estimate.sum() == pytest.approx(fitted().aggregate(how="sum").estimate[0])
 
 
-def test_periods_follow_the_local_clock_and_absent_times_are_warned_of():
+def test_periods_follow_the_local_clock():
     table = pd.DataFrame(
         FULL[:2, :72].T, TIMES[:72].tz_localize("Asia/Tokyo").rename("time"), ["a", "b"]
     )
     assert toy.fit(table).aggregate("day").cells.tolist() == [24] * 6
     table.index = [f"2024-05-0{1 + h // 24} {h % 24 + 1:02}:00" for h in range(72)]
     assert toy.fit(table).aggregate({0: "day", "variable": "all"}).cells.tolist() == [48] * 3
-    with pytest.warns(UserWarning, match="leave out the times .* 2024-05-01 06:00"):
-        toy.fit(table.drop(table.index[5])).aggregate("day")
 
 
 def test_limits_and_mixed_tables():

@@ -187,7 +187,7 @@ def test_core_consistency_against_the_least_squares_core():
     core = np.zeros((2, 2, 2))
     core[0, 0, 0] = core[1, 1, 1] = 1
     core[0, 1, 1] = 0.5
-    problem = cp.Problem([np.einsum("abc,ia,jb,kc->ijk", core, *factors)], False)
+    problem = cp.Problem([np.einsum("abc,ia,jb,kc->ijk", core, *factors)], False, [None])
     assert cp.core_consistency(problem, cp.CP(factors[0], [factors[1:]])) == pytest.approx(0.875)
 
 

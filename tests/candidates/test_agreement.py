@@ -14,7 +14,9 @@ def test_the_two_engines_agree_on_a_small_tensor():
     whole, tensor = observations("gaussian", shape), observations("gaussian", shape, 0.3)
     gaps = np.isnan(tensor)
     grid, entries = (
-        InfTucker(3, random_state=0, **options).fit(tensor).predict(np.argwhere(gaps), True)
+        InfTucker(3, random_state=0, scale=None, **options)
+        .fit(tensor)
+        .predict(np.argwhere(gaps), True)
         for options in ({"engine": "grid"}, {"engine": "entries"})
     )
     assert np.sqrt(np.mean((grid[0] - entries[0]) ** 2)) < 0.1 * whole.std()

@@ -160,6 +160,7 @@ def test_a_failed_fit_gets_one_line_and_no_output(run, monkeypatch, error, expec
     assert not Path("out.npz").exists()
 
 
+@pytest.mark.filterwarnings("default:mind")
 def test_a_warning_is_one_line_and_shown_once(run, monkeypatch):
     fit = InfTucker.fit
 

@@ -10,13 +10,13 @@ VALUES = np.random.default_rng(0).normal(20, 3, 200)
 
 @pytest.mark.parametrize("code", [-9999, -999.9, 999, -200, -32768, 65535, 1e20, 9.96921e36])
 def test_one_usual_code_is_enough(code):
-    assert suspects(np.append(VALUES, code)) == [(code, 1)]
+    assert suspects(np.append(VALUES, code)) == [code]
 
 
 def test_another_far_value_must_repeat():
     assert suspects(np.append(VALUES, 1234.5)) == []
-    assert suspects(np.append(VALUES, [1234.5] * 3)) == [(1234.5, 3)]
-    assert suspects(np.append(VALUES, [-1.7e308] * 3)) == [(-1.7e308, 3)]
+    assert suspects(np.append(VALUES, [1234.5] * 3)) == [1234.5]
+    assert suspects(np.append(VALUES, [-1.7e308] * 3)) == [-1.7e308]
 
 
 @pytest.mark.parametrize("seed", range(5))

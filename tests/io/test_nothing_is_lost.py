@@ -97,7 +97,7 @@ def test_unwritten_cells_land_and_an_unusual_calendar(capsys):
     with xr.open_dataset("out.nc") as out, xr.open_dataset("again.nc") as again:
         assert np.isnan(out.ice[:, 0]).all() and out.indexes["time"].equals(again.indexes["time"])
     assert main(["aggregate", "m.npz", "--by", "month", "-o", "months.csv"]) == 0
-    assert pd.read_csv("months.csv").cells.tolist() == [60, 60]
+    assert pd.read_csv("months.csv").cells.tolist() == [45, 45]  # without the land
 
 
 def test_parquet_keeps_its_types(tmp_path):

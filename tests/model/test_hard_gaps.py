@@ -144,10 +144,10 @@ def test_the_stationary_engine_owns_up_to_its_limits():
 
 
 def test_units_that_the_rehearsal_chose_are_saved(tmp_path, monkeypatch):
-    monkeypatch.setattr("inftucker.ensemble.fitting._is_better", lambda own, other: True)
+    monkeypatch.setattr("inftucker.ensemble.readings._is_better", lambda own, other: True)
     rng = np.random.default_rng(0)
     full = low_rank((40, 20, 4), rng, noise=0.1) * [1, 2, 1, 2] + [0, 1, -1, 2]
     model = default(hide(full, rng.random(full.shape) < 0.2))
-    assert "did better in the rehearsal" in model.summary()
+    assert "filled hidden cells better" in model.summary()
     model.save(tmp_path / "model.npz")
     assert load(tmp_path / "model.npz").summary() == model.summary()

@@ -135,16 +135,14 @@ def test_even_noise_on_skewed_values_loses_little_to_a_warp():
 def test_a_code_for_a_gap_is_named(code, count):
     data = toy.case().full.copy()
     data.flat[: 7 * count : 7] = code
-    with pytest.warns(
-        UserWarning, match=rf"value {code:.10g} occurs {count} time.*NaN.*--na".replace("+", r"\+")
-    ):
+    with pytest.raises(ValueError, match=f"value {code:.10g} .*NaN.*--na".replace("+", r"\+")):
         toy.fit(data)
 
 
 def test_a_code_is_seen_within_its_own_variable():
     data = CENTRES + UNITS * clinic()[0]
     data[:3, 0, 0] = 99
-    with pytest.warns(UserWarning, match="value 99 occurs 3 times"):
+    with pytest.raises(ValueError, match="value 99 stands in entity 0"):
         toy.fit(data)
 
 

@@ -48,7 +48,9 @@ def test_known_errors_weigh_the_cells(engine):
     sigma = np.where(rng.random(truth.shape) < 0.3, 2.0, 0.1)
     hidden = rng.random(truth.shape) < 0.2
     data = hide(truth + sigma * rng.normal(size=truth.shape), hidden)
-    told, blind = (default(data, sigma=s, engine=engine, max_iter=500) for s in (sigma, None))
+    told, blind = (
+        default(data, sigma=s, engine=engine, max_iter=500, scale=None) for s in (sigma, None)
+    )
     assert rmse(told.predict(), truth, hidden) < 0.5 * rmse(blind.predict(), truth, hidden)
     assert rmse(told.fold_in(data[:3], sigma=sigma[:3]).mean, truth[:3], hidden[:3]) < 0.3
 

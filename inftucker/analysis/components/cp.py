@@ -73,21 +73,36 @@ def norms(factor: np.ndarray) -> np.ndarray:
 
 
 class Problem:
-    """Tensors to decompose together. Their sums of squares should be of the order of 1."""
+    """Tensors to decompose together. Their sums of squares should be of the order of 1.
 
-    def __init__(self, tensors: Sequence[np.ndarray], nonnegative: bool) -> None:
-        self.tensors, self.nonnegative = (
-            [np.ascontiguousarray(t, float) for t in tensors],
-            nonnegative,
-        )
+    `blind` flags, for each, the cells of a sample that carry no weight. They follow the last fit.
+    """
+
+    def __init__(
+        self, tensors: Sequence[np.ndarray], nonnegative: bool, blind: Sequence[np.ndarray | None]
+    ) -> None:
+        self.tensors = [
+            np.ascontiguousarray(own if flags is None else np.where(flags, 0, own), float)
+            for own, flags in zip(tensors, blind)
+        ]
+        self.nonnegative, self.blind = nonnegative, blind
         self.total = sum(float(np.vdot(t, t)) for t in self.tensors) or 1.0
+
+    def follow(self, cp: CP) -> float:
+        """Give the blind cells the values of a fit, and return their sum of squares."""
+        added = 0.0
+        for b, flags in enumerate(self.blind):
+            if flags is not None:
+                self.tensors[b][:, flags] = own = cp.scores @ cp.patterns(b)[flags.ravel()].T
+                added += float(np.vdot(own, own))
+        return added
 
     @property
     def is_matrix(self) -> bool:
         return all(sum(n > 1 for n in tensor.shape[1:]) < 2 for tensor in self.tensors)
 
     def of_samples(self, rows: np.ndarray | slice) -> "Problem":
-        return Problem([tensor[rows] for tensor in self.tensors], self.nonnegative)
+        return Problem([tensor[rows] for tensor in self.tensors], self.nonnegative, self.blind)
 
     def best(
         self, rank: int, n_starts: int, rng: np.random.Generator, smaller: CP | None = None
@@ -135,11 +150,12 @@ class Problem:
 
     def _swept(self, factors: Sequence[np.ndarray], like: CP) -> tuple[CP, float]:
         cp, count = like.with_factors(factors), len(self.tensors)
+        total = self.total + self.follow(cp)
         equations = np.zeros((count, (len(cp.scores) + cp.rank) * cp.rank))
         if count == 1:
             whole = [cp.scores, *cp.loadings[0]]
             gain, _ = _inner.cp_sweeps(self.tensors[0], whole, self.nonnegative, _SWEEPS_PER_ROUND)
-            return cp, 1 - gain / self.total
+            return cp, (total - gain) / self.total
         for _ in range(_SWEEPS_PER_ROUND):
             for b, (tensor, own) in enumerate(zip(self.tensors, cp.loadings)):
                 # The last tensor moves the scores, once all have said what they ask of them.
@@ -147,7 +163,7 @@ class Problem:
                 gain, equations[b] = _inner.cp_sweeps(
                     tensor, [cp.scores, *own], self.nonnegative, 1, fixed, others
                 )
-        return cp, 1 - gain / self.total
+        return cp, (total - gain) / self.total
 
 
 def _balanced(cp: CP) -> CP:
@@ -179,6 +195,7 @@ def core_consistency(problem: Problem, cp: CP) -> float:
 
     It is NaN for a matrix, whose components cannot.
     """
+    problem.follow(cp)
     cp, misfits = _balanced(cp), []
     for tensor, own, weights in zip(problem.tensors, cp.loadings, cp.weights):
         present = weights > 0.05 * cp.weights.max(axis=0)

@@ -57,9 +57,10 @@ class Decomposition:
                 np.sum(np.minimum(own, 0) ** 2) <= MAX_NEGATIVE_SHARE * np.sum(own**2)
                 for own in means
             )
-        problem, data = Problem(means, nonnegative), [source.measured() for source in sources]
+        blind = [source.blind_at(source.rows) for source in sources]
+        problem, data = Problem(means, nonnegative, blind), [own.measured() for own in sources]
         each = [source.draws(source.rows, N_DRAWS, rng) for source in sources]
-        draws = [Problem(own, nonnegative) for own in zip(*each)]
+        draws = [Problem(own, nonnegative, blind) for own in zip(*each)]
         judge, is_clear = Judge(problem, data, draws), None
         if rank is None:
             fits, evidence = judge.search(rng)
@@ -75,7 +76,7 @@ class Decomposition:
         else:
             core, loss = problem.best(rank, ranks.N_STARTS + 1, rng)
             evidence = [Judge(problem, (), ()).evidence(core, loss, None)]
-        core = _in_order(core)
+        problem.follow(core := _in_order(core))
         pairs = [own.refined(core, ranks.DRAW_ROUNDS)[0].matched(core) for own in draws]
         stability = float(min(cosines.min() for _, cosines in pairs))
         place = [own.rank for own in evidence].index(rank)

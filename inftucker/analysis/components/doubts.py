@@ -61,6 +61,11 @@ def about_components(found: Decomposition) -> list[str]:
             "from one posterior draw to the next: the data do not settle so many. Use fewer"
         )
     for source in found.sources:
+        if source.has_scatter:
+            doubts.append(
+                "a narrow ridge runs aslant through the samples, as Rayleigh or Raman scatter "
+                "does. Its cells were left out of the components"
+            )
         if (kinds := source.fitted.readout.kinds) is not None and kinds.are("category").any():
             doubts.append("categories cannot be added up, so they take no part, and load 0")
     return list(dict.fromkeys(doubts))

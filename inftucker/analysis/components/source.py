@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from inftucker.analysis.components.cp import norms
+from inftucker.analysis.components import blind_spots
+from inftucker.analysis.components.cp import CP, norms
 from inftucker.data.observations import along
 from inftucker.ensemble.fitted import Fitted
 from inftucker.ops import _inner
@@ -15,6 +16,7 @@ MAX_CELLS = 2_000_000  # that are decomposed at once
 MAX_LISTED_CELLS = 300_000  # the same, for a fit that computes each cell when it is asked
 _CELLS_PER_LOADING = 8  # from which an entity outside those gets each of its loadings
 _SOLVING_SWEEPS = 30
+_FEW = 20  # samples, whose mean stands for that of all
 
 
 class Source:
@@ -38,6 +40,25 @@ class Source:
             for k, (n, count) in enumerate(zip(self.shape, self.lengths))
         ]
         self.common_unit = 1.0  # the user's unit or, for variables, their root mean square
+        self.blind, self.has_scatter = np.zeros([1] * (len(self.shape) - 1), bool), False
+        if fitted.data is not None and not fitted.is_listed and len(self.shape) > 2:
+            self._find_blind_spots(fitted.measured("components").transpose(self.modes))
+
+    def _find_blind_spots(self, data: np.ndarray) -> None:
+        self.blind, axes = blind_spots.never_measured(data), self.fitted.findings.axes
+        if len(self.modes) == 3 and all(k in axes for k in self.modes[1:]):
+            at = np.ix_(*(axes[k].order for k in self.modes[1:]))
+            mean = np.nansum(data, axis=0) / np.maximum(np.sum(~np.isnan(data), axis=0), 1)
+            if (is_empty := np.isnan(data).all(axis=0)).any():
+                rows = [self.rows[0][:_FEW], *map(np.arange, self.shape[1:])]
+                mean[is_empty] = self.mean(rows).mean(axis=0)[is_empty]
+            ridges = blind_spots.scatter(mean[at]) & ~is_empty[at]
+            self.blind[at] |= ridges
+            self.has_scatter = bool(ridges.any())
+
+    def blind_at(self, rows: Sequence[np.ndarray]) -> np.ndarray | None:
+        """Flag the cells of a sample's slice that carry no weight, if there are any."""
+        return self.blind[np.ix_(*rows[1:])] if self.blind.any() else None
 
     def best_known(self, entities: np.ndarray, count: int, k: int = 0) -> np.ndarray:
         """Choose among the `entities` of mode k: evenly, or of a list those with the most data."""
@@ -114,7 +135,8 @@ class Source:
     def laid_out(self, block: np.ndarray, rows: Sequence[np.ndarray]) -> np.ndarray:
         """Take a `block` with the fit's own order of modes, and these `rows` in ascending order."""
         block = block.transpose(self.modes)[np.ix_(*(np.argsort(np.argsort(own)) for own in rows))]
-        return self._laid(block.ravel(), rows)
+        block, blind = self._laid(block.ravel(), rows), self.blind_at(rows)
+        return block if blind is None else np.where(blind, np.nan, block)
 
     def view(self, k: int, factors: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
         """Return all entities of mode k, and some `rows` of the others, which `factors` choose."""
@@ -154,9 +176,14 @@ class Source:
         for own, tensor, factors in zip(found, tensors, fits):
             own[:] = found[0]
             whole = [own if j == k else factor[picks[j]] for j, factor in enumerate(factors)]
-            _inner.cp_sweeps(
-                tensor, whole, nonnegative, _SOLVING_SWEEPS if nonnegative else 1, fixed
-            )
+            for _ in range(1 if (blind := self.blind_at(rows)) is None else _SOLVING_SWEEPS):
+                if blind is not None:
+                    tensor[:, blind] = (
+                        whole[0] @ CP(whole[0], [whole[1:]]).patterns(0)[blind.ravel()].T
+                    )
+                _inner.cp_sweeps(
+                    tensor, whole, nonnegative, _SOLVING_SWEEPS if nonnegative else 1, fixed
+                )
         return found
 
 

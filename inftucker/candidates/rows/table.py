@@ -49,6 +49,10 @@ class Table:
         missing = self.missing[rows]
         if isinstance(start, Normal):
             centre, spread = start.centre, start.spread
+            # A column that had no value before may lie far from where it was taken to be.
+            counts = np.maximum(np.count_nonzero(~missing, axis=0), 1)
+            offsets = np.where(missing, 0, self.values[rows] - centre).sum(axis=0) / counts
+            centre = centre + offsets * (np.abs(offsets) > 3 * spread)
             scores = (self.values[rows] - centre) / spread
             variances = np.empty_like(scores)
             doubt = _inner.fill_rows(start.precision(), missing, scores, variances)

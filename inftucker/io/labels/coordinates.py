@@ -89,6 +89,22 @@ def time_modes(labels: Labels, shape: Sequence[int]) -> list[int]:
     return (clocks or [k for k in found if names.suggests_time(labels.mode_names[k])])[:1]
 
 
+def latitudes(labels: Labels) -> tuple[int, np.ndarray] | None:
+    """Return the mode of latitudes, known by its name or its CF attributes, and its degrees."""
+    for k, name in enumerate(labels.mode_names):
+        attrs = (
+            labels.coords[name].attrs
+            if labels.coords is not None and name in labels.coords.coords
+            else {}
+        )
+        texts = {str(own).lower() for own in (name, attrs.get("standard_name"), attrs.get("units"))}
+        if texts & {"lat", "latitude", "degrees_north", "degree_north", "degrees_n"}:
+            found = coordinates(labels, k)
+            if found and not found.is_time and np.abs(found.values).max() <= 90:
+                return k, found.values
+    return None
+
+
 def _spelled(entities: np.ndarray) -> Coordinates | None:
     kind = entities.dtype.kind
     if kind in "iuf" and len(entities) > 2 and entities.min() > 1e5:  # such as 20240301

@@ -57,6 +57,27 @@ def suggests_time(name: str) -> bool:
     return not set(words.split()).isdisjoint(_words(name))
 
 
+def suggests_end(name: str) -> bool:
+    """Such as "TIMESTAMP_END" or "hour_ending", whose times close their intervals."""
+    return not {"end", "ending"}.isdisjoint(_words(name))
+
+
+def suggests_angle(name: str) -> bool:
+    """Such as "wind_direction" or "WD"."""
+    words = "direction dir wd wdir winddir bearing heading azimuth aspect"
+    return not set(words.split()).isdisjoint(_words(name))
+
+
+def suggests_variables(name: str) -> bool:
+    """Such as "parameter", whose entities are different quantities."""
+    words = "variable parameter analyte determinand pollutant indicator characteristic measure"
+    return any(word.removesuffix("s") in words.split() for word in _words(name))
+
+
+def suggests_units(name: str) -> bool:
+    return _ends_in(name, "unit units uom")
+
+
 def unit_of_time(name: str) -> str | None:
     """Return the one of `UNITS_OF_TIME` that a name is, if any."""
     word = {"yr": "year", "mo": "month", "hr": "hour"}.get(word := " ".join(_words(name)), word)
