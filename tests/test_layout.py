@@ -24,7 +24,8 @@ def imports(node, package):
         module = resolve_name("." * node.level + (node.module or ""), package)
         yield from ((node.lineno, f"{module}.{alias.name}") for alias in node.names)
     elif isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):
-        if ast.unparse(node.func).split(".")[-1] in ("import_module", "__import__", "require"):
+        name = ast.unparse(node.func).split(".")[-1]
+        if name in ("import_module", "__import__", "require"):
             yield node.lineno, str(node.args[0].value)
     is_for_types = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
     for child in node.orelse if is_for_types else ast.iter_child_nodes(node):

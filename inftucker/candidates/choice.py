@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from inftucker.candidates import limits
 from inftucker.candidates.base import Candidate, Task
 from inftucker.candidates.linked.borrowed import METHODS
@@ -54,12 +56,17 @@ def entrants(task: Task) -> Entrants:
     plain: list[Plain] = [Means()]
     plain += [Interpolation(k) for k in range(len(shape)) if k in axes or len(shape) > 2]
     plain += [Rows(columns) for columns in Rows.layouts(shape)]
-    plain += [Copula(task.slots.mode), Neighbours(task.slots.mode)] if task.slots else []
+    plain += [Copula(task.slots.mode)] if task.slots else []
     if task.side is not None and task.side.views:
         plain += [Linked(task.side.modes, way) for way in METHODS]
     longest = sorted(sorted(axes, key=lambda k: -shape[k])[:2])
     splines = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
     found = _engines(task)
+    columns = task.slots.mode if task.slots else task.findings.units.variables
+    columns = int(np.argmin(shape)) if columns is None and len(shape) == 2 else columns
+    is_series = any(isinstance(own, Stationary) for own in found.engines)
+    if columns is not None and (task.slots or not is_series):
+        plain.append(Neighbours(columns))
     return found._replace(
         reserves=[*found.reserves, *(own for own in splines if not own.obstacle(task))],
         plain=[own for own in plain if not own.obstacle(task)],

@@ -78,20 +78,6 @@ class Slots:
                 slices[i] = np.where(np.isnan(given), np.nan, self.intervals.values[i, own])
         return data
 
-    def gathered(self, tensor: np.ndarray) -> np.ndarray:
-        """Undo `spread`."""
-        slices = np.moveaxis(tensor, self.mode, -1)
-        found = slices[..., self.firsts]
-        for j in (j for j in range(len(self.levels)) if self.n_classes(j)):
-            slots = self.of_variable(j)
-            if len(slots) == 1:
-                values = self.intervals.values[slots[0], : self.n_classes(j)]
-                classes = np.abs(slices[..., slots] - values).argmin(axis=-1)
-            else:
-                classes = slices[..., slots].argmax(axis=-1)
-            found[..., j] = self.levels[j, classes]
-        return np.moveaxis(found, -1, self.mode)
-
     def chances(self, j: int, mean: np.ndarray, variance: np.ndarray, reading: str) -> np.ndarray:
         """Return the (n, levels) probabilities of variable `j`, given (n, slots) moments.
 

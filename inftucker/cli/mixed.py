@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from inftucker.analysis import imputation
+from inftucker.analysis.imputation import drawing
 from inftucker.cli import outputs, saved
 from inftucker.data.kinds import CLASS_KINDS
 from inftucker.io.files import pages, write
@@ -80,7 +80,7 @@ def write_imputations(arguments: argparse.Namespace, model: InfTucker) -> str:
         rng = np.random.default_rng(fitted.seed)
         grids = [
             np.where(is_rounded, outputs.rounded(grid, _DIGITS, _spread(grid)), grid)
-            for grid in imputation.draw(fitted, count, _shifts(arguments), rng)
+            for grid in drawing.draw([drawing.Block(fitted, _shifts(arguments))], count, rng)[0]
         ]
     if tensor.labels.origin is None:
         name = fitted.labels.value_name or "value"

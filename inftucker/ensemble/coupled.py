@@ -35,10 +35,15 @@ class Coupled:
             return results
         return xr.Dataset(results, attrs=dict(self.attrs))
 
+    @property
+    def common_modes(self) -> list[Any]:
+        """The names of the modes that every block has."""
+        first = next(iter(self.places.values()))
+        return [name for name in first if all(name in own for own in self.places.values())]
+
     def by_samples(self, samples: Any) -> dict[Any, tuple[Fitted, int, np.ndarray]]:
         """Return the blocks as `components.decompose` takes them."""
-        first = next(iter(self.places.values()))
-        common = [name for name in first if all(name in own for own in self.places.values())]
+        first, common = next(iter(self.places.values())), self.common_modes
         if not common or samples not in (None, *common, *(first[name][0] for name in common)):
             raise ValueError(
                 f"components need a mode of samples that every block has; those are {common}. For "

@@ -5,6 +5,7 @@ Each function takes the axes to draw on as ``ax=``, or makes a figure, and retur
 
 from inftucker.plot._components import components
 from inftucker.plot._diagnostics import calibration, convergence
+from inftucker.plot._imputations import imputations
 from inftucker.plot._modes import factors, similarity
 from inftucker.plot._series import series
 from inftucker.plot._slices import completion
@@ -15,6 +16,7 @@ __all__ = [
     "components",
     "convergence",
     "factors",
+    "imputations",
     "series",
     "similarity",
 ]

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inftucker.analysis.imputation import layout
 from inftucker.data import replicates
 from inftucker.ensemble.fitted import Fitted, require_grid
 from inftucker.io.labels import own_table
 from inftucker.io.tables.origin import Origin
+from inftucker.likelihoods import RealNoise
 from inftucker.likelihoods.predictive import ScaledPredictive
 
 
@@ -30,6 +32,8 @@ def filled(fitted: Fitted, keeps_signs: bool = False) -> np.ndarray:
         assert isinstance(beyond, ScaledPredictive)
         known[cut] = beyond.expectation_beyond(known[cut], data.censored[cut].astype(int))
     (fills,) = fitted.read(None, lambda own: [own.likeliest()], is_for_means=True)
+    if isinstance(fitted.noise, RealNoise) and not data.extras:
+        fills = layout.Rules(fitted, known).imposed(np.where(np.isnan(known), fills, known))
     grid = np.where(np.isnan(known), fitted.labels.with_whole_counts(fills), known)
     return with_signs(fitted, grid) if keeps_signs else grid
 

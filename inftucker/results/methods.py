@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inftucker.analysis import aggregation, imputation, long_gaps, suggestion
+from inftucker.analysis import aggregation, long_gaps, suggestion
 from inftucker.analysis.components.result import CoupledComponents
+from inftucker.analysis.imputation import drawing
 from inftucker.data import checks
 from inftucker.data.types import Indices, ModeName, Result, Seed, Table, Tensor
 from inftucker.ensemble.fitted import require_grid
@@ -184,19 +185,21 @@ class Results(Attributes):
                 raise ValueError(
                     "with several blocks, shift is a dict of dicts: {block: {variable: 2}}"
                 )
-            rng = None if random_state is None else options.generator(random_state)
-            each = {
-                name: block.imputations(
-                    n, random_state=rng, shift=(shift or {}).get(name), client=client
-                )
-                for name, block in self.blocks_.items()
-            }
-            return list(self._coupled.gathered(each))
-        fitted, count = self._state, checks.whole("n", n)
+            shared: dict[Any, Any] = {n: (own, None, None) for n, own in self._coupled.fits.items()}
+            if self._coupled.common_modes:
+                shared = self._coupled.by_samples(None)
+            blocks = [
+                drawing.Block(own, (shift or {}).get(n), k, at)
+                for n, (own, k, at) in shared.items()
+            ]
+        else:
+            blocks = [drawing.Block(self._state, shift)]
+        is_repeated = random_state is None and self.random_state is not None
+        rng = options.generator(blocks[0].fitted.seed if is_repeated else random_state)
         with _threads.running_on(self.n_threads):
-            rng = self._generator(random_state)
-            drawn = list(imputation.draw(fitted, count, shift, rng, client))
-        return filling.as_imputations(fitted, drawn, rng)
+            drawn = drawing.draw(blocks, checks.whole("n", n), rng, client)
+        each = [filling.as_imputations(own.fitted, grids, rng) for own, grids in zip(blocks, drawn)]
+        return list(self._coupled.gathered(dict(zip(shared, each)))) if self._coupled else each[0]
 
     @by_block(is_grid=True)
     def sample(

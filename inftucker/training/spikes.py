@@ -32,6 +32,7 @@ class _Misses(NamedTuple):
     @classmethod
     def of(cls, fitted: Fitted, cells: np.ndarray, values: np.ndarray, guesses: np.ndarray) -> Self:
         readout, k = fitted.readout, fitted.units.variables
+        is_lone = _jumps(fitted, cells, values) > np.abs(values - guesses) / 2
         values, guesses = map(readout.scale.at(cells, 0).forward, (values, guesses))
         variables = np.zeros(len(cells), int) if k is None else cells[:, k]
 
@@ -47,7 +48,7 @@ class _Misses(NamedTuple):
             is_smooth &= readout.kinds.are("real", "count")[cells[:, readout.kinds.mode]]
         spreads = np.where(is_smooth, spreads, np.inf)
         usual = np.maximum(medians(misses) / _MEDIAN_OF_NORMAL, 1e-3 * spreads)
-        return cls(misses / usual, misses / spreads, distances / spreads)
+        return cls(misses / usual, is_lone * misses / spreads, is_lone * distances / spreads)
 
     @classmethod
     def among(cls, fitted: Fitted, data: Observations, places: np.ndarray) -> Self:
@@ -58,6 +59,19 @@ class _Misses(NamedTuple):
     @property
     def are_spikes(self) -> np.ndarray:
         return (self.scores > MIN_SCORE) & (self.sizes > MIN_SIZE)
+
+
+def _jumps(fitted: Fitted, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How far each value is from the nearer of its neighbours in time. A flood lasts a while."""
+    found = np.full(len(cells), np.inf)
+    if fitted.findings.axes and not fitted.is_listed:
+        k = max(fitted.findings.axes, key=fitted.shape.__getitem__)
+        order, grid = fitted.findings.axes[k].order, fitted.measured("spikes")
+        for step in (-1, 1):
+            beside, places = cells.copy(), np.argsort(order)[cells[:, k]] + step
+            beside[:, k] = order[np.abs(np.where(places < len(order), places, len(order) - 2))]
+            found = np.fmin(found, np.abs(grid[tuple(beside.T)] - values))
+    return found
 
 
 def are_suspected(fitted: Fitted) -> bool:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from inftucker.candidates.gappy import Gappy
 from inftucker.candidates.rows import context
@@ -32,12 +32,11 @@ def test_the_copula_finds_the_latent_correlations():
     assert_allclose(covariance / spreads / spreads[:, None], COVARIANCE, atol=0.07)
 
 
-def test_slots_are_undone_exactly():
+def test_each_class_of_a_category_gets_a_slot():
     values = np.array([[1.5, 7, 0], [np.nan, 3, 2], [0.2, 5, 2], [-1, 3, 1]])
     kinds = Kinds(1, (Variable("real"), Variable("category", (3, 5, 7, 9)), Variable("count")))
-    slots = Slots.of(data := Observations(values.shape, values), kinds)
+    slots = Slots.of(Observations(values.shape, values), kinds)
     assert slots.owners.tolist() == [0, 1, 1, 1, 1, 2]
-    assert_array_equal(slots.gathered(slots.spread(data).dense), values)
 
 
 def test_a_linear_prediction_of_a_class_is_read_as_discriminant_analysis():

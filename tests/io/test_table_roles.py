@@ -280,7 +280,7 @@ def test_shared_modes_get_one_set_of_entities(saved):
 
 def test_text_classes(saved):
     table = VISITS.assign(ice=["none", "thin", None, "thick", "thin", "none"] * 5)
-    with pytest.raises(ValueError, match="two ways.*categorical"):
+    with pytest.raises(ValueError, match=r"two ways.*categorical"):
         read_tensor(saved(table.dropna()))
     tensor = read_tensor(saved(table), categorical=True)
     found = labelled(table, categorical=True)

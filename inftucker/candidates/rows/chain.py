@@ -14,7 +14,6 @@ from inftucker.ops._inner import OPEN
 
 _SPARE_ROWS = 4  # beyond the columns, so that the scatter is not singular
 _INTERCEPT_PRECISION = 0.1
-_BOOTSTRAP_SHAPE = 2.0  # adds half the variance of a bootstrap
 _MAX_GAPS_OF_PREDICTOR = 0.02
 _MIN_SCORE = 3.0  # of a column that predicts the gaps, in standard errors
 
@@ -45,17 +44,8 @@ class Chain:
             winners[:, own] = np.where(self._missing[:, own], -1, winner[:, None])
             low[:, own], high[:, own] = -OPEN, OPEN
         self._bounds = low, high, winners
-        self._weights = _weights_near_gaps(values[self._is_seen])
-        self._roots = np.sqrt(self._weights)[:, None]
+        self._roots = np.sqrt(_weights_near_gaps(values[self._is_seen]))[:, None]
         self._is_cut = bool(intervals.counts.any())
-
-    def reweigh(self, rng: np.random.Generator) -> None:
-        """Give the rows new random weights, as in a Bayesian bootstrap.
-
-        Real rows are not quite normal, so the parameters are less sure than their posterior says.
-        """
-        weights = self._weights * rng.gamma(_BOOTSTRAP_SHAPE, size=len(self._weights))
-        self._roots = np.sqrt(weights * self._weights.sum() / weights.sum())[:, None]
 
     def learn(self, pseudo_rows: float, rng: np.random.Generator) -> Regression:
         """Draw the parameters, given the state. `pseudo_rows` show columns that are unrelated."""
@@ -105,17 +95,6 @@ class Chain:
             block = latent[:, own] - latent[:, own].mean(axis=1, keepdims=True)
             block /= np.sqrt(block.var(axis=0).sum() / (len(own) - 1)) or 1
             latent[:, own] = block + rng.normal(0, len(own) ** -0.5, (len(block), 1))
-
-    def values(self) -> np.ndarray:
-        """Return the state as the data would show it."""
-        intervals, shown = self._intervals, self.latent.copy()
-        for j in np.flatnonzero(intervals.counts):
-            levels = np.searchsorted(intervals.edges[j, 1 : intervals.counts[j]], shown[:, j])
-            shown[:, j] = intervals.values[j, levels]
-        for own in self._groups:
-            is_yes = self.latent[:, own].argmax(axis=1)[:, None] == np.arange(len(own))
-            shown[:, own] = intervals.values[own, is_yes.astype(int)]
-        return shown
 
 
 def _weights_near_gaps(values: np.ndarray) -> np.ndarray:

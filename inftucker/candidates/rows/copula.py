@@ -1,6 +1,6 @@
 """The candidate for mixed tables: each row is normal, and an answer is an interval of that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +19,6 @@ from inftucker.likelihoods.intervals import Intervals
 LIGHT, HEAVY = 0.08, 0.7  # pseudo-rows per column
 MAX_COLUMNS = 300
 _WARM_STEPS, _KEPT_STEPS = 15, 35
-_STEPS_PER_DRAW, _MOST_STEPS_PER_DRAW = 12, 60  # the first is for columns with few gaps
 
 
 @dataclass(frozen=True)
@@ -67,21 +66,6 @@ class Copula(Plain):
 
     def folds_apart(self, learned: Arrays, mode: int) -> bool:
         return np.flatnonzero(learned["indicated"]).tolist() == [mode - (mode > self.mode)]
-
-    def draws(
-        self, data: Gappy, intervals: Intervals, count: int, rng: np.random.Generator
-    ) -> Iterator[np.ndarray]:
-        """Yield completions of the data, each under its own draw of the parameters."""
-        chain = self._chain(data, intervals, self._indicated(data))
-        rows = np.moveaxis(data.missing, self.mode, -1).reshape(-1, data.shape[self.mode])
-        # A column forgets its fills the more slowly, the more of it they are.
-        known = 1 - rows[~rows.all(axis=1)].mean(axis=0).max()
-        n_steps = int(min(_STEPS_PER_DRAW / max(known, 1e-3), _MOST_STEPS_PER_DRAW))
-        for turn in range(count):
-            chain.reweigh(rng)
-            for _ in range(n_steps * (1 if turn else 5)):
-                chain.step(chain.learn(self.shrinkage * rows.shape[1], rng), rng)
-            yield self._refolded(chain.values(), data.shape)
 
     def _filled(self, data: Gappy, learned: Arrays, given: Regression | None) -> Filled:
         """Average a chain's moments. With the parameters `given`, rows share nothing else."""

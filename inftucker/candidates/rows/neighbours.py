@@ -1,128 +1,156 @@
-"""The candidate for mixed tables whose relations are not straight: kernel ridge regression."""
+"""The candidate for tables whose relations are not straight: local kriging of the rows."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from inftucker.candidates import limits
-from inftucker.candidates.base import Arrays, Fit, Task
+from inftucker.candidates.base import Arrays, Task
 from inftucker.candidates.gappy import Gappy
 from inftucker.candidates.plain import Filled, Plain
 from inftucker.candidates.rows.table import Normal, Table
 from inftucker.data.observations import along
-from inftucker.inference.progress import Progress
+from inftucker.ops._kriging import Examples
 
-MAX_EXAMPLES = 1000  # rows to learn from
-MAX_VARIABLES = 60
+MAX_COLUMNS, MIN_ROWS_PER_COLUMN, MIN_ROWS = 150, 4, 30
+MAX_RMSE_RATIO = 1.0  # to straight relations on a few known cells, to be worth filling all gaps
 _PSEUDO_ROWS_PER_COLUMN, _NORMAL_ROUNDS = 0.1, 5
-_RIDGE, _LINEAR_WEIGHT = 0.1, 0.3
-_REACH = 2.0  # of the kernel, in standard deviations
-_BATCH = 2000  # rows
+_ROUNDS, _TRIED_ROWS, _JUDGED_ROWS, _N_BINS = 2, 600, 4000, 12
+_LEAST_VARIANCE = 0.02  # of the variance that straight relations leave
 
 
 @dataclass(frozen=True)
 class Neighbours(Plain):
-    """Each variable of `mode` is regressed on the rest of its row, as a normal completes that.
-
-    What it has learned starts as the variable that each slot belongs to.
-    """
+    """A row holds the slices of `mode`. Its gaps are kriged from the rows that are most like it."""
 
     method = "neighbours"
+
     mode: int
 
     def describe(self, task: Task) -> str:
-        return "similar rows"
+        return "local kriging"
 
     def obstacle(self, task: Task) -> str | None:
-        assert task.slots is not None
-        if task.data.censored is not None or not 1 < len(task.slots.levels) <= MAX_VARIABLES:
-            return "censored values, or so many variables"
-        obstacle = limits.process_option(task) or limits.kernel_option(task.options)
-        return obstacle or limits.obstacle_to_array(task)
-
-    def fit(
-        self, task: Task, rng: np.random.Generator, progress: Progress, earlier: Any = None
-    ) -> Fit:
-        assert task.slots is not None
-        return super().fit(task, rng, progress, {"owners": task.slots.owners})
+        width = task.data.shape[self.mode]
+        least = MIN_ROWS if task.slots else max(MIN_ROWS_PER_COLUMN * width, MIN_ROWS)
+        if not 1 < width <= min(MAX_COLUMNS, task.data.size / least):
+            return f"a row of {width:,} cells"
+        return limits.obstacle_to_plain(task)
 
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
-        assert earlier is not None
-        table, owners = self._table(data), earlier["owners"]
-        start = np.zeros(table.values.shape)
-        normal = table.learn(start, _PSEUDO_ROWS_PER_COLUMN * len(owners), _NORMAL_ROUNDS)
-        rows = np.flatnonzero(~table.missing.all(axis=1))
-        rows = np.random.default_rng(0).permutation(rows)[:MAX_EXAMPLES]
-        examples, is_known = _completed(table, normal)[rows], ~table.missing[rows]
-        weights = _relevance(examples, normal, owners)
-        duals, variances = np.zeros(examples.shape), np.ones(len(owners))
-        for j, own in enumerate(weights):
-            slots = owners == j
-            if (known := is_known[:, slots.argmax()]).any():
-                points = examples[known] * own
-                matrix = _kernel(points, points) + _RIDGE * np.eye(len(points))
-                root = scipy.linalg.lapack.dpotrf(matrix, lower=True)[0]
-                inverse = scipy.linalg.lapack.dtrtri(root, lower=True)[0]
-                duals[np.ix_(known, slots)] = found = inverse.T @ (
-                    inverse @ examples[known][:, slots]
-                )
-                left_out = found / np.square(inverse).sum(axis=0)[:, None]
-                variances[slots] = np.mean(left_out**2, axis=0)
-        learned = {"examples": examples, "weights": weights, "duals": duals, "variances": variances}
-        return self.fill_more(data, {**earlier, **normal._asdict(), **learned}, 0, 0)
+        table = self._table(data)
+        if earlier is None:
+            pseudo_rows = _PSEUDO_ROWS_PER_COLUMN * data.shape[self.mode]
+            normal = table.learn(np.zeros(table.values.shape), pseudo_rows, _NORMAL_ROUNDS)
+        else:
+            normal = Normal(*(earlier[name] for name in Normal._fields))
+        learned, (scores, variance) = normal._asdict(), _completed(table, normal)
+        seen = np.flatnonzero(~table.missing.all(axis=1))
+        if len(seen) < MIN_ROWS or (earlier is not None and "examples" not in earlier):
+            return self._filled(data, normal, scores, variance, learned)
+        keys = scores @ _main_axis(normal)
+        seen = seen[np.argsort(keys[seen], kind="stable")]
+        examples = Examples(scores[seen], table.missing[seen], keys[seen])
+        relevance = _relevance(examples, normal)
+        if earlier is None and not _beats_lines(examples, relevance, normal):
+            return self._filled(data, normal, scores, variance, learned)
+        gappy = np.flatnonzero(examples.are_fills.any(axis=1))
+        for _ in range(_ROUNDS):
+            gaps, rows = examples.are_fills[gappy], seen[gappy]
+            found = examples.krige(
+                scores[rows], _weights(gaps, gaps, relevance), gaps, keys[rows], gappy
+            )
+            examples.values[gappy] = scores[rows] = np.where(gaps, found[0], scores[rows])
+        variance[rows] = found[1] + _LEAST_VARIANCE * variance[rows]
+        learned |= {"examples": examples.values.astype(np.float32), "relevance": relevance}
+        learned |= {"are_fills": examples.are_fills, "keys": examples.keys}
+        return self._filled(data, normal, scores, variance, learned)
 
     def fill_more(self, data: Gappy, learned: Arrays, mode: int, n_old: int) -> Filled:
+        if mode == self.mode:
+            return self.fill(data, None)
         table, normal = self._table(data), Normal(*(learned[name] for name in Normal._fields))
-        points, mean = _completed(table, normal), np.zeros(table.values.shape)
-        is_new = np.moveaxis(
-            along(np.arange(data.shape[mode]) >= n_old, mode, len(data.shape)), self.mode, -1
-        )
-        shape = np.moveaxis(data.values, self.mode, -1).shape
-        wanted = table.missing & np.broadcast_to(is_new, shape).reshape(mean.shape)
-        for j, own in enumerate(learned["weights"]):
-            slots = learned["owners"] == j
-            rows = np.flatnonzero(wanted[:, slots.argmax()])
-            for part in np.split(rows, range(_BATCH, len(rows), _BATCH)):
-                kernel = _kernel(points[part] * own, learned["examples"] * own)
-                mean[np.ix_(part, slots)] = kernel @ learned["duals"][:, slots]
-        variance = np.broadcast_to(learned["variances"] * normal.spread**2, shape)
-        mean = (normal.centre + normal.spread * mean).reshape(shape)
-        return Filled(
-            np.moveaxis(mean, -1, self.mode), np.moveaxis(variance, -1, self.mode), learned
-        )
+        scores, variance = _completed(table, normal)
+        if "relevance" in learned:
+            is_new = along(np.arange(data.shape[mode]) >= n_old, mode, len(data.shape))
+            wanted = self._unfolded(data.missing & is_new)
+            rows = np.flatnonzero(wanted.any(axis=1) & ~wanted.all(axis=1))
+            examples = Examples(learned["examples"], learned["are_fills"], learned["keys"])
+            gaps, keys = wanted[rows], scores[rows] @ _main_axis(normal)
+            found = examples.krige(
+                scores[rows], _weights(gaps, gaps, learned["relevance"]), gaps, keys
+            )
+            scores[rows], variance[rows] = found[0], found[1] + _LEAST_VARIANCE * variance[rows]
+        return self._filled(data, normal, scores, variance, learned)
 
     def folds_apart(self, learned: Arrays, mode: int) -> bool:
-        return True
+        return mode != self.mode
+
+    def _unfolded(self, tensor: np.ndarray) -> np.ndarray:
+        moved = np.ascontiguousarray(np.moveaxis(tensor, self.mode, -1))
+        return moved.reshape(-1, tensor.shape[self.mode])
 
     def _table(self, data: Gappy) -> Table:
-        values, missing = (
-            np.ascontiguousarray(np.moveaxis(own, self.mode, -1)).reshape(-1, data.shape[self.mode])
-            for own in (data.zero_filled, data.missing)
-        )
-        return Table(values, missing)
+        return Table(self._unfolded(data.zero_filled), self._unfolded(data.missing))
+
+    def _filled(
+        self, data: Gappy, normal: Normal, scores: np.ndarray, variance: np.ndarray, learned: Arrays
+    ) -> Filled:
+        shape = np.moveaxis(data.values, self.mode, -1).shape
+        moments = normal.centre + normal.spread * scores, normal.spread**2 * variance
+        mean, variance = (np.moveaxis(own.reshape(shape), -1, self.mode) for own in moments)
+        return Filled(mean, variance, learned)
 
 
-def _completed(table: Table, normal: Normal) -> np.ndarray:
-    """The rows with their gaps filled, in the columns' standard deviations."""
-    return (
-        np.where(table.missing, table.moments(normal)[0], table.values) - normal.centre
-    ) / normal.spread
+def _completed(table: Table, normal: Normal) -> tuple[np.ndarray, np.ndarray]:
+    """The rows as straight relations fill them, and the variances, in the columns' spreads."""
+    mean, variance = table.moments(normal)
+    scores = (np.where(table.missing, mean, table.values) - normal.centre) / normal.spread
+    return scores, variance / normal.spread**2
 
 
-def _relevance(rows: np.ndarray, normal: Normal, owners: np.ndarray) -> np.ndarray:
-    """(variables, slots): how much a slot counts in the distance, by its ties to the variable."""
-    precision, spreads = normal.precision(), np.sqrt(normal.covariance.diagonal())
-    partial = precision**2 / np.outer(precision.diagonal(), precision.diagonal())
-    plain = (normal.covariance / spreads / spreads[:, None]) ** 2
-    ties = np.add.reduceat(partial + plain, np.searchsorted(owners, np.unique(owners)))
-    ties = (ties + 2e-3) * (np.unique(owners)[:, None] != owners)
-    return np.sqrt(ties / ties.sum(axis=1, keepdims=True))
+def _main_axis(normal: Normal) -> np.ndarray:
+    axis = np.linalg.eigh(normal.covariance)[1][:, -1]
+    return axis * np.sign(axis[np.abs(axis).argmax()])
 
 
-def _kernel(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The exponential kernel, whose sharp peak lets near copies decide, and the linear one."""
-    products = left @ right.T
-    squares = np.add.outer(np.sum(left**2, axis=1), np.sum(right**2, axis=1)) - 2 * products
-    return np.exp(-np.sqrt(np.maximum(squares, 0) + 1e-6) / _REACH) + _LINEAR_WEIGHT * products
+def _relevance(examples: Examples, normal: Normal) -> np.ndarray:
+    """(columns, columns): how much each column counts in the distance, when the first is a gap.
+
+    That goes by what it explains of the gap's column alone, along any curve, and what it adds.
+    """
+    step = len(examples.keys) // _JUDGED_ROWS + 1
+    values, known = examples.values[::step], ~examples.are_fills[::step]
+    width, shares = values.shape[1], np.arange(1, _N_BINS) / _N_BINS
+    counts = np.maximum(known.sum(axis=0), 1)
+    centred = (values - (values * known).sum(axis=0) / counts) * known
+    explained = np.zeros((width, width))
+    for j in np.flatnonzero(known.any(axis=0)):
+        own = values[known[:, j], j]
+        bins = np.eye(_N_BINS)[np.searchsorted(np.quantile(own, shares), own)].T
+        sizes, sums = bins @ known[known[:, j]], bins @ centred[known[:, j]]
+        whole = np.sum(centred[known[:, j]] ** 2, axis=0) + 1e-12
+        chance = np.count_nonzero(sizes, axis=0) / np.maximum(sizes.sum(axis=0), 1)
+        explained[:, j] = np.sum(sums**2 / np.maximum(sizes, 1), axis=0) / whole - chance
+    precision = normal.precision()
+    added = precision**2 / np.outer(precision.diagonal(), precision.diagonal()) - 1 / len(values)
+    ties = (np.maximum(explained, 0) + np.maximum(added, 0) + 1e-4) * (1 - np.eye(width))
+    return np.sqrt(ties) / np.sum(np.sqrt(ties), axis=1, keepdims=True)
+
+
+def _weights(wanted: np.ndarray, gaps: np.ndarray, relevance: np.ndarray) -> np.ndarray:
+    return (wanted @ relevance) * ~gaps
+
+
+def _beats_lines(examples: Examples, relevance: np.ndarray, normal: Normal) -> bool:
+    """Whether kriging predicts one known cell in each of some rows better than the normal does."""
+    rng = np.random.default_rng(0)
+    rows = np.sort(rng.permutation(len(examples.keys))[:_TRIED_ROWS])
+    gaps, values = examples.are_fills[rows], examples.values[rows]
+    wanted = np.eye(gaps.shape[1], dtype=bool)[(rng.random(gaps.shape) * ~gaps).argmax(axis=1)]
+    plain = Table(normal.centre + normal.spread * values, gaps | wanted)
+    lines = _completed(plain, normal)[0]
+    weights = _weights(wanted | gaps, wanted | gaps, relevance)
+    kriged = examples.krige(lines, weights, wanted, lines @ _main_axis(normal), rows)[0]
+    own, other = (np.linalg.norm((x - values)[wanted]) for x in ((kriged + lines) / 2, lines))
+    return bool(own < MAX_RMSE_RATIO * other)

@@ -74,6 +74,12 @@ def suggests_variables(name: str) -> bool:
     return any(word.removesuffix("s") in words.split() for word in _words(name))
 
 
+def suggests_cluster(name: str) -> bool:
+    """Such as "school_id" or "clinic", within which people are alike."""
+    words = "school class classroom clinic hospital centre center site cluster household village"
+    return suggests_identifier(name) or _ends_in(name, words)
+
+
 def suggests_units(name: str) -> bool:
     return _ends_in(name, "unit units uom")
 

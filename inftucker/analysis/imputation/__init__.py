@@ -1,0 +1,1 @@
+"""Completions of the data that carry all the doubt about the gaps, for multiple imputation."""
