@@ -109,13 +109,17 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first", type=int, default=1000)
     parser.add_argument("--only", default=",".join(STUDIES))
+    parser.add_argument(
+        "--quick", action="store_true", help="cut short the fit, which no chain uses"
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in arguments.only.split(","):
         rows = []
         for seed in range(arguments.first, arguments.first + arguments.seeds):
             full, data, analysis, truth = STUDIES[name](np.random.default_rng(seed))
-            tables = InfTucker(random_state=seed, n_threads=1).fit(data).imputations(20)
+            options: dict[str, Any] = {"validation": 0, "max_iter": 2} if arguments.quick else {}
+            tables = InfTucker(random_state=seed, **options).fit(data).imputations(20)
             pooled, (whole, variance) = pool(*zip(*map(analysis, tables))), analysis(full)
             lower, upper = pooled.interval(0.95)
             is_met = lower <= truth <= upper, abs(whole - truth) <= 1.96 * variance**0.5

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from inftucker.analysis import extents
 from inftucker.analysis.groups import Grouping, groupings
@@ -17,7 +18,8 @@ from inftucker.ensemble.fitted import Fitted, require_grid
 from inftucker.io.messages import listing, unused
 from inftucker.likelihoods.predictive import ScaledPredictive
 
-MOST_DRAWS, LEAST_DRAWS = 119, 39  # for which the 5% and 95% quantiles are draws themselves
+MOST_DRAWS, LEAST_FOR_QUANTILES = 119, 39  # for which the 5% and 95% quantiles are draws
+LEAST_DRAWS = 8
 _DRAWN_CELLS = 12_000_000  # the size of the tensor times the number of draws, if they are many
 _MOST_DRAWN_AT_ONCE = 20_000_000  # values
 
@@ -64,10 +66,7 @@ def aggregate(
 
     known, unknown = adder(counted & ~is_gap & ~is_cut), adder(is_gap, is_cut)
     gaps = _Gaps(fitted, np.argwhere(is_gap), np.argwhere(is_cut), values[is_cut], sides[is_cut])
-    count = max(
-        np.clip(_DRAWN_CELLS // values.size, LEAST_DRAWS, MOST_DRAWS),
-        int(min(2 / (1 - level), 1000)),
-    )
+    count = _n_draws(values.size, level, is_count=above is not None)
     measured = known.totals(values[counted & ~is_gap & ~is_cut])
     drawn = measured + np.array([unknown.totals(own) for own in gaps.draws(count, rng)])
     estimate = measured + unknown.totals(gaps.expected()) if above is None else drawn.mean(axis=0)
@@ -85,6 +84,9 @@ def aggregate(
         estimate = np.where(turns, turns * direction, estimate)
     estimate, shares = estimate.real, [(1 - level) / 2, (1 + level) / 2]
     lower, upper = np.quantile(drawn.real, shares, axis=0, method="weibull")
+    if count < LEAST_FOR_QUANTILES:
+        reach = stdtrit(count - 1, shares[1]) * (drawn.real - drawn.real[0]).std(axis=0, ddof=1)
+        lower, upper = estimate - reach, estimate + reach
     lower, upper = (lower, upper) if above is None else (np.floor(lower), np.ceil(upper))
     figures = {
         "estimate": estimate,
@@ -94,6 +96,14 @@ def aggregate(
         "cells": counts[rows],
     }
     return Aggregates(found, np.unravel_index(rows, lengths) if found else (), figures)
+
+
+def _n_draws(n_cells: int, level: float, is_count: bool) -> int:
+    """A large tensor gets a few, and Student's t. A count is too coarse for that."""
+    count = min(_DRAWN_CELLS // n_cells, MOST_DRAWS)
+    if count < LEAST_FOR_QUANTILES and not is_count:
+        return max(count // 2, LEAST_DRAWS)
+    return max(count, LEAST_FOR_QUANTILES, int(min(2 / (1 - level), 1000)))
 
 
 class _Adder(NamedTuple):

@@ -14,9 +14,11 @@ from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.rows.copula import Copula
 from inftucker.candidates.rows.neighbours import Neighbours
 from inftucker.candidates.rows.normal import Rows
+from inftucker.candidates.rows.sites import Sites
 from inftucker.candidates.smooth.interpolation import Interpolation
 from inftucker.candidates.smooth.means import Means
 from inftucker.candidates.smooth.splines import Splines
+from inftucker.candidates.smooth.trends import Trend
 from inftucker.candidates.stationary.candidate import Stationary
 from inftucker.data.options import AUTO
 from inftucker.likelihoods import Categorical, NullCategory
@@ -55,20 +57,22 @@ def entrants(task: Task) -> Entrants:
     shape, axes = task.data.shape, task.axes
     plain: list[Plain] = [Means()]
     plain += [Interpolation(k) for k in range(len(shape)) if k in axes or len(shape) > 2]
+    plain += [Trend(k, is_cautious) for k in axes for is_cautious in (False, True)]
+    plain += [Sites(k) for k in task.findings.placed]
     plain += [Rows(columns) for columns in Rows.layouts(shape)]
     plain += [Copula(task.slots.mode)] if task.slots else []
     if task.side is not None and task.side.views:
         plain += [Linked(task.side.modes, way) for way in METHODS]
     longest = sorted(sorted(axes, key=lambda k: -shape[k])[:2])
-    splines = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
+    reserves: list[Plain] = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
     found = _engines(task)
     columns = task.slots.mode if task.slots else task.findings.units.variables
     columns = int(np.argmin(shape)) if columns is None and len(shape) == 2 else columns
     is_series = any(isinstance(own, Stationary) for own in found.engines)
     if columns is not None and (task.slots or not is_series):
-        plain.append(Neighbours(columns))
+        (plain if task.slots else reserves).append(Neighbours(columns))
     return found._replace(
-        reserves=[*found.reserves, *(own for own in splines if not own.obstacle(task))],
+        reserves=[*found.reserves, *(own for own in reserves if not own.obstacle(task))],
         plain=[own for own in plain if not own.obstacle(task)],
     )
 

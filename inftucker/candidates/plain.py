@@ -149,7 +149,12 @@ class Completion(Posterior):
             coordinates = {**self.coordinates, **({k: new.axis.coordinates} if new.axis else {})}
             added = Gappy.latent_values(new.data, noise)
             data = Gappy(np.concatenate([self._values(), added], k), coordinates)
-            filled = self.plain.fill_more(self.plain._view(data), self.learned, k, n_old)
+            learned = (
+                {**self.learned, "new_features": new.features}
+                if new.features.size
+                else self.learned
+            )
+            filled = self.plain.fill_more(self.plain._view(data), learned, k, n_old)
             own = np.arange(n_old, data.shape[k])
             mean, variance = self.plain._moments(data, filled)
             return at(mean.take(own, k), None), at(variance.take(own, k), None)

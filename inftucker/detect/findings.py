@@ -30,6 +30,7 @@ class Findings:
     shared: tuple[int, ...] = ()
     symmetric: bool = False
     linked: tuple[int, ...] = ()  # the modes that other blocks share
+    placed: tuple[int, ...] = ()  # the modes whose entities have places, or other measures
     other_units: tuple[Units, ...] = ()
 
     def timeline(self, shape: tuple[int, ...]) -> Timeline | None:
@@ -59,8 +60,9 @@ def find(
     )
     if units.variables is not None and options.ordered == AUTO:
         axes.pop(units.variables, None)
+    placed = [k for k, own in enumerate(features) if sum(len(np.unique(x)) > 2 for x in own.T) > 1]
     found = Findings(units, axes, shared=options.shared, symmetric=options.symmetric)
-    found = replace(found, other_units=tuple(others))
+    found = replace(found, other_units=tuple(others), placed=tuple(placed))
     if tensor is None:
         return found
     long_modes = finding_axes.long_modes(tensor, axes, options, units.variables)

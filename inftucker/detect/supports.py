@@ -25,15 +25,24 @@ MAX_CROSSING_SHARE = 0.01  # of an angle's steps, for one cut of the circle to d
 def find(data: Observations, labels: Labels, findings: Findings) -> Supports:
     """Return a support for each variable, or one for all values if they are of one kind."""
     mode = labels.kinds.mode if labels.kinds else findings.units.variables
+    common = (
+        _of_mode(data, labels, findings, None) if findings.units.variables is None else Supports()
+    )
+
+    def of_each(k: int) -> Supports:
+        """A variable with too few values to show its levels has those that all have."""
+        each, (whole,) = _of_mode(data, labels, findings, k).each, common.each
+        return Supports(k, tuple(own if own.levels or not whole.levels else whole for own in each))
+
     if mode is not None:
-        return _of_mode(data, labels, findings, mode)
+        return of_each(mode)
     unordered = [k for k in range(len(data.shape)) if k not in (*findings.axes, *findings.shared)]
     k = min(unordered[::-1], key=data.shape.__getitem__, default=None)
     if k is not None and 1 < data.shape[k] <= min(MAX_VARIABLES, data.n_listed / MIN_VALUES):
-        found = _of_mode(data, labels, findings, k)
+        found = of_each(k)
         if len({(own.is_whole, own.period, len(own.levels) == 2) for own in found.each}) > 1:
             return found
-    return _of_mode(data, labels, findings, None)
+    return common
 
 
 def _of_mode(data: Observations, labels: Labels, findings: Findings, mode: int | None) -> Supports:

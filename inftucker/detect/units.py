@@ -92,7 +92,8 @@ def _by_slices(
     slices, unlikeness, certain = _surveyed(data, axes, options.shared), {}, []
     for k, (own, sizes, levels) in slices.items():
         # Along an order, or features, a level that moves may be the signal itself.
-        has_places = k in axes or any(len(np.unique(own)) > 2 for own in features[k].T)
+        has_features = any(len(np.unique(own)) > 2 for own in features[k].T)
+        has_places = k in axes or has_features
         counted = levels * (sizes >= 2 * MIN_SPREAD_UNLIKENESS or not has_places)
         if (
             sizes + counted >= MIN_UNLIKENESS_OF_VARIABLES
@@ -104,7 +105,10 @@ def _by_slices(
             )
         ):
             certain.append(k)
-        elif sizes and own.counts.all():  # an empty slice would have no unit
+        # An empty slice would have no unit, and a new site takes its level from its features.
+        elif (
+            sizes and own.counts.all() and not (has_features and sizes < 2 * MIN_SPREAD_UNLIKENESS)
+        ):
             unlikeness[k] = sizes + levels
     if certain:
         k = min(certain, key=lambda k: slices[k][0].log_spread())

@@ -17,6 +17,7 @@ from inftucker.ops import _inner
 CLASS_DISTANCES = (1, 5, 30)
 OBSERVED = 3 * (len(CLASS_DISTANCES) + 1)  # the class of a cell that is no gap
 N_CLASSES = OBSERVED + 1
+OF_EMPTY_FIBRES = list(range(2, OBSERVED, 3))
 MIN_CLUSTERING = 0.1  # by which a gap's neighbour is likelier a gap than the rest of its fibre is
 _LEAST_SPREAD = 0.05  # of a slice, in the usual slice's
 

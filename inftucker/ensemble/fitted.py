@@ -28,7 +28,7 @@ from inftucker.ops._threads import side_by_side
 
 _RESULT_COPIES = 10  # float64 arrays that a whole-grid prediction can hold at once
 _COPIES_PER_MEMBER = 4
-_N_PILOT_DRAWS = 8
+_N_PILOT_DRAWS, _PILOT_CELLS, _ENOUGH_GAPS = 8, 400_000, 20_000  # to measure correlations on
 MAX_CELLS_AT_ONCE, _BLOCK = 2**21, 2**16  # a larger grid is predicted in blocks
 
 
@@ -38,6 +38,10 @@ def require_grid(shape: tuple[int, ...], remedy: str, copies: int = 0) -> None:
     _memory.require(
         8 * size * (_RESULT_COPIES + copies), f"the whole grid {shape}, of {size:,} cells,", remedy
     )
+
+
+def _n_pilots(n_gaps: int) -> int:
+    return min(max(_PILOT_CELLS // max(n_gaps, 1), 2), _N_PILOT_DRAWS)
 
 
 @dataclass(frozen=True)
@@ -150,8 +154,9 @@ class Fitted:
         if self.ties and census is not None and census.known is not None and not census.known.all():
             is_gap = ~picked(census.known, cells)
             gaps = np.argwhere(is_gap) if cells is None else cells[is_gap]
-            if cells is None and n >= _N_PILOT_DRAWS:
-                shared = self._lacking(predictive, latent[:_N_PILOT_DRAWS], is_gap, gaps, rng)
+            n_gaps = int(np.count_nonzero(~census.known))
+            if len(gaps) >= min(n_gaps, _ENOUGH_GAPS) and n >= (count := _n_pilots(len(gaps))):
+                shared = self._lacking(predictive, latent[:count], is_gap, gaps, rng)
             else:
                 shared = self._shared_errors
             if shared:
@@ -180,7 +185,9 @@ class Fitted:
         census, rng = self.ensemble.census, np.random.default_rng(self.seed)
         assert census is not None and census.known is not None
         gaps = np.argwhere(~census.known)
-        return self._lacking(*self.sample_latent(_N_PILOT_DRAWS, gaps, rng), slice(None), gaps, rng)
+        return self._lacking(
+            *self.sample_latent(_n_pilots(len(gaps)), gaps, rng), slice(None), gaps, rng
+        )
 
     def _lacking(
         self,

@@ -20,8 +20,9 @@ def absent_cells(missing: np.ndarray, findings: Findings) -> np.ndarray:
     """
     absent, modes = np.zeros_like(missing), range(missing.ndim)
     gaps = missing.copy()
-    # A time at which nothing was measured is an outage, and a sample in another block exists.
-    for k in {*findings.axes, *findings.linked}:
+    # A time at which nothing was measured is an outage, and a site with a place exists, as does
+    # a sample in another block.
+    for k in {*findings.axes, *findings.linked, *findings.placed}:
         gaps &= ~_empty(missing, [j for j in modes if j != k])
     lines: dict[int, tuple[int, ...]] = {
         k: (k,) for k in (int(np.argmax(missing.shape)), *findings.axes)

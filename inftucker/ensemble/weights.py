@@ -15,6 +15,7 @@ MIN_CELLS_OF_A_VARIABLE = 8
 RIDGE = 3.0  # over the number of gaps: the share by which each squared error is raised
 MAX_WORTH_OF_GAP = 40.0  # in cells
 MANY_GAPS = 30  # from which each class and variable is believed, whatever the gain overall
+SURE_GAIN, MIN_SURE_CELLS = 2.0, 50  # the ratio of the squared errors, and the cells that show it
 _LEAST_CHANCE = 0.01  # so that one wrong label cannot decide
 _MIXTURE_ROUNDS = 30
 _USUAL_ERROR = 0.75  # of a number, in standard deviations: its log loss is half its square in these
@@ -109,14 +110,18 @@ def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
     """How far to go from the `safe` weights to the `best`: as far as the gaps agree on the gain."""
     gaps = np.unique(misses.gaps, return_inverse=True)[1]
     before, after = (np.bincount(gaps, np.square(w @ misses.errors)) for w in (safe, best))
+    # So large a gain is no chance, even in a single gap such as the future of all series.
+    sure = max(1 - SURE_GAIN * after.sum() / (before.sum() + 1e-300), 0) * (
+        len(gaps) >= MIN_SURE_CELLS
+    )
     if len(before) < 2:
-        return 0.0
+        return sure
     gains = np.sqrt(before) - np.sqrt(after)
     chance = gains.var(ddof=1) / len(gains)
     if gains.mean() <= np.sqrt(chance):
-        return 0.0
+        return sure
     # However well they agree, the next gap may be the first not to.
-    return float(1 - max(chance / gains.mean() ** 2, 1 / len(gains)))
+    return max(float(1 - max(chance / gains.mean() ** 2, 1 / len(gains))), sure)
 
 
 def as_errors(chances: np.ndarray) -> np.ndarray:

@@ -180,4 +180,6 @@ def _features(fitted: Fitted, labels: Labels, k: int, given: Any, n_new: int) ->
             f"mode {k} was fitted with {width} feature(s) per entity, and features gives "
             f"{array.shape[1]} for the new ones"
         )
+    if k in names and k in fitted.features:
+        array = featuring.unwrapped(array, names[k], fitted.features[k])
     return np.hstack([array, found])

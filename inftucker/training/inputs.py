@@ -135,6 +135,7 @@ def _with_features(
             if first := [by_mode[j] for j in options.shared if j in by_mode]:
                 by_mode[k] = first[0]
     for k, (rank, n) in enumerate(zip(options.ranks, shape)):
+        arrays[k] = featuring.unwrapped(arrays[k], names.get(k, ()), arrays[k])
         arrays[k] = np.hstack([arrays[k], featuring.found_numbers(found.get(k), n)])
         if rank == 0 and not arrays[k].size:
             raise ValueError(

@@ -90,7 +90,7 @@ def test_signed_components_agree_between_seeds_and_their_number_is_found(rank):
 def test_too_many_components_and_other_forms_are_warned_of():
     with pytest.warns(UserWarning) as caught:
         fitted().components(6, nonnegative=False)
-    assert any("from one posterior draw" in str(own.message) for own in caught)
+    assert any("or has fewer" in str(own.message) for own in caught)
     rng = np.random.default_rng(0)
     parts = [rng.normal(size=(4, 4, 4)), *(rng.normal(size=(n, 4)) for n in (14, 12, 10))]
     with pytest.warns(UserWarning) as caught:

@@ -67,9 +67,11 @@ def test_a_variable_that_one_candidate_gets_exactly_goes_to_it():
 
 
 def test_a_lead_in_few_gaps_counts_for_less_than_one_in_many():
-    errors = np.random.default_rng(0).normal(size=(2, 3000)) * [[1], [0.4]]
+    errors = np.random.default_rng(0).normal(size=(2, 3000)) * [[1], [0.75]]
     one, few, many = (
         weight_of_second(Weights.fit(misses(errors, np.arange(3000) % n), ENGINE_FIRST, None, 0))
         for n in (1, 3, 300)
     )
     assert one < 0.01 and one < few < many - 0.1
+    decisive = misses(errors * [[1], [0.2]], np.zeros(3000, int))
+    assert weight_of_second(Weights.fit(decisive, ENGINE_FIRST, None, 0)) > 0.8

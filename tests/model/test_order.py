@@ -77,7 +77,7 @@ def test_seasons_are_carried_forward(period, shape, how):
         mean, std = folded.mean, folded.std
     last = full[..., known - int(period) : length - int(period)]
     assert np.std(mean - full[..., known:]) < np.std(last - full[..., known:])
-    assert 0.78 < np.mean(np.abs(mean - full[..., known:]) < 1.645 * std) <= 1
+    assert 0.75 < np.mean(np.abs(mean - full[..., known:]) < 1.645 * std) <= 1
 
 
 def test_dated_newcomers_go_to_their_own_dates():

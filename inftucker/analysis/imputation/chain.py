@@ -153,8 +153,8 @@ def _group_effects(
 ) -> np.ndarray:
     """Draw a random intercept for each group, with variances from an analysis of the `misses`."""
     counts, misses = np.bincount(groups, minlength=n_groups)[:, None], misses - misses.mean(axis=0)
-    means = np.column_stack([np.bincount(groups, own, n_groups) for own in misses.T])
-    means = means / np.maximum(counts, 1)
+    sums = np.column_stack([np.bincount(groups, own, n_groups) for own in misses.T])
+    means = sums / np.maximum(counts, 1)
     n_seen = np.count_nonzero(counts)
     within = np.sum((misses - means[groups]) ** 2, axis=0) / max(len(groups) - n_seen, 1) + 1e-9
     between = np.maximum(np.sum(counts * means**2, axis=0) - (n_seen - 1) * within, 0) / len(groups)

@@ -1,19 +1,23 @@
 """The candidate for tables whose relations are not straight: local kriging of the rows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from inftucker.candidates import limits
-from inftucker.candidates.base import Arrays, Task
+from inftucker.candidates.base import Arrays, Candidate, Task
 from inftucker.candidates.gappy import Gappy
 from inftucker.candidates.plain import Filled, Plain
+from inftucker.candidates.rows.normal import Rows
 from inftucker.candidates.rows.table import Normal, Table
 from inftucker.data.observations import along
 from inftucker.ops._kriging import Examples
 
 MAX_COLUMNS, MIN_ROWS_PER_COLUMN, MIN_ROWS = 150, 4, 30
-MAX_RMSE_RATIO = 1.0  # to straight relations on a few known cells, to be worth filling all gaps
+MAX_RMSE_RATIO = 0.99  # to straight relations on a few known cells, to be worth filling all gaps
+MAX_RMSE_RATIO_OF_LINES = 1.25
+MAX_EFFORT = 4.0  # each gap costs the cube of the number of its neighbours that have it too
 _PSEUDO_ROWS_PER_COLUMN, _NORMAL_ROUNDS = 0.1, 5
 _ROUNDS, _TRIED_ROWS, _JUDGED_ROWS, _N_BINS = 2, 600, 4000, 12
 _LEAST_VARIANCE = 0.02  # of the variance that straight relations leave
@@ -35,7 +39,13 @@ class Neighbours(Plain):
         least = MIN_ROWS if task.slots else max(MIN_ROWS_PER_COLUMN * width, MIN_ROWS)
         if not 1 < width <= min(MAX_COLUMNS, task.data.size / least):
             return f"a row of {width:,} cells"
+        if width * (1 - task.fill) ** 3 > MAX_EFFORT:
+            return "so many gaps in a row"
         return limits.obstacle_to_plain(task)
+
+    def is_called_for(self, task: Task, errors: Mapping[Candidate, float]) -> bool:
+        """It may win where straight relations within the rows come near to the engines."""
+        return errors.get(Rows((self.mode,)), 1.0) < MAX_RMSE_RATIO_OF_LINES
 
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
         table = self._table(data)

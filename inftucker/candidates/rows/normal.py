@@ -84,7 +84,9 @@ class Rows(Plain):
         is_new[n_old:] = True
         missing = self._unfolded(data.missing & np.moveaxis(is_new, 0, mode))
         return self._filled(
-            Table(self._unfolded(data.values), missing), Normal(**learned), data.shape
+            Table(self._unfolded(data.values), missing),
+            Normal(*(learned[name] for name in Normal._fields)),
+            data.shape,
         )
 
     def folds_apart(self, learned: Arrays, mode: int) -> bool:

@@ -1,7 +1,7 @@
 """What is known of a mode's entities: given by the user, or found among the data."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from inftucker.data.kinds import MAX_CLASSES
 from inftucker.io.labels import matching
 from inftucker.io.labels.record import Labels
 from inftucker.io.tables.columns import Column
+from inftucker.io.tables.names import suggests_longitude
 from inftucker.io.tables.spellings import folded
 
 _SECOND = np.timedelta64(1, "s")
@@ -78,7 +79,11 @@ def found_numbers(fitted: pd.DataFrame | None, length: int, new: Any = None) -> 
     for name, own in () if fitted is None else fitted.items():
         cells = own if new is None else new.get(name, pd.Series(np.nan, range(length)))
         if own.dtype.kind == "f":
-            known, found = (pd.to_numeric(x, errors="coerce").to_frame() for x in (own, cells))
+            numbers = (pd.to_numeric(x, errors="coerce").to_frame() for x in (own, cells))
+            known, found = (
+                pd.DataFrame(unwrapped(x.to_numpy(float), [name], own.to_numpy()[:, None]))
+                for x in numbers
+            )
         else:
             names = sorted(own.dropna().unique())
             names = names[1:] if len(names) == 2 else names
@@ -88,6 +93,19 @@ def found_numbers(fitted: pd.DataFrame | None, length: int, new: Any = None) -> 
             )
         parts.append(np.where(found.isna(), known.mean().fillna(0), found))
     return np.hstack(parts)
+
+
+def unwrapped(features: np.ndarray, titles: Sequence[Any], fitted: np.ndarray) -> np.ndarray:
+    """Return the features with longitudes within half a turn of the `fitted` entities' middle.
+
+    Sites on both sides of 180 degrees are then neighbours.
+    """
+    found = features.copy()
+    for j in (j for j, title in enumerate(titles) if suggests_longitude(str(title))):
+        if np.nanmax(np.abs(fitted[:, j])) <= 360:
+            middle = np.degrees(np.angle(np.nanmean(np.exp(1j * np.radians(fitted[:, j])))))
+            found[:, j] -= 360 * np.round((found[:, j] - middle) / 360)
+    return found
 
 
 def checked_features(name: str, features: Any, length: int) -> np.ndarray:

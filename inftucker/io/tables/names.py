@@ -14,7 +14,8 @@ _LABELS = f"""{_IDENTIFIERS} {_COUNTERS} index code time t step session trial ru
     longitude row col column mode dim axis node from to source target origin destination group i j
     k"""
 _AXES = """time t year yr month week day doy hour hr minute min second age visit dose concentration
-    depth height distance temperature wavelength wavenumber nm excitation emission frequency"""
+    depth height distance temperature wavelength wavenumber nm excitation emission frequency lat
+    latitude lon longitude"""
 _SUBJECTS = "subject patient participant person respondent child animal user id pid"
 _ERRORS = "sd std stdev stddev se sem stderr sigma err error uncertainty unc deviation"
 _STATISTICS = "n count min max median lower upper ci cv rsd var variance"
@@ -78,6 +79,10 @@ def suggests_cluster(name: str) -> bool:
     """Such as "school_id" or "clinic", within which people are alike."""
     words = "school class classroom clinic hospital centre center site cluster household village"
     return suggests_identifier(name) or _ends_in(name, words)
+
+
+def suggests_longitude(name: str) -> bool:
+    return not {"lon", "lng", "longitude"}.isdisjoint(_words(name)) or name.lower() == "long"
 
 
 def suggests_units(name: str) -> bool:
