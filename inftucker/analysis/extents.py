@@ -68,7 +68,7 @@ def never_measured(fitted: Fitted, missing: np.ndarray) -> tuple[np.ndarray, boo
     shape, axes = fitted.shape, fitted.findings.axes
     modes = time_modes(fitted.labels, shape)
     surface = sorted(set(range(len(shape))) - set(modes), key=lambda k: -shape[k])[:2]
-    is_field = len(surface) == 2 and set(surface) <= set(axes)
+    is_field = len(surface) == 2 and (set(surface) <= set(axes) or bool(latitudes(fitted.labels)))
     modes = modes or [k for k in range(len(shape)) if is_field and k not in surface]
     is_empty = missing.all(axis=tuple(modes), keepdims=True)
     share = (missing.mean() - is_empty.mean()) / max(1 - is_empty.mean(), 1e-300)

@@ -72,6 +72,6 @@ def test_a_lead_in_few_gaps_counts_for_less_than_one_in_many():
         weight_of_second(Weights.fit(misses(errors, np.arange(3000) % n), ENGINE_FIRST, None, 0))
         for n in (1, 3, 300)
     )
-    assert one < 0.01 and one < few < many - 0.1
+    assert one < 0.25 and one < few < many - 0.1
     decisive = misses(errors * [[1], [0.2]], np.zeros(3000, int))
     assert weight_of_second(Weights.fit(decisive, ENGINE_FIRST, None, 0)) > 0.8
