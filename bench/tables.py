@@ -5,6 +5,7 @@ fills   Hide a fifth of each table's values. Numbers are scored by RMSE in stand
 slopes  Draw 400 adults from nhanes, and hide five variables, more often among those over 45.
         Pool three regressions over 20 imputations, and compare them with the complete sample's.
 speed   A fit and 20 imputations of nhanes, beside 20 runs of IterativeImputer.
+curved  Hide a fifth of four tables of numbers with curved relations, and time both methods.
 """
 
 import warnings
@@ -79,6 +80,25 @@ def fills(name: str, table: pd.DataFrame, seeds: list[int], kept: cache.Cache) -
     return result
 
 
+def curved(folder: Path, name: str, seed: int) -> harness.Row:
+    table = pd.DataFrame(np.load(folder / f"{name}.npz")["tensor"].astype(float)).add_prefix("x")
+    hidden = table.notna().to_numpy() & (np.random.default_rng(seed).random(table.shape) < 0.2)
+
+    def ours(gappy: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(InfTucker(random_state=0).fit(gappy.to_numpy()).impute()).add_prefix(
+            "x"
+        )
+
+    row: harness.Row = {"table": name, "shape": harness.shape_name(table.shape)}
+    for method, fill in (
+        ("ours", ours),
+        ("MissForest", partial(table_peers.chained, by_forests=True)),
+    ):
+        found, seconds = harness.timed(partial(errors, table, hidden, fill))
+        row |= {method: found["numbers"], f"{method}, seconds": seconds}
+    return row
+
+
 def regressions(table: pd.DataFrame) -> np.ndarray:
     """The slopes of all the regressions, and their variances."""
     found = []
@@ -126,7 +146,7 @@ def speed(table: pd.DataFrame) -> harness.Row:
 
 
 def main() -> None:
-    parser = harness.parser(__doc__, data=True, parts=("fills", "slopes", "speed"))
+    parser = harness.parser(__doc__, data=True, parts=("fills", "slopes", "speed", "curved"))
     parser.add_argument("--tables", nargs="+", type=Path, default=[], help="more CSV files to fill")
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])
     parser.add_argument("--repeats", type=harness.at_least_one, default=60)
@@ -135,6 +155,9 @@ def main() -> None:
     report, kept = harness.Report(arguments.json), cache.Cache(arguments.cache)
     tables = {name: from_archive(arguments.data, name) for name in ("nhanes", "pbcseq")}
     warnings.simplefilter("ignore")
+    if "curved" in arguments.only:
+        names, folder = ("concrete", "wine_white", "california", "letter"), arguments.data / "new"
+        report.table("Curved", [curved(folder, name, arguments.seeds[0]) for name in names])
     if "fills" in arguments.only:
         tables |= {path.stem: from_file(path) for path in arguments.tables}
         report.table("Fills", [fills(*pair, arguments.seeds, kept) for pair in tables.items()])

@@ -70,7 +70,7 @@ def entrants(task: Task) -> Entrants:
     columns = int(np.argmin(shape)) if columns is None and len(shape) == 2 else columns
     is_series = any(isinstance(own, Stationary) for own in found.engines)
     if columns is not None and (task.slots or not is_series):
-        (plain if task.slots else reserves).append(Neighbours(columns))
+        (plain if task.slots else reserves).append(Neighbours(columns, not task.slots))
     return found._replace(
         reserves=[*found.reserves, *(own for own in reserves if not own.obstacle(task))],
         plain=[own for own in plain if not own.obstacle(task)],

@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
     model, features = options.make_model(arguments, tensor), inputs.features(arguments, tensor)
     options.show(inputs.account(arguments, tensor))
     result = cross_validate(
-        model.set_params(verbose=False),
+        model.set_params(verbose="never"),
         tensor,
         hide=arguments.hide,
         n_folds=arguments.folds,

@@ -119,7 +119,7 @@ def make_model(arguments: argparse.Namespace, tensor: Labelled | None) -> InfTuc
             modes = [int(word) if word.isdecimal() else word for word in words]
             modes = [mode_number(f"--{name}", word, tensor) for word in words] if tensor else modes
             settings[name] = modes[0] if name == "scale" else tuple(modes)
-    return InfTucker(verbose=shows_progress(arguments), **settings)
+    return InfTucker(verbose=shows_progress(arguments) or "never", **settings)
 
 
 def first_model_flag(arguments: argparse.Namespace) -> str | None:

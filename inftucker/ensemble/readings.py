@@ -46,7 +46,7 @@ def best(
     contests, seed = [], rng.integers(2**63)
     for own in setups:
         entrants = choice.Entrants(choice.entrants(own.task).engines[:1])
-        about = planned, crew, np.random.default_rng(seed), Progress(False)
+        about = planned, crew, np.random.default_rng(seed), Progress()
         fits = Fits(own.task, own.readout.scale, entrants, *about)
         fits.start(entrants.engines)
         contests.append(Contest(*own, planned, lambda: truth, fits))

@@ -1,12 +1,15 @@
 """The record of a running fit."""
 
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
 from tqdm.auto import tqdm
 
 from inftucker.prior.parameters import Parameters
+
+PATIENCE = 2.0  # seconds
 
 
 class Learned(NamedTuple):
@@ -18,12 +21,21 @@ class Learned(NamedTuple):
     adam: tuple[np.ndarray, int] | None = None  # its state and count, for a run that resumes
 
 
-class Progress:
-    """Keeps the objective of each step, and shows a bar if `verbose`."""
+def is_watched() -> bool:
+    """Whether errors go to a terminal or a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
-    def __init__(self, verbose: bool = False) -> None:
+
+class Progress:
+    """Keeps the objective of each step, and shows a bar. `verbose` is the estimator's option."""
+
+    def __init__(self, verbose: bool | str = "never") -> None:
         self.history: list[float] = []
-        self._bar = tqdm(desc="fit", unit="step") if verbose else None
+        self._bar = None
+        if verbose and verbose != "never":
+            self._bar = tqdm(desc="fit", unit="step")
+        elif not verbose and is_watched():
+            self._bar = tqdm(desc="fit", unit="step", delay=PATIENCE, leave=False)
 
     def __getstate__(self) -> dict[str, object]:
         return {"history": self.history, "_bar": None}  # another process cannot move the bar

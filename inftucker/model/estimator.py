@@ -88,8 +88,8 @@ class InfTucker(Results):
     n_threads : int, optional
         Default: ``OMP_NUM_THREADS``, or the CPUs this process may use.
     random_state : int or numpy.random.Generator, optional
-    verbose : bool
-        Show a progress bar.
+    verbose : bool or "never"
+        Show a progress bar. With False, one appears after two seconds, in a terminal or a notebook.
 
     Attributes
     ----------
@@ -157,7 +157,7 @@ class InfTucker(Results):
         dtype: DTypeLike | None = None,
         n_threads: int | None = None,
         random_state: Seed = None,
-        verbose: bool = False,
+        verbose: bool | Literal["never"] = False,
     ) -> None:
         self.rank = rank
         self.likelihood = likelihood

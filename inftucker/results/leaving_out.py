@@ -40,7 +40,7 @@ def refitted_without(model: Results, cells: np.ndarray) -> Results:
     arguments = given | {
         "scale": AUTO,
         "ordered": list(findings.axes),
-        "verbose": False,
+        "verbose": "never",
     }
     chosen = options.resolve(arguments, noise, shape, fitted.labels)
     features = [fitted.features.get(k, np.zeros((n, 0))) for k, n in enumerate(shape)]

@@ -199,3 +199,16 @@ def test_dtype_is_spelled_as_in_numpy(spelling):
     data = toy.case().data
     expected = toy.fit(data, dtype="float64").predict()
     assert_array_equal(toy.fit(data, dtype=spelling).predict(), expected)
+
+
+@pytest.mark.parametrize(
+    ("verbose", "is_terminal", "is_shown"),
+    [(False, True, True), (False, False, False), ("never", True, False)],
+)
+def test_a_long_fit_shows_a_bar_only_where_someone_watches(
+    verbose, is_terminal, is_shown, capsys, monkeypatch
+):
+    monkeypatch.setattr("inftucker.inference.progress.PATIENCE", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
+    toy.fit(CASE.data, verbose=verbose)
+    assert ("fit" in capsys.readouterr().err) == is_shown

@@ -30,6 +30,7 @@ class Neighbours(Plain):
     method = "neighbours"
 
     mode: int
+    may_give_up: bool = False  # where it adds nothing to straight relations on a few known cells
 
     def describe(self, task: Task) -> str:
         return "local kriging"
@@ -62,7 +63,7 @@ class Neighbours(Plain):
         seen = seen[np.argsort(keys[seen], kind="stable")]
         examples = Examples(scores[seen], table.missing[seen], keys[seen])
         relevance = _relevance(examples, normal)
-        if earlier is None and not _beats_lines(examples, relevance, normal):
+        if self.may_give_up and earlier is None and not _beats_lines(examples, relevance, normal):
             return self._filled(data, normal, scores, variance, learned)
         gappy = np.flatnonzero(examples.are_fills.any(axis=1))
         for _ in range(_ROUNDS):
