@@ -21,6 +21,7 @@ from inftucker.cli import (
     options,
     predict,
     suggest,
+    top,
 )
 from inftucker.io.files import progress
 
@@ -75,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {inftucker.__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
-    for module in (demo, complete, aggregate, components, evaluate, predict, suggest):
+    for module in (demo, complete, aggregate, components, evaluate, predict, suggest, top):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.SUMMARY,

@@ -19,7 +19,7 @@ from inftucker.io.tables.libraries import as_polars
 from inftucker.likelihoods import Categorical, Ordinal
 from inftucker.likelihoods.predictive import Predictive
 from inftucker.ops import _threads
-from inftucker.results import filling
+from inftucker.results import best, filling
 from inftucker.results.attributes import Attributes, by_block
 from inftucker.results.components import decompose
 from inftucker.results.fold_in import FoldIn, fold_in
@@ -328,6 +328,22 @@ class Results(Attributes):
             among = np.argwhere(matching.on_grid(fitted.labels, fitted.shape, among, "among"))
         with _threads.running_on(self.n_threads):
             return suggestion.suggest(fitted, checks.whole("n", n), Query(fitted, among).cells)
+
+    def top(self, given: Mapping[ModeName, Any], n: int = 10, *, listed: bool = False) -> Any:
+        """Return the `n` cells with the highest predictions among those that have no value.
+
+        `given` fixes some modes, each to one entity or to a list, and the others are searched.
+        Lists go in step, as queries, and each gets its own `n` rows. `listed` keeps the known cells
+        in. The result is a dataframe with a column for each mode, and then the `score`.
+
+        Examples
+        --------
+        >>> model.top({"head": "aspirin", "relation": "treats"})  # doctest: +SKIP
+        """
+        fitted, labels = self._state, self._state.labels
+        with _threads.running_on(self.n_threads):
+            table = best.top(fitted, given, n, listed, lambda k: labels.index(k, fitted.shape[k]))
+        return as_polars(table) if labels.layout.library == "polars" else table
 
     def summary(self) -> str:
         """Return what the fit chose, why, and how well it did, in plain sentences."""

@@ -57,6 +57,7 @@ class Process(Candidate):
         inference = options.inference
         if inference == AUTO:
             is_sharp = is_discrete and form != "entries" and _evenly_seen(task.data)
+            is_sharp &= len(task.data.shape) > 2  # an entity of a matrix has few cells
             inference = "map" if options.l1 is not None or is_sharp else "variational"
         is_exact = inference == "em" or (inference == "map" and isinstance(noise, Gaussian))
         settled = replace(

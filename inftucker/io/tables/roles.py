@@ -102,7 +102,10 @@ def _stated_values(
         name = unused("value", [column.name for column in columns])
         return [Column(name, np.zeros(len(columns[0]), np.intp), pd.Index([1.0]))], True
     if not rest:
-        raise ValueError(f"none of the columns {names_of(columns)} is left to hold the values")
+        taken = f"{names_of(columns)} are labels, and " * any(c.name for c in columns)
+        raise ValueError(
+            f"no column is left to hold the values: {taken}any other is empty or notes"
+        )
     if request.categorical:
         is_matrix = len(modes) < 2 if modes is not None else evidence.is_identifier(columns[0])
         is_matrix |= len(columns) < 3
