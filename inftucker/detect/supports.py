@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from inftucker.data.observations import Observations, variables
+from inftucker.data.observations import Observations, distinct_cells, variables
 from inftucker.data.support import Support, Supports
 from inftucker.detect import survey
 from inftucker.detect.findings import Findings
@@ -53,9 +53,11 @@ def _of_mode(data: Observations, labels: Labels, findings: Findings, mode: int |
         own = Support()
         if len(values) >= MIN_VALUES and not (labels.kinds and labels.kinds.variables[j].levels):
             if period := _period(values):
-                steps = np.diff(_series(data, findings.axes, mode, j)[1]) if findings.axes else None
                 is_named = isinstance(title, str) and names.suggests_angle(title)
-                if is_named or (steps is not None and _wraps(values, steps, period)):
+                may_wrap = findings.axes and np.ptp(values) > 0.97 * period
+                if is_named or (
+                    may_wrap and _wraps(_series(data, findings.axes, mode, j)[1], period)
+                ):
                     own = _angle(values, period)
             if not own.period and data.censored is None:
                 own = _of_numbers(values, bounds[j if findings.units.variables == mode else 0])
@@ -88,13 +90,12 @@ def _period(values: np.ndarray) -> float:
     return 0.0
 
 
-def _wraps(values: np.ndarray, steps: np.ndarray, period: float) -> bool:
+def _wraps(values: np.ndarray, period: float) -> bool:
     """Whether a series leaves by one end and comes back by the other, as smoothly as it moves."""
-    sizes = np.abs(steps) / period
+    sizes = np.abs(np.diff(values)) / period
     crossings, far = np.count_nonzero(sizes > 0.85), np.count_nonzero(np.abs(sizes - 0.6) < 0.25)
     is_even = max(np.mean(values == values.min()), np.mean(values == values.max())) < 0.1
-    is_whole_turn = float(np.ptp(values)) > 0.97 * period
-    return bool(is_even and is_whole_turn and crossings >= max(MIN_CROSSINGS, int(far)))
+    return bool(is_even and crossings >= max(MIN_CROSSINGS, int(far)))
 
 
 def _angle(values: np.ndarray, period: float) -> Support:
@@ -111,7 +112,7 @@ def _series(
     places = np.flatnonzero(~np.isnan(values) & (mode is None or data.entities(mode) == entity))
     cells, k = data.indices_of(places), max(axes, key=data.shape.__getitem__)
     times, cells[:, k] = axes[k].coordinates[cells[:, k]], 0
-    series = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    series = distinct_cells(cells)[1]
     order = np.lexsort([times, series])
     return places[order], values.flat[places[order]], series[order]
 

@@ -86,6 +86,9 @@ def unpack(header: Header, arrays: Arrays, noise: NoiseModel) -> Fitted:
     scale = Scale(mode, *(arrays[f"scale.{name}"] for name in ROWS))
     require_shape([1 if mode is None else shape[mode]], *group(arrays, "scale").values())
     about = header["repeat_variance"], header["dof"], header["n_effective"]
+    left_out, size = arrays["left_out"], np.size(arrays.get("data.values", ()))
+    if left_out.dtype.kind != "i" or not ((left_out >= 0) & (left_out < size)).all():
+        raise ValueError("left_out points outside its data")
     kinds = named.kinds if named.has_classes else None
     check = header["validation"] and header["validation"] | group(arrays, "validation")
     if "by_variable" in arrays:
@@ -108,7 +111,7 @@ def unpack(header: Header, arrays: Arrays, noise: NoiseModel) -> Fitted:
         notes=header["notes"],
         warnings=tuple(header["warnings"]),
         features={int(k): own for k, own in group(arrays, "given_features").items()},
-        left_out=arrays["left_out"],
+        left_out=left_out,
     )
 
 

@@ -16,12 +16,8 @@ from inftucker.candidates.process.candidate import Process
 from inftucker.candidates.process.entries import adapter as cluster
 from inftucker.data import replicates
 from inftucker.data.kinds import Kinds
-from inftucker.data.observations import Observations, variables
+from inftucker.data.observations import Observations
 from inftucker.data.options import AUTO
-from inftucker.data.support import Supports
-from inftucker.detect import outliers
-from inftucker.detect import supports as finding_supports
-from inftucker.detect.findings import Findings, find
 from inftucker.detect.units import Units
 from inftucker.ensemble import fitting, readings
 from inftucker.ensemble.contest import Setup
@@ -34,11 +30,10 @@ from inftucker.io.labels.features import Scaling
 from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise, StudentT
 from inftucker.likelihoods.censored_moments import censored_moments
 from inftucker.likelihoods.scale import Scale
-from inftucker.training import cautions, spikes
+from inftucker.training import cautions, spikes, surveying
 from inftucker.training.inputs import Inputs
 
 MIN_CELLS_TO_REHEARSE = 50
-_SAMPLED_GAPS = 5000
 MIN_ENTRIES_TO_DIVIDE = 2_000_000  # with fewer, the batch of a step is too small for two workers
 
 
@@ -87,15 +82,7 @@ def _trained(
     source = cluster.on_cluster(client, given) if given.is_remote else None
     weighted, n_listed = _checked_values(noise, given, source)
     limits.require_factors(given.shape, options.ranks)
-    data, wild, findings = surveyed(inputs, n_listed / given.size)
-    supports = Supports()
-    is_listed_whole = not (given.is_remote or given.zero_weight)
-    if isinstance(noise, RealNoise) and options.bounds == AUTO and is_listed_whole:
-        supports = finding_supports.find(data, labels, findings)
-    cautions.refuse_codes(inputs, findings, supports)
-    if supports.having("period"):
-        unwound = finding_supports.unwound(given, supports, findings.axes)
-        data, wild, findings = surveyed(inputs._replace(data=unwound), n_listed / given.size)
+    data, wild, findings, supports = surveying.everything(inputs, n_listed / given.size)
     findings = replace(findings, linked=side.modes) if side and side.views else findings
     scalings = [Scaling.of(array) for array in features]
     standardised = [scaling.apply(array) for scaling, array in zip(scalings, features)]
@@ -169,58 +156,8 @@ def _trained(
     doubts += cautions.about_fit(outcome, unchecked)
     fitted = _as_fitted(outcome, inputs, scalings, int(rng.integers(2**63)))
     notes = fitted.notes | ({"unchecked": unchecked} if unchecked else {})
-    supports = _with_spikes_suited(supports, fitted, data)
-    readout, check = replace(fitted.readout, supports=supports), fitted.validation
-    if check is not None:
-        inside = supports.at(check.indices, 0).inside
-        check = replace(check, values=inside(check.values), predicted=inside(check.predicted))
-    more = {"notes": notes, "warnings": tuple(doubts), "left_out": wild}
-    return replace(fitted, readout=readout, validation=check, **more)  # type: ignore[arg-type]
-
-
-def _with_spikes_suited(supports: Supports, fitted: Fitted, data: Observations) -> Supports:
-    """Each support with a spike is `calibrated` on a sample of its gaps."""
-    if not supports.having("side") or fitted.is_listed:
-        return supports
-    gaps = np.argwhere(np.isnan(data.on_grid()))
-    if not len(gaps := gaps[:: len(gaps) // _SAMPLED_GAPS + 1]):
-        return supports
-    (mean, spread), each = fitted.predictive(gaps).moments(), list(supports.each)
-    owners = np.broadcast_to(supports.at(gaps, 0).owners, len(gaps))
-    for j, known in enumerate(variables(data, supports.mode)):
-        if each[j].side and (at := owners == j).any():
-            each[j] = each[j].calibrated(mean[at], spread[at], known)
-    return replace(supports, each=tuple(each))
-
-
-def surveyed(inputs: Inputs, fill: float) -> tuple[Observations, np.ndarray, Findings]:
-    """Return the data without their wild values, those values' flat positions, and the findings.
-
-    `fill` is the share of the cells that are listed.
-    """
-    options, noise, data, labels, features = inputs
-
-    def findings_in(data: Observations) -> Findings:
-        is_array = limits.suits_an_array(data.shape, fill, options)
-        return find(data, labels, features, options, isinstance(noise, RealNoise), is_array)
-
-    is_plain = not (data.is_remote or data.zero_weight or data.extras)
-    if labels.kinds and labels.has_classes and is_plain:
-        wild = outliers.wild_places(data, labels.kinds.mode)
-        owners = labels.kinds.of_cells(data.indices_of(wild), data.shape)
-        rest = data.without(wild := wild[labels.kinds.are("real")[owners]])
-        return rest, wild, findings_in(rest)
-    if not (isinstance(noise, Gaussian) and options.scale == AUTO and is_plain):
-        return data, np.zeros(0, int), findings_in(data)
-    wild = outliers.wild_places(data, None)
-    rest = data.without(wild) if len(wild) else data
-    findings = findings_in(rest)
-    if (k := findings.units.variables) is not None:
-        within = outliers.wild_places(data, k)
-        if not np.array_equal(np.sort(within), wild):
-            wild, rest = within, data.without(within)
-            findings = findings_in(rest)
-    return rest, wild, findings
+    fitted = replace(fitted, notes=notes, warnings=tuple(doubts), left_out=wild)
+    return surveying.with_supports(fitted, supports, data)
 
 
 def _in_units(

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 MAX_COLUMNS, SPARE_ROWS = 100, 15
+MAX_RELATIONS = 16  # more are a matrix of low rank, which the fit itself handles
 MAX_MISS = 0.02  # of a relation, in standard deviations of its columns
 _MOST_ROWS, _MOST_DIGITS, _ROUNDS = 5000, 7, 4
 
@@ -80,7 +81,7 @@ def _among(values: np.ndarray, columns: np.ndarray, is_log: bool) -> list[Relati
         return []
     scores = (whole - whole.mean(axis=0)) / whole.std(axis=0)
     sizes, axes = np.linalg.eigh(scores.T @ scores / len(scores))
-    if not len(null := axes[:, sizes < MAX_MISS**2].T):
+    if not 0 < len(null := axes[:, sizes < MAX_MISS**2].T) <= MAX_RELATIONS:
         return []
     pivots = scipy.linalg.qr(null, mode="r", pivoting=True)[1][: len(null)]
     each = [

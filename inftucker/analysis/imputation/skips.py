@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 MIN_SHARE, MIN_ROWS = 0.05, 15  # of the value that is settled; of the rows that show it
+MAX_PAIRS = 2e8  # of cells in one row, over all the rows
 MIN_SURPRISE = 16.0  # minus the logarithm of the chance that so many rows have it anyway
 
 
@@ -23,6 +24,8 @@ def find(values: np.ndarray, are_categories: np.ndarray) -> list[Skip]:
     The rule reaches from the middle of the rows that show it outwards. A question that is not put
     to the young has few rows to show that, so `_beyond_all` allows some exceptions.
     """
+    if values.size * values.shape[1] > MAX_PAIRS:
+        return []
     causes, owners = [values, -values], [*range(values.shape[1])] * 2
     for j in np.flatnonzero(are_categories).tolist():
         own = values[:, j, None]

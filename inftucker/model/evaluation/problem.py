@@ -20,7 +20,7 @@ from inftucker.io.labels.features import by_mode_number
 from inftucker.io.labels.labelled import Labelled
 from inftucker.model import InfTucker
 from inftucker.training import inputs, options
-from inftucker.training.fit import surveyed
+from inftucker.training.surveying import surveyed
 
 
 class Folds(NamedTuple):
