@@ -200,9 +200,9 @@ def test_matlabs_sparse_truth_values(is_packed):
     assert_array_equal(observe(read_tensor("in.mat", unlisted="zero").data).on_grid(), links)
 
 
-@pytest.mark.filterwarnings("ignore:.*too few to set some aside")
 def test_cross_validation_of_a_labelled_network():
     pairs = [(f"n{i}", f"n{j}", i * j / 9) for i in range(8) for j in range(8) if i != j]
     table = pd.DataFrame(pairs, columns=["a", "b", "value"])
     model = toy.fit(table, shared=("a", "b"))
-    assert cross_validate(model, table, n_folds=2).rmse.value < table.value.std()
+    with pytest.warns(UserWarning, match="too few|not converged"):
+        assert cross_validate(model, table, n_folds=2).rmse.value < table.value.std()
