@@ -6,13 +6,13 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from inftucker.analysis.groups import Grouping
+from inftucker.analysis.long_gaps import NEARBY_STEPS
 from inftucker.data.observations import along
 from inftucker.ensemble.fitted import Fitted
 from inftucker.io.labels.coordinates import coordinates, latitudes, time_modes
 from inftucker.io.tables import names, steps
 
 MAX_ABSENT_SHARE = 0.05  # of a mean's time, which the rows beside the holes then stand for
-_NEARBY_STEPS = 9
 _CHANCE = 0.01  # that a series is empty by chance
 
 
@@ -39,7 +39,7 @@ def _durations(
     """The time from each row to the next. Uneven samples stand for half the way to each side."""
     order = np.argsort(times)
     between, codes = np.diff(times[order]), codes[order]
-    usual = median_filter(between, _NEARBY_STEPS, mode="mirror")
+    usual = median_filter(between, NEARBY_STEPS, mode="mirror")
     holes, is_inside = steps.holes(times), np.diff(codes) == 0
     if holes is None:
         sides = np.where(is_inside, between, np.nan)

@@ -12,7 +12,7 @@ from inftucker.detect.order import Axis
 from inftucker.ensemble.fitted import Fitted
 from inftucker.io.labels.coordinates import coordinates, time_modes
 
-_NEARBY_STEPS = 9
+NEARBY_STEPS = 9
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _SECONDS |= {"d": 86400, "day": 86400, "w": 604800, "week": 604800}
 
@@ -52,7 +52,7 @@ def flags(fitted: Fitted, length: Any) -> np.ndarray:
     gaps = gaps.reshape(-1, len(order))[:, order]
     # A logger may be set to another step, so each gap goes by the usual one around it.
     between = np.diff(places) if len(places) > 1 else np.ones(1)
-    steps = median_filter(np.append(between, between[-1]), _NEARBY_STEPS, mode="mirror")
+    steps = median_filter(np.append(between, between[-1]), NEARBY_STEPS, mode="mirror")
     first, last = places[0] - steps[0], places[-1] + steps[-1]
     before = np.maximum.accumulate(np.where(gaps, first, places), axis=1)
     after = np.minimum.accumulate(np.where(gaps, last, places)[:, ::-1], axis=1)[:, ::-1]

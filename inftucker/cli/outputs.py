@@ -60,6 +60,14 @@ def _gap_length(text: str) -> str:
     return text
 
 
+def check_list(arguments: argparse.Namespace) -> None:
+    """Refuse a count or an output that suits no list of cells."""
+    if arguments.count < 1:
+        raise ValueError(f"-n must be 1 or more, not {arguments.count}")
+    if arguments.output:
+        write.require_table(arguments.output, "the list is a table")
+
+
 def check_free(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
     """Refuse outputs that cannot be written, or that would replace an input or one another."""
     sources, targets = [path for path in inputs if path and path.exists()], set()

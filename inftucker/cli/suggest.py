@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from inftucker.cli import inputs, options, outputs, saved
-from inftucker.io.files import write
 from inftucker.io.files.side_files import read_cells
 from inftucker.io.labels.labelled import Labelled
 
@@ -32,10 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Fit or open, choose, and print."""
-    if arguments.count < 1:
-        raise ValueError(f"-n must be 1 or more, not {arguments.count}")
-    if arguments.output:
-        write.require_table(arguments.output, "the list is a table")
+    outputs.check_list(arguments)
     sources = [arguments.input, arguments.cells, *inputs.feature_files(arguments)]
     outputs.check_free([arguments.output], sources)
     listed = []

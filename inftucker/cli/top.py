@@ -36,10 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Fit or open, search, and print or write."""
-    if arguments.count < 1:
-        raise ValueError(f"-n must be 1 or more, not {arguments.count}")
-    if arguments.output:
-        write.require_table(arguments.output, "the list is a table")
+    outputs.check_list(arguments)
     outputs.check_free([arguments.output], [arguments.input, *inputs.feature_files(arguments)])
     model = saved.opened_or_fitted(arguments, partial(_queries, arguments.fixed))
     tensor = saved.tensor_of(model)

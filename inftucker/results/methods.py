@@ -13,7 +13,7 @@ from inftucker.analysis.components.result import CoupledComponents
 from inftucker.analysis.imputation import drawing
 from inftucker.data import checks
 from inftucker.data.types import Indices, ModeName, Result, Seed, Table, Tensor
-from inftucker.ensemble.fitted import require_grid
+from inftucker.ensemble.fitted import Fitted, require_grid
 from inftucker.io.labels import matching, own_table
 from inftucker.io.tables.libraries import as_polars
 from inftucker.likelihoods import Categorical, Ordinal
@@ -144,7 +144,7 @@ class Results(Attributes):
         --------
         >>> model.aggregate(by={"site": None, "time": "month"})  # doctest: +SKIP
         """
-        fitted, rng = self._state, self._generator(random_state)
+        fitted, rng = self._state, self._generator(self._state, random_state)
         with _threads.running_on(self.n_threads):
             found = aggregation.aggregate(fitted, by, how, above, level, rng)
         labels = fitted.labels
@@ -194,8 +194,7 @@ class Results(Attributes):
             ]
         else:
             blocks = [drawing.Block(self._state, shift)]
-        is_repeated = random_state is None and self.random_state is not None
-        rng = options.generator(blocks[0].fitted.seed if is_repeated else random_state)
+        rng = self._generator(blocks[0].fitted, random_state)
         with _threads.running_on(self.n_threads):
             drawn = drawing.draw(blocks, checks.whole("n", n), rng, client)
         each = [filling.as_imputations(own.fitted, grids, rng) for own, grids in zip(blocks, drawn)]
@@ -217,7 +216,7 @@ class Results(Attributes):
         `random_state` repeats its draws unless given another here. Where the result is a table,
         it has a column per draw.
         """
-        query, rng = Query(self._state, indices), self._generator(random_state)
+        query, rng = Query(self._state, indices), self._generator(self._state, random_state)
         with _threads.running_on(self.n_threads):
             drawn = self._state.sample(checks.whole("n", n), query.cells, rng, noise)
         return query.answer_by_draw(query.named(drawn, of_means=not noise))
@@ -352,9 +351,9 @@ class Results(Attributes):
         blocks = (f"Block {name!r}\n{summary(own)}" for name, own in self._coupled.fits.items())
         return "\n\n".join(["\n".join(self._coupled.overview()), *blocks])
 
-    def _generator(self, random_state: Seed) -> np.random.Generator:
+    def _generator(self, fitted: Fitted, random_state: Seed) -> np.random.Generator:
         is_repeated = random_state is None and self.random_state is not None
-        return options.generator(self._state.seed if is_repeated else random_state)
+        return options.generator(fitted.seed if is_repeated else random_state)
 
     def _predictive(self, cells: np.ndarray | None, is_for_means: bool = False) -> Predictive:
         with _threads.running_on(self.n_threads):

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from inftucker.detect.supports import MIN_SHARE_OF_SPIKE
+from inftucker.detect.units import MAX_LEVELS
+
 N_SWEEPS, N_DONORS = 4, 10
-MAX_LEVELS, MIN_SHARE_OF_SPIKE = 12, 0.05  # for a column whose donors give their own values
 MAX_TERMS, ROWS_PER_TERM = 12, 20  # of curves and interactions
 MIN_SQUARED_SCORE = 8.0  # of such a term, where there are too many to take all
 _LARGEST_FACTOR = 3.0  # in a product, in standard deviations
