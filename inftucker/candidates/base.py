@@ -103,6 +103,7 @@ class Fit(NamedTuple):
     is_solved: bool = True  # whether the last solve came close enough to the mean
     state: Any = None  # what the candidate needs to go on from here
     retry: "Candidate | None" = None  # to try in place of a draft that started badly
+    leaves_only_noise: bool = False  # whether its residuals were tested, and show no pattern
 
 
 class Candidate(ABC):

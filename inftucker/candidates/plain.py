@@ -22,8 +22,9 @@ from inftucker.candidates.base import (
     require_shape,
 )
 from inftucker.candidates.gappy import Gappy
-from inftucker.inference.progress import Progress
+from inftucker.inference.progress import Progress, tick
 from inftucker.likelihoods import NoiseModel
+from inftucker.ops import _inner
 
 MAX_COST_PER_CELL = 500  # multiply-adds, so that no plain candidate costs what an engine does
 MAX_FIXED_COST = 1e8
@@ -70,7 +71,7 @@ class Plain(Candidate):
 
     def draw_scores(self, data: Gappy, fit: "Completion", rng: np.random.Generator) -> np.ndarray:
         """Return a joint draw of the gaps' errors, each in its own standard deviations."""
-        return rng.standard_normal(data.shape)
+        return _inner.normals(data.shape, rng)
 
     def name(self, task: Task) -> str:
         return self.describe(task) + ", less the means" * self.on_departures
@@ -137,6 +138,7 @@ class Completion(Posterior):
         for i, width in enumerate(widths):
             scores = at(self.plain.draw_scores(data, self, rng), cells)
             samples[i] = mean + width * np.sqrt(variance) * scores
+            tick()
         return samples
 
     def folds_apart(self, mode: int) -> bool:

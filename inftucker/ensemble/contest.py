@@ -23,6 +23,7 @@ MIN_WEIGHT = 0.03
 MAX_VARIED = 2  # candidates whose variants are tried
 # A candidate's variants are tried if it has this weight, or this error over the best one's.
 MIN_PROMISING_WEIGHT, MAX_PROMISING_RMSE_RATIO = 0.1, 1.05
+MAX_UNBEATABLE = 1.04  # times the variance of the noise
 _CAPPED_SHARE = 0.002  # of the cells, whose errors count less
 
 
@@ -83,6 +84,9 @@ class Contest:
         """Try the entrants, then the variants and the reserves that their results call for."""
         entrants = self.fits.entrants
         self.fits.start_all()
+        self.enter(entrants.engines[:1])
+        if self._is_decided():
+            return
         engines = [entrants.engines[0], *map(self.fits.or_retry, entrants.engines[1:])]
         self.enter([*engines, *entrants.plain])
         errors, shares = self.errors(), weights.overall(self.misses())
@@ -100,6 +104,16 @@ class Contest:
         reserves = [own for own in entrants.reserves if own.is_called_for(task, known)]
         varied = [v for own in variants[:MAX_VARIED] for v in own if not v.obstacle(task)]
         self.enter([*reserves, *varied])
+
+    def _is_decided(self) -> bool:
+        """Whether the first engine misses the hidden cells by pure noise, which none can beat."""
+        first, task = self.trials[0], self.task
+        if not self.fits.drafts([first.candidate])[0][0].leaves_only_noise:
+            return False
+        assert isinstance(first.noise, RealNoise)
+        values = task.noise.encode(task.data.cells[0].flat[self.rehearsals.places])
+        squares = np.square(values - first.moments[0])
+        return bool(squares.mean() < MAX_UNBEATABLE * first.noise.noise_variance)
 
     def enter(self, candidates: Sequence[Candidate]) -> None:
         """Give a trial to each candidate that has none yet."""

@@ -30,6 +30,7 @@ class Draft(NamedTuple):
     converged: bool
     retry: Candidate | None
     fills: np.ndarray | None  # of every cell, for other candidates to start from
+    leaves_only_noise: bool
 
 
 class Stage(NamedTuple):
@@ -46,13 +47,12 @@ def _drafted(
     real_gaps: np.ndarray | None,
     gives_fills: bool,
     seed: np.random.SeedSequence,
-    progress: Progress,
     task: Task,
     lead: Draft | None = None,
 ) -> Draft:
     if lead is not None and lead.fills is not None:
         task = task.with_guess(lead.fills)
-    fit, chances = mixed.fit(candidate, task, np.random.default_rng(seed), progress.branch()), None
+    fit, chances = mixed.fit(candidate, task, np.random.default_rng(seed), Progress()), None
     if task.kinds is not None:
         chances = fit.posterior.chances(
             cells[task.kinds.are(*CLASS_KINDS)[cells[:, task.kinds.mode]]]
@@ -61,17 +61,26 @@ def _drafted(
     real = None if real_gaps is None else with_noise(fit.posterior.moments(real_gaps), fit.noise)
     fills = fit.posterior.guess().astype(np.float32) if gives_fills else None
     state = None if real is None else fit.state
-    return Draft(guesses, chances, real, fit.noise, state, fit.converged, fit.retry, fills)
+    return Draft(
+        guesses,
+        chances,
+        real,
+        fit.noise,
+        state,
+        fit.converged,
+        fit.retry,
+        fills,
+        fit.leaves_only_noise,
+    )
 
 
 def _finished(
     candidate: Candidate,
     seed: np.random.SeedSequence,
-    progress: Progress,
     task: Task,
     draft: Draft,
 ) -> Fit:
-    return mixed.fit(candidate, task, np.random.default_rng(seed), progress.branch(), draft.state)
+    return mixed.fit(candidate, task, np.random.default_rng(seed), Progress(), draft.state)
 
 
 def _itself(task: Task) -> Task:
@@ -93,10 +102,9 @@ class Fits:
         rehearsals: Rehearsals,
         crew: Crew,
         rng: np.random.Generator,
-        progress: Progress,
     ) -> None:
         self.entrants, self._rehearsals = entrants, rehearsals
-        self._crew, self._progress = crew, progress
+        self._crew = crew
         self._seeds = np.random.SeedSequence(rng.integers(2**63).item())
         self._whole, self.stages = crew.start(partial(_itself, task)), self._staged(task, scale)
         self._drafts: dict[Candidate, list[Job[Draft]]] = {}
@@ -125,13 +133,15 @@ class Fits:
     def start(self, candidates: Sequence[Candidate]) -> None:
         """Hand the drafts of the `candidates` to the crew. The first engine has to come first."""
         lead, entrants = self.entrants.engines[0], self.entrants
-        is_followed = len([*entrants.engines, *entrants.plain, *entrants.reserves]) > 1
+        is_followed = len(entrants.engines) > 1 or any(
+            own.wants_guess for own in [*entrants.plain, *entrants.reserves]
+        )
         for candidate in (own for own in candidates if own not in self._drafts):
             self._final_seeds[candidate], *seeds = self._seeds.spawn(len(self.stages) + 1)
             jobs, gives_fills = [], is_followed and candidate == lead
             for i, (stage, seed) in enumerate(zip(self.stages, seeds)):
                 about = stage.cells, None if i else self._rehearsals.real_gaps, gives_fills
-                call = partial(_drafted, candidate, *about, seed, self._progress)
+                call = partial(_drafted, candidate, *about, seed)
                 before = [self._drafts[lead][i]] if candidate.wants_guess else []
                 jobs.append(self._crew.start(call, stage.task, *before))
             self._drafts[candidate] = jobs
@@ -161,7 +171,7 @@ class Fits:
     def finish(self, candidates: Sequence[Candidate]) -> list[Job[Fit]]:
         """Return the fits to all the cells, each from where the candidate's first draft stopped."""
         for own in (own for own in candidates if own not in self._finals):
-            call = partial(_finished, own, self._final_seeds[own], self._progress)
+            call = partial(_finished, own, self._final_seeds[own])
             self._finals[own] = self._crew.start(call, self._whole, self._drafts[own][0])
         return [self._finals[own] for own in candidates]
 

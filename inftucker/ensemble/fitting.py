@@ -41,9 +41,9 @@ class Outcome(NamedTuple):
     winner: str | None = None  # a baseline that clearly beat the fit
 
 
-def alone(setup: Setup, engine: Candidate, rng: np.random.Generator, progress: Progress) -> Outcome:
+def alone(setup: Setup, engine: Candidate, rng: np.random.Generator) -> Outcome:
     """Fit one engine, with no rehearsal."""
-    fits = [mixed.fit(engine, setup.task, rng, progress)]
+    fits = [mixed.fit(engine, setup.task, rng, Progress())]
     ensemble = Ensemble([Member(engine.name(setup.task), fits[0].posterior, fits[0].noise)])
     return Outcome(setup.task, engine, fits, ensemble, _with_noise_of(ensemble, setup.readout))
 
@@ -56,7 +56,6 @@ def weighed(
     variables: Sequence[Any],
     crew: Crew,
     rng: np.random.Generator,
-    progress: Progress,
 ) -> Outcome:
     """Fit with rehearsals.
 
@@ -70,13 +69,13 @@ def weighed(
     hidden = None if isinstance(share, str) else share
     planned = rehearsals.plan(task.data, census, task.findings, hidden, rng, task.asked)
     if planned is None:
-        return alone(setup, entrants.engines[0], rng, progress)
+        return alone(setup, entrants.engines[0], rng)
     truth = cache(
         partial(Truth.of, original, task.noise, task.findings, planned, setup.readout.kinds)
     )
 
     def contest_in(setup: Setup, entrants: Entrants) -> Contest:
-        fits = Fits(setup.task, setup.readout.scale, entrants, planned, crew, rng, progress)
+        fits = Fits(setup.task, setup.readout.scale, entrants, planned, crew, rng)
         return Contest(*setup, planned, truth, fits)
 
     contest = contest_in(setup, entrants)

@@ -14,7 +14,6 @@ from inftucker.ensemble.census import Census
 from inftucker.ensemble.contest import Contest, Setup
 from inftucker.ensemble.fits import Fits
 from inftucker.ensemble.truth import Truth, spreads_of
-from inftucker.inference.progress import Progress
 from inftucker.ops._crew import Crew
 
 MAX_CELLS = 25_000
@@ -46,7 +45,7 @@ def best(
     contests, seed = [], rng.integers(2**63)
     for own in setups:
         entrants = choice.Entrants(choice.entrants(own.task).engines[:1])
-        about = planned, crew, np.random.default_rng(seed), Progress()
+        about = planned, crew, np.random.default_rng(seed)
         fits = Fits(own.task, own.readout.scale, entrants, *about)
         fits.start(entrants.engines)
         contests.append(Contest(*own, planned, lambda: truth, fits))

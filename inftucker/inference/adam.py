@@ -138,12 +138,10 @@ class Schedule:
         else:
             yield from self._at_full_rate(pace.max_iter - cooling)
             shares = shares[:pause] if pace.is_draft else shares
-        self.progress.expect(len(shares))
         yield from shares
 
     def _at_full_rate(self, limit: int) -> Iterator[float]:
         window = self.pace.window
-        self.progress.expect(self.pace.max_iter)
         for step in range(1, limit + 1):
             yield 1.0
             if step >= 3 * window and step % max(window // 2, 1) == 0 and self._has_stalled():

@@ -23,7 +23,6 @@ def by_lbfgs(
         progress.record(value)
         return progress.has_stalled(tol * objective.n_observed)
 
-    progress.expect(max_iter)
     parameters, converged = lbfgs.minimise(objective.evaluate, start, l1 / 2, max_iter, has_stalled)
     if not progress.history:  # it started at a minimum
         progress.record(objective.evaluate(parameters)[0] + lbfgs.penalty(parameters, l1 / 2))

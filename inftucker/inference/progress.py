@@ -1,7 +1,10 @@
-"""The record of a running fit."""
+"""The record of a running fit, and the bar that shows long work."""
 
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +13,7 @@ from tqdm.auto import tqdm
 from inftucker.prior.parameters import Parameters
 
 PATIENCE = 2.0  # seconds
+_bar: ContextVar[tqdm | None] = ContextVar("bar", default=None)
 
 
 class Learned(NamedTuple):
@@ -26,31 +30,32 @@ def is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
+@contextmanager
+def shown(verbose: bool | str, label: str) -> Iterator[None]:
+    """Let `tick` move a bar, in this thread and its jobs. `verbose` is the estimator's option."""
+    if verbose == "never" or not (verbose or is_watched()):
+        yield
+        return
+    delay = 0 if verbose and label == "fit" else PATIENCE
+    with tqdm(desc=label, unit="step", delay=delay, leave=not delay) as bar:
+        token = _bar.set(bar)
+        try:
+            yield
+        finally:
+            _bar.reset(token)
+
+
+def tick() -> None:
+    """End a step of any long task."""
+    if (bar := _bar.get()) is not None:
+        bar.update()
+
+
 class Progress:
-    """Keeps the objective of each step, and shows a bar. `verbose` is the estimator's option."""
+    """The objective at each step of one fit."""
 
-    def __init__(self, verbose: bool | str = "never") -> None:
+    def __init__(self) -> None:
         self.history: list[float] = []
-        self._bar = None
-        if verbose and verbose != "never":
-            self._bar = tqdm(desc="fit", unit="step")
-        elif not verbose and is_watched():
-            self._bar = tqdm(desc="fit", unit="step", delay=PATIENCE, leave=False)
-
-    def __getstate__(self) -> dict[str, object]:
-        return {"history": self.history, "_bar": None}  # another process cannot move the bar
-
-    def branch(self) -> "Progress":
-        """Return the record of one more fit, which moves the same bar."""
-        branch = Progress()
-        branch._bar = self._bar
-        return branch
-
-    def expect(self, n_more: int, label: str = "fit") -> None:
-        """Say how many steps are left."""
-        if self._bar is not None:
-            self._bar.total = self._bar.n + n_more
-            self._bar.set_description(label, refresh=False)
 
     def record(self, objective: float) -> None:
         """End a step."""
@@ -60,19 +65,8 @@ class Progress:
                 "for extreme values, or try dtype='float64'"
             )
         self.history.append(float(objective))
-        if self._bar is not None:
-            self._bar.set_postfix(objective=f"{objective:.5g}", refresh=False)
-        self.tick()
+        tick()
 
     def has_stalled(self, least_gain: float) -> bool:
         """Whether an exact objective fell by no more than `least_gain` in the last ten steps."""
         return len(self.history) > 10 and self.history[-11] - self.history[-1] <= least_gain
-
-    def tick(self) -> None:
-        """End a step that has no objective."""
-        if self._bar is not None:
-            self._bar.update()
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()

@@ -107,7 +107,8 @@ class Gaussian(RealNoise):
         return evidence, np.array([self.noise_variance * np.sum(terms[1] ** 2 - terms[2])])
 
     def draw(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self.centre + self.unit * rng.normal(latent, math.sqrt(self.noise_variance))
+        drawn = np.array(self.centre + self.unit * latent, float, order="C", copy=None)
+        return _inner.add_normals(drawn, self.unit * math.sqrt(self.noise_variance), rng)
 
     def reach(self, share: float, variance: np.ndarray) -> np.ndarray:
         return ndtri(share) * np.sqrt(variance + self.noise_variance)

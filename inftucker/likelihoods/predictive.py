@@ -186,7 +186,7 @@ class ScaledPredictive(Predictive):
 
     def errors(self, latent: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
         """Return draws less the centre, in the model's units. Given `rng`, they have noise."""
-        if rng is not None:
+        if rng is not None and self.repeat_variance:
             latent = rng.normal(latent, np.sqrt(self.repeat_variance))
         return self.stretch * (super().observe(latent, rng) - self._normal()[0])
 

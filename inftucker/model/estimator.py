@@ -2,14 +2,13 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from numpy.typing import ArrayLike, DTypeLike
 
 from inftucker import report
 from inftucker.data.types import Features, FilePath, ModeName, ModeNames, Seed, Tensor
-from inftucker.inference.progress import Progress
+from inftucker.inference import progress
 from inftucker.io.blocks import are_blocks
 from inftucker.likelihoods import Likelihood
 from inftucker.ops import _threads
@@ -238,13 +237,11 @@ class InfTucker(Results):
             said.add(message)
             warnings.warn(message, stacklevel=4)
 
-        with _threads.running_on(self.n_threads), closing(Progress(self.verbose)) as progress:
+        with _threads.running_on(self.n_threads), progress.shown(self.verbose, "fit"):
             if are_blocks(tensor):
                 if client is not None:
                     raise ValueError("coupled blocks are fitted in one process: leave out client=")
-                coupled = coupling.fit(
-                    arguments, tensor, given | {"features": features}, rng, progress
-                )
+                coupled = coupling.fit(arguments, tensor, given | {"features": features}, rng)
                 self._fitted, self._coupled = None, coupled
                 fits = {f"block {name!r}: ": own for name, own in coupled.fits.items()}
             else:
@@ -254,7 +251,7 @@ class InfTucker(Results):
                 if checked.data.is_remote and client is None:
                     raise ValueError("these Entries are a Dask dataframe: pass client= to fit them")
                 with checked.labels.naming_cells():
-                    self._fitted, self._coupled = train(checked, client, rng, progress, warn), None
+                    self._fitted, self._coupled = train(checked, client, rng, warn), None
                 fits = {"": self._fitted}
         vars(self).pop("selection_", None)
         for block, fitted in fits.items():

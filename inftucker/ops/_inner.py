@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -123,6 +124,23 @@ def rescale(out: np.ndarray, a: float, x: np.ndarray) -> float:
 def multiply(out: np.ndarray, x: np.ndarray, weights: np.ndarray) -> float:
     """Set out = weights x, and return the sum of weights x²."""
     return vectors.multiply(out, x, weights, current())
+
+
+def add_normals(x: np.ndarray, spread: float, rng: np.random.Generator) -> np.ndarray:
+    """Add normal noise to each cell of `x`, several times as fast as NumPy draws it."""
+    vectors.disturb(x, False, spread, rng.bit_generator.random_raw(), current())
+    return x
+
+
+def times_normals(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Multiply each cell of `x` by a standard normal number."""
+    vectors.disturb(x, True, 1.0, rng.bit_generator.random_raw(), current())
+    return x
+
+
+def normals(shape: Sequence[int], rng: np.random.Generator, dtype: Any = float) -> np.ndarray:
+    """Return standard normal numbers."""
+    return add_normals(np.zeros(shape, dtype), 1.0, rng)
 
 
 def residual(

@@ -55,6 +55,7 @@ class Attributes:
     _fitted: Fitted | None = None
     _coupled: Coupled | None = None
     n_threads: int | None
+    verbose: bool | str
     random_state: Seed
     selection_: "Selection"  # set by `select`
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from inftucker.data.options import AUTO
-from inftucker.inference.progress import Progress
 from inftucker.ops import _threads
 from inftucker.results import Results
 from inftucker.training import options
@@ -49,5 +48,5 @@ def refitted_without(model: Results, cells: np.ndarray) -> Results:
     inputs = Inputs(chosen, noise, data.without(places), fitted.labels, features)
     with _threads.running_on(model.n_threads):
         rng = np.random.default_rng(fitted.seed)
-        other._fitted = train(inputs, None, rng, Progress(False), lambda _: None)
+        other._fitted = train(inputs, None, rng, lambda _: None)
     return other

@@ -2,7 +2,8 @@
 
 import datetime
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from inftucker.analysis.imputation import drawing
 from inftucker.data import checks
 from inftucker.data.types import Indices, ModeName, Result, Seed, Table, Tensor
 from inftucker.ensemble.fitted import Fitted, require_grid
+from inftucker.inference import progress
 from inftucker.io.labels import matching, own_table
 from inftucker.io.tables.libraries import as_polars
 from inftucker.likelihoods import Categorical, Ordinal
@@ -145,7 +147,7 @@ class Results(Attributes):
         >>> model.aggregate(by={"site": None, "time": "month"})  # doctest: +SKIP
         """
         fitted, rng = self._state, self._generator(self._state, random_state)
-        with _threads.running_on(self.n_threads):
+        with self._working("aggregate"):
             found = aggregation.aggregate(fitted, by, how, above, level, rng)
         labels = fitted.labels
         table = aggregation.as_dataframe(
@@ -195,7 +197,7 @@ class Results(Attributes):
         else:
             blocks = [drawing.Block(self._state, shift)]
         rng = self._generator(blocks[0].fitted, random_state)
-        with _threads.running_on(self.n_threads):
+        with self._working("imputations"):
             drawn = drawing.draw(blocks, checks.whole("n", n), rng, client)
         each = [filling.as_imputations(own.fitted, grids, rng) for own, grids in zip(blocks, drawn)]
         return list(self._coupled.gathered(dict(zip(shared, each)))) if self._coupled else each[0]
@@ -217,7 +219,7 @@ class Results(Attributes):
         it has a column per draw.
         """
         query, rng = Query(self._state, indices), self._generator(self._state, random_state)
-        with _threads.running_on(self.n_threads):
+        with self._working("sample"):
             drawn = self._state.sample(checks.whole("n", n), query.cells, rng, noise)
         return query.answer_by_draw(query.named(drawn, of_means=not noise))
 
@@ -298,7 +300,7 @@ class Results(Attributes):
         Components
             For coupled blocks, a mapping from each one's name to its `Components`.
         """
-        with _threads.running_on(self.n_threads):
+        with self._working("components"):
             parts = self._decomposed(rank, nonnegative, level, samples, exclude)
         for message in parts.warnings:
             warnings.warn(message, stacklevel=2)
@@ -325,7 +327,7 @@ class Results(Attributes):
         fitted = self._state
         if np.asarray(among).ndim == len(fitted.shape) and np.asarray(among).dtype == np.bool_:
             among = np.argwhere(matching.on_grid(fitted.labels, fitted.shape, among, "among"))
-        with _threads.running_on(self.n_threads):
+        with self._working("suggest"):
             return suggestion.suggest(fitted, checks.whole("n", n), Query(fitted, among).cells)
 
     def top(self, given: Mapping[ModeName, Any], n: int = 10, *, listed: bool = False) -> Any:
@@ -340,7 +342,7 @@ class Results(Attributes):
         >>> model.top({"head": "aspirin", "relation": "treats"})  # doctest: +SKIP
         """
         fitted, labels = self._state, self._state.labels
-        with _threads.running_on(self.n_threads):
+        with self._working("top"):
             table = best.top(fitted, given, n, listed, lambda k: labels.index(k, fitted.shape[k]))
         return as_polars(table) if labels.layout.library == "polars" else table
 
@@ -350,6 +352,11 @@ class Results(Attributes):
             return summary(self._state)
         blocks = (f"Block {name!r}\n{summary(own)}" for name, own in self._coupled.fits.items())
         return "\n\n".join(["\n".join(self._coupled.overview()), *blocks])
+
+    @contextmanager
+    def _working(self, label: str) -> Iterator[None]:
+        with _threads.running_on(self.n_threads), progress.shown(self.verbose, label):
+            yield
 
     def _generator(self, fitted: Fitted, random_state: Seed) -> np.random.Generator:
         is_repeated = random_state is None and self.random_state is not None

@@ -15,7 +15,6 @@ from inftucker.data import checks
 from inftucker.data.kinds import KINDS
 from inftucker.ensemble.coupled import Coupled
 from inftucker.ensemble.fitted import require_grid
-from inftucker.inference.progress import Progress
 from inftucker.io import blocks as lining_up
 from inftucker.io.blocks import Places
 from inftucker.io.labels.labelled import Labelled
@@ -29,7 +28,6 @@ def fit(
     data: Mapping[Any, Any],
     given: Mapping[str, Any],
     rng: np.random.Generator,
-    progress: Progress,
 ) -> Coupled:
     """`arguments` are the estimator's, and `given` are those of `fit`, each a dict by block."""
     if not len(data):
@@ -60,7 +58,7 @@ def fit(
     for name, block in checked.items():
         side = _side(name, arrays, places, views)
         with _in_block(name), block.labels.naming_cells():
-            fits[name] = train(block, None, rng, progress.branch(), lambda _: None, side)
+            fits[name] = train(block, None, rng, lambda _: None, side)
         explained[name] = Borrowed.of(arrays[name], side).explained()
     lone = tuple(name for name in data if lining_up.has_one_mode(data[name]))
     attrs = dict(data.attrs) if isinstance(data, xr.Dataset) else None

@@ -24,7 +24,6 @@ from inftucker.ensemble.contest import Setup
 from inftucker.ensemble.fitted import Fitted
 from inftucker.ensemble.fitting import Outcome
 from inftucker.ensemble.readout import Readout
-from inftucker.inference.progress import Progress
 from inftucker.io import workers
 from inftucker.io.labels.features import Scaling
 from inftucker.likelihoods import Gaussian, NoiseModel, RealNoise, StudentT
@@ -34,6 +33,7 @@ from inftucker.training import cautions, spikes, surveying
 from inftucker.training.inputs import Inputs
 
 MIN_CELLS_TO_REHEARSE = 50
+MIN_CELLS_TO_TEST_ALL_UNITS = 10 * readings.MAX_CELLS
 MIN_ENTRIES_TO_DIVIDE = 2_000_000  # with fewer, the batch of a step is too small for two workers
 
 
@@ -41,13 +41,12 @@ def train(
     inputs: Inputs,
     client: Any,
     rng: np.random.Generator,
-    progress: Progress,
     warn: Callable[[str], None],
     side: Side | None = None,
 ) -> Fitted:
     """Fit the model. `warn` hears of doubtful data before the work. `side` has other blocks."""
     options, noise, given = inputs.options, inputs.noise, inputs.data
-    fitted = _trained(inputs, client, rng, progress, warn, side)
+    fitted = _trained(inputs, client, rng, warn, side)
     is_plain = not (given.is_remote or given.zero_weight or given.extras or options.symmetric)
     is_open = isinstance(noise, Gaussian) and options.scale == AUTO and is_plain
     if not is_open or not spikes.are_suspected(fitted):
@@ -56,7 +55,7 @@ def train(
     def without(found: np.ndarray, noise: NoiseModel = noise, **changes: Any) -> Fitted:
         own = replace(options, **changes)
         rest = inputs._replace(data=given.without(found), noise=noise, options=own)
-        return _trained(rest, client, rng, progress, lambda _: None, side)
+        return _trained(rest, client, rng, lambda _: None, side)
 
     found = spikes.found(fitted, partial(without, validation=0))
     if not len(found) or not spikes.is_better(robust := without(found), fitted):
@@ -70,7 +69,6 @@ def _trained(
     inputs: Inputs,
     client: Any,
     rng: np.random.Generator,
-    progress: Progress,
     warn: Callable[[str], None],
     side: Side | None,
 ) -> Fitted:
@@ -128,14 +126,17 @@ def _trained(
             best = readings.best(raw, units, lambda *own: as_array(_in_units(*own)), crew)
         return None if best is units[0] else _in_units(raw, best, kinds, not may_divide)
 
+    # An unlikely reading waits for the fit to fail, unless a test costs far less than a failure.
+    is_cheap = n_listed > MIN_CELLS_TO_TEST_ALL_UNITS
+    unlikely = [own for own in findings.other_units if not own.is_likely and not is_cheap]
     if not unchecked:
-        setup = in_better_units([own for own in findings.other_units if own.is_likely]) or setup
-    unlikely = [own for own in findings.other_units if not own.is_likely]
+        others = [own for own in findings.other_units if own.is_likely or is_cheap]
+        setup = in_better_units(others) or setup
     setup = laid_out(setup)
     if is_divided := setup.task.source is not None:
         entrants = choice.Entrants(entrants.engines[:1])
     if unchecked:
-        outcome = fitting.alone(setup, entrants.engines[0], rng, progress)
+        outcome = fitting.alone(setup, entrants.engines[0], rng)
     else:
         if source is not None:  # the rehearsal is planned on a sample
             data = cluster.sample(source, given.shape, n_listed, rng)
@@ -150,7 +151,6 @@ def _trained(
                 labels.of_mode(findings.units.variables, data.shape),
                 crew,
                 rng,
-                progress,
             )
     unchecked = "" if outcome.validation else unchecked or cautions.TOO_FEW.format(n_listed)
     doubts += cautions.about_fit(outcome, unchecked)

@@ -4,7 +4,6 @@
 #include "draws.h"
 
 #define TILE_ROWS 32 /* rows of factors that are treated as one vector */
-#define DEVIATES 256 /* normal deviates made at once */
 
 typedef struct {
     ptrdiff_t size; /* the position's; its two moving averages follow it */

@@ -69,18 +69,7 @@ TARGET static void NAME(draw_mirrored)(const double *mean, const double *logs, p
                                        uint64_t seed, ptrdiff_t begin, ptrdiff_t end, double *out) {
     double deviates[DEVIATES];
     for (ptrdiff_t at = begin * DEVIATES; at < end * DEVIATES; at += DEVIATES) {
-        SIMD()
-        for (int j = 0; j < DEVIATES / 2; j++) { /* Box and Muller's method, from half the angle */
-            uint64_t bits = random_bits(seed, (uint64_t)(at + j));
-            double radius = sqrt(-2 * simd_log(as_share(bits >> 32 << 32) + 0x1p-33));
-            double x = (as_share(bits << 32) - 0.5) * 3.14159265358979324, y = -x * x;
-            double sine = x * (1 + y * (1. / 6 + y * (1. / 120 + y * (1. / 5040 + y * (1. / 362880
-                          + y * (1. / 39916800 + y * (1. / 6227020800)))))));
-            double cosine = 1 + y * (1. / 2 + y * (1. / 24 + y * (1. / 720 + y * (1. / 40320
-                            + y * (1. / 3628800 + y * (1. / 479001600))))));
-            deviates[j] = radius * (cosine * cosine - sine * sine);
-            deviates[DEVIATES / 2 + j] = radius * 2 * sine * cosine;
-        }
+        normals(seed, at, deviates);
         ptrdiff_t stop = size - at < DEVIATES ? size : at + DEVIATES;
         SIMD()
         for (ptrdiff_t i = at; i < stop; i++) {

@@ -1,4 +1,5 @@
 /* Cell-by-cell updates of whole tensors, each fused with the sum that its caller needs next. */
+#include "draws.h"
 #include "isa.h"
 
 enum { COMBINE, MULTIPLY, RESIDUAL, ACCUMULATE, CURVATURE, ADVANCE, REDIRECT };
@@ -7,3 +8,4 @@ enum { COMBINE, MULTIPLY, RESIDUAL, ACCUMULATE, CURVATURE, ADVANCE, REDIRECT };
 #include "variants.h"
 
 #define update_cells(isa, single, ...) PICK(update_cells, isa, single)(__VA_ARGS__)
+#define add_normals(isa, single, ...) PICK(add_normals, isa, single)(__VA_ARGS__)

@@ -1,6 +1,7 @@
 """Cell-by-cell updates of whole tensors. An output may be one of the inputs."""
 
 cimport numpy as cnp
+from libc.stdint cimport uint64_t
 
 from inftucker._core.arrays cimport is_single, real_data
 from inftucker._core.cpu cimport Part, isa, parts_for, run
@@ -10,7 +11,12 @@ cnp.import_array()
 cdef extern from "vectors.h" nogil:
     enum:
         COMBINE, MULTIPLY, RESIDUAL, ACCUMULATE, CURVATURE, ADVANCE, REDIRECT
+        DEVIATES
 
+    void add_normals(
+        int isa, bint single, void *cells, Py_ssize_t size, bint multiplies, double spread,
+        uint64_t seed, Py_ssize_t begin, Py_ssize_t end,
+    )
     double update_cells(
         int isa, bint single, int update, double first, double second, char **arrays,
         Py_ssize_t begin, Py_ssize_t end,
@@ -76,3 +82,29 @@ def advance(solution, remainder, double step, direction, image, preconditioner, 
 def redirect(direction, double memory, remainder, preconditioner, int n_threads):
     """direction = preconditioner remainder + memory direction."""
     apply(REDIRECT, memory, 0, (direction, remainder, preconditioner), n_threads)
+
+
+ctypedef struct Noise:
+    bint single, multiplies
+    char *cells
+    Py_ssize_t size
+    double spread
+    uint64_t seed
+
+
+cdef double noise_part(void *shared, Part part) noexcept nogil:
+    cdef Noise *job = <Noise *>shared
+    add_normals(
+        isa(), job.single, job.cells, job.size, job.multiplies, job.spread, job.seed, part.begin,
+        part.end,
+    )
+    return 0
+
+
+def disturb(x, bint multiplies, double spread, uint64_t seed, int n_threads):
+    """x += spread z for standard normal numbers z; or x *= z, if it `multiplies`."""
+    cdef Py_ssize_t size = x.size
+    cdef Noise job = Noise(
+        is_single(x), multiplies, real_data(x, is_single(x), size), size, spread, seed
+    )
+    run(noise_part, &job, (size + DEVIATES - 1) // DEVIATES, parts_for(size, GRAIN), n_threads)

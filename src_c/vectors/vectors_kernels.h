@@ -34,3 +34,17 @@ TARGET static double NAME(update_cells)(int update, double first, double second,
 }
 
 #undef FOR_CELLS
+
+/* For lots [begin, end) of DEVIATES cells: x += spread z, or x *= z if it `multiplies`. */
+TARGET static void NAME(add_normals)(void *cells, ptrdiff_t size, int multiplies, double spread,
+                                     uint64_t seed, ptrdiff_t begin, ptrdiff_t end) {
+    double deviates[DEVIATES];
+    for (ptrdiff_t at = begin * DEVIATES; at < end * DEVIATES; at += DEVIATES) {
+        REAL *x = (REAL *)cells + at;
+        ptrdiff_t count = size - at < DEVIATES ? size - at : DEVIATES;
+        normals(seed, at, deviates);
+        SIMD()
+        for (ptrdiff_t i = 0; i < count; i++)
+            x[i] = (REAL)(multiplies ? x[i] * deviates[i] : x[i] + spread * deviates[i]);
+    }
+}

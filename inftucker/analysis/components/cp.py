@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from inftucker.inference import progress
 from inftucker.ops import _inner
 
 _SWEEPS_PER_ROUND = 5
@@ -145,6 +146,7 @@ class Problem:
             before, current, loss, reach = current, found, own, 1.5 * reach + 0.5
             if is_settled:
                 break
+        progress.tick()
         is_rotatable = self.is_matrix and not self.nonnegative
         return _principal(current) if is_rotatable else current, max(loss, 0.0)
 

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from inftucker.detect.supports import MIN_SHARE_OF_SPIKE
 from inftucker.detect.units import MAX_LEVELS
+from inftucker.inference import progress
 
 N_SWEEPS, N_DONORS = 4, 10
 MAX_TERMS, ROWS_PER_TERM = 12, 20  # of curves and interactions
@@ -66,6 +67,7 @@ class Chain:
                 whole = np.hstack([others, _terms(others, terms[j])])
                 values[self._gaps[:, j], j] = self._drawn(j, whole, sample, target, rng)
                 design[:, owners == j] = self._coded(j, values[:, j])
+                progress.tick()
         return values
 
     def _coded(self, j: int, values: np.ndarray) -> np.ndarray:

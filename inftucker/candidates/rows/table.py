@@ -97,7 +97,7 @@ class Table:
         """Return a draw of the gaps less their mean: a draw of whole rows, less its own fills."""
         rows = self._order[self._n_gaps > 0]
         root = np.linalg.cholesky(normal.covariance)
-        drawn = rng.standard_normal((len(rows), len(root))) @ root.T
+        drawn = _inner.normals((len(rows), len(root)), rng) @ root.T
         filled, errors = drawn.copy(), np.zeros(self.values.shape)
         _inner.fill_rows(normal.precision(), self.missing[rows], filled, np.empty_like(filled))
         errors[rows] = normal.spread * (drawn - filled)

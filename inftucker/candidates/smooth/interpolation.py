@@ -8,6 +8,7 @@ import numpy as np
 from inftucker.candidates.base import Arrays, Candidate, Task
 from inftucker.candidates.gappy import Gappy, typical_square
 from inftucker.candidates.plain import Completion, Filled, Plain
+from inftucker.ops import _inner
 
 _NO_NEIGHBOUR = 1e15  # the distance to one that does not exist, in usual steps
 
@@ -55,7 +56,7 @@ class Interpolation(Plain):
         return Filled(mean, variance, {})
 
     def draw_scores(self, data: Gappy, fit: Completion, rng: np.random.Generator) -> np.ndarray:
-        white = rng.standard_normal(data.shape)
+        white = _inner.normals(data.shape, rng)
         if self.mode not in data.coordinates:
             return white
         lines = _Lines(data, self.mode)
@@ -108,7 +109,7 @@ class _Lines:
 
     def walk(self, rng: np.random.Generator) -> np.ndarray:
         """Return such a walk along every fibre."""
-        steps = np.sqrt(np.diff(self._places, prepend=0)) * rng.standard_normal(self._missing.shape)
+        steps = np.sqrt(np.diff(self._places, prepend=0)) * _inner.normals(self._missing.shape, rng)
         return self._lifted(steps.cumsum(axis=-1))
 
     def squared_steps(self, tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

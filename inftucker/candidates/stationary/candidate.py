@@ -96,11 +96,9 @@ class Stationary(Candidate):
         settling = round(_SETTLING * min(limit, learner.needed_rounds))
         if earlier is None:
             rounds = int(limit) - settling * task.is_draft
-            progress.expect(rounds, "spectrum")
             converged = learner.learn(rounds, options.tol, rng, progress)
             converged = converged or (options.tol is None and limit == usual)
         else:
-            progress.expect(settling, "spectrum")
             learner.learn(settling, None, rng, progress)
         posterior, is_solved = StationaryPosterior.of(learner, options.ranks, rng, task.is_draft)
         degrees = [data.totals(k, ~np.isnan(values)) for k in range(values.ndim)]

@@ -19,6 +19,7 @@ _BAND_RATIO, _MOST_BANDS = 2.5, 7
 _LEAST_BAND = 3  # real values per direction and per direction again, for a band of its own
 _MOST_SHRINKAGE = 0.7
 _MOST_MIXED = 600  # directions; more would make the bands' matrices the main cost
+_MOST_PER_FREQUENCY = 4  # directions; the correlations of more are mostly chance
 
 
 def estimate(draws: Sequence[np.ndarray], is_ordered: bool, observed_share: float) -> Precision:
@@ -121,7 +122,7 @@ def _bands(whitened: Sequence[np.ndarray], is_ordered: bool, observed_share: flo
     and fast changes and, being complex, delays.
     """
     size, n_frequencies = whitened[0].shape
-    if size > _MOST_MIXED:
+    if size > _MOST_MIXED or (is_ordered and size > _MOST_PER_FREQUENCY * n_frequencies):
         return []
     common = _whitener([c.view(np.float32) for c in whitened], observed_share)
     edges = [n_frequencies]

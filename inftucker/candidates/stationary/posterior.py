@@ -21,7 +21,7 @@ from inftucker.candidates.stationary.learning import Learner
 from inftucker.candidates.stationary.precision import Band, Precision
 from inftucker.candidates.stationary.series import Series
 from inftucker.detect.timeline import Timeline
-from inftucker.inference.progress import Progress
+from inftucker.inference.progress import Progress, tick
 from inftucker.likelihoods import NoiseModel
 
 _CELL_ARRAYS = ("values", "mean", "variance")
@@ -84,6 +84,7 @@ class StationaryPosterior(EnginePosterior):
         for i, width in enumerate(widths):
             error = self.timeline.lift(series.draw_error(self.precision, rng))
             samples[i] = mean + width * at(error, cells)
+            tick()
         return samples
 
     def factors(self, mode: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from inftucker.candidates.process.entries.cells import Cells
 from inftucker.candidates.process.entries.new_slices import NewSliceObjective
 from inftucker.candidates.process.entries.projection import Projection, core_root
 from inftucker.candidates.process.latent import LatentPosterior
-from inftucker.inference import adam
+from inftucker.inference import adam, progress
 from inftucker.likelihoods import NoiseModel
 from inftucker.ops import _inner
 from inftucker.prior.modes import Mode
@@ -96,6 +96,7 @@ class EntriesPosterior(LatentPosterior):
                         _inner.product(deviates, roots)
                     ) + spread * rng.standard_normal(len(spread))
                     samples[i, start : start + BLOCK] = cells.mean + widths[i] * error
+                    progress.tick()
         return samples.reshape(-1, *self.shape) if cell_of is None else samples[:, cell_of.ravel()]
 
     def _new_slices(

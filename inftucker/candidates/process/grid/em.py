@@ -40,7 +40,6 @@ def learn(
     is_gaussian = isinstance(sites.noise, Gaussian)
     scale = None if dof is None else TensorScale(dof, solver.mean.size)
     precision = 1.0  # E[η]; `parameters` holds a/E[η], the amplitude in effect
-    progress.expect(max_iter)
     first = len(progress.history)
     while True:
         step = _gaussian_step if is_gaussian else _probit_step

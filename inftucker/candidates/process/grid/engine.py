@@ -1,5 +1,6 @@
 """The grid engine: every cell in memory, and a Kronecker prior decomposed exactly."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from inftucker.candidates.base import Fit, Task
 from inftucker.candidates.process import latent
-from inftucker.candidates.process.grid import em
+from inftucker.candidates.process.grid import em, truncation
 from inftucker.candidates.process.grid.objective import EXACT, GridObjective
 from inftucker.candidates.process.grid.posterior import GridPosterior
 from inftucker.candidates.process.grid.prediction import MEAN_ACCURACY, Average
@@ -38,16 +39,37 @@ class Draft(NamedTuple):
     mean: np.ndarray
     sites: tuple[np.ndarray, np.ndarray] | None  # unless they are exact
     needs_errors: bool  # whether the formula for the variances fell short
+    basis_sizes: Sequence[int | None]
 
 
 def fit(
     task: Task, rng: np.random.Generator, progress: Progress, earlier: Draft | None = None
 ) -> Fit:
     """Learn the latent vectors, and solve for the latent tensor."""
+    if earlier:
+        return _fit(task, earlier.basis_sizes, rng, progress, earlier)[0]
+    start = None
+    if sizes := truncation.sizes(task):
+        found, posterior = _fit(task, sizes, rng, progress)
+        if truncation.is_enough(posterior):
+            return found._replace(leaves_only_noise=True)
+        start, progress.history = posterior.draws.mean, []
+        del found, posterior
+    return _fit(task, task.options.basis_sizes, rng, progress, None, start)[0]
+
+
+def _fit(
+    task: Task,
+    sizes: Sequence[int | None],
+    rng: np.random.Generator,
+    progress: Progress,
+    earlier: Draft | None = None,
+    start: Parameters | None = None,
+) -> tuple[Fit, GridPosterior]:
     options, modes = task.options, latent.modes_of(task)
     assert options.dtype is not None
     noise = task.noise.at(earlier.stop.learned.parameters[NOISE]) if earlier else task.noise
-    objective = GridObjective(task.data, noise, modes, options.basis_sizes, options.dtype)
+    objective = GridObjective(task.data, noise, modes, sizes, options.dtype)
     pace = replace(earlier.pace if earlier else _pace(objective, task), is_draft=task.is_draft)
     n_gathered = max(int(_GATHERED * pace.cooling), _LEAST_GATHERED) // 2 * 2  # in mirrored pairs
     degrees = objective.grid.margins()
@@ -61,16 +83,17 @@ def fit(
         )
         if earlier.stop.learned.spreads and all(is_placed):
             objective.gather(pace.settling - n_gathered)
-    learned = _learn(objective, options, pace, earlier and earlier.stop.learned, rng, progress)
+    before = earlier.stop.learned if earlier else None
+    start = before.parameters if before else start or objective.start(options.ranks, rng)
+    learned = _learn(objective, start, options, pace, before, rng, progress)
 
     objective.solution = None
     objective.sites.refresh(learned.parameters[NOISE])
     n_pairs = max(n_gathered // 7, 1) if task.is_draft else latent.N_PAIRS
     draws = latent.draws_of(learned, modes, degrees, options.shared, n_pairs, rng)
     if (average := objective.gathered(_LEAST_GATHERED)) is None:
-        progress.expect(len(draws), "predict")
         accuracy = _DRAFTING if task.is_draft else _PREDICTING if len(draws) > 1 else MEAN_ACCURACY
-        average = Average.over(objective.grid, draws, accuracy, progress.tick)
+        average = Average.over(objective.grid, draws, accuracy)
     is_quick = task.is_draft or earlier is not None
     n_errors = _N_RESUMED_ERRORS if earlier and isinstance(noise, RealNoise) else _N_ERRORS
     variance, needs_errors = average.variance(
@@ -82,14 +105,15 @@ def fit(
     posterior = GridPosterior.of(average, variance, draws)
     stop = latent.Stop(learned, progress.history, objective.n_observed)
     sites = None if posterior.is_even else (posterior.precision, posterior.natural_mean)
-    return Fit(
+    found = Fit(
         Kriged.of(posterior, degrees, task),
         objective.sites.noise,
         -np.array(progress.history),
         learned.converged,
         task.is_draft or average.is_solved(),
-        Draft(stop, pace, posterior.mean, sites, needs_errors) if task.is_draft else None,
+        Draft(stop, pace, posterior.mean, sites, needs_errors, sizes) if task.is_draft else None,
     )
+    return found, posterior
 
 
 def _pace(objective: GridObjective, task: Task) -> adam.Pace:
@@ -115,13 +139,13 @@ def _pace(objective: GridObjective, task: Task) -> adam.Pace:
 
 def _learn(
     grid: GridObjective,
+    start: Parameters,
     options: Options,
     pace: adam.Pace,
     earlier: Learned | None,
     rng: np.random.Generator,
     progress: Progress,
 ) -> Learned:
-    start: Parameters = earlier.parameters if earlier else grid.start(options.ranks, rng)
     objective, start = tying.tie(grid, start, options.shared)
     is_exact = options.inference == "map" and grid.sites.is_even and grid.grid.is_whole
     if options.inference != "em" and not is_exact:

@@ -46,9 +46,8 @@ class OnCoefficients:
     ) -> np.ndarray:
         """Return an exact draw of M − E[M]: a prior draw, less its estimate from noisy sites."""
         remainder, pull = self._prepared(system)[2], self._pull
-        error = rng.standard_normal(system.shape, system.dtype)
-        noise = rng.standard_normal(pull.shape, system.dtype)
-        _inner.multiply(noise, noise, np.sqrt(system.precision, out=pull))
+        error = _inner.normals(system.shape, rng, system.dtype)
+        noise = _inner.times_normals(np.sqrt(system.precision), rng)
         _inner.residual(pull, system.precision, noise, system.to_cells(error, None, pull))
         system.to_coefficients(pull, None, remainder)
         self._iterate(system, error, accuracy)

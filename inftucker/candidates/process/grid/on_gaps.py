@@ -4,7 +4,7 @@ import numpy as np
 
 from inftucker.candidates.gap_solver import GapSolver
 from inftucker.candidates.process.grid.empty_fibres import EmptyFibres
-from inftucker.candidates.process.grid.precision import precision_of, times_normals
+from inftucker.candidates.process.grid.precision import precision_of
 from inftucker.candidates.process.grid.system import Accuracy, Solution, System
 from inftucker.ops import _inner
 
@@ -56,7 +56,7 @@ class OnGaps:
         work.fill(0)
         coefficients = system.to_coefficients(self._solver.scatter(error, work), None, work)
         _inner.multiply(coefficients, coefficients, weights)
-        own = times_normals(np.sqrt(weights, out=weights), rng)
+        own = _inner.times_normals(np.sqrt(weights, out=weights), rng)
         _inner.combine(coefficients, site**0.5, coefficients, 1.0, own)
         return system.to_cells(coefficients, None, coefficients)
 

@@ -18,12 +18,12 @@ from inftucker.candidates.base import (
 from inftucker.candidates.process.grid.grid import Grid
 from inftucker.candidates.process.grid.new_slices import NewSliceObjective
 from inftucker.candidates.process.grid.prediction import (
-    DRAWN_MEAN_ACCURACY,
-    ERROR_ACCURACY,
+    DRAW_ACCURACY,
+    SLICE_ACCURACY,
     Average,
 )
 from inftucker.candidates.process.latent import LatentPosterior
-from inftucker.inference import adam
+from inftucker.inference import adam, progress
 from inftucker.likelihoods import NoiseModel
 from inftucker.ops import _memory
 from inftucker.prior.modes import Mode
@@ -78,10 +78,11 @@ class GridPosterior(LatentPosterior):
             means = []
             for number in range(2 * pair, min(2 * pair + 2, len(self.draws))):
                 system = grid.system(self.draws[number])
-                means.append(at(grid.solver.solve(system, DRAWN_MEAN_ACCURACY).mean, cells).copy())
+                means.append(at(grid.solver.solve(system, DRAW_ACCURACY).mean, cells).copy())
                 for i in np.flatnonzero(chosen == number):
-                    error = grid.solver.draw_error(system, rng, ERROR_ACCURACY)
+                    error = grid.solver.draw_error(system, rng, DRAW_ACCURACY)
                     samples[i] = means[-1] + widths[i] * at(error, cells)
+                    progress.tick()
             samples[chosen // 2 == pair] += at(self.mean, cells) - np.mean(means, axis=0)
         return samples
 
@@ -94,7 +95,7 @@ class GridPosterior(LatentPosterior):
             "fold in fewer slices at a time",
         )
         grid, old, fitted = self.grid(), self.modes[mode.number], self.draws.mean
-        solution = grid.solver.solve(grid.system(fitted), DRAWN_MEAN_ACCURACY)
+        solution = grid.solver.solve(grid.system(fitted), SLICE_ACCURACY)
         slices = NewSliceObjective(solution, fitted, old, noise, mode, new.data, rng)
         return slices, slices.nearest(self.mean), adam.FOLDING_ON_GRID
 

@@ -9,15 +9,6 @@ from inftucker.candidates.process.grid.system import Solution, System
 from inftucker.data.observations import along
 from inftucker.ops import _inner
 
-_PIECE = 2**16  # cells
-
-
-def times_normals(tensor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Multiply each cell of a C-ordered `tensor` by a normal draw, with no second tensor."""
-    for piece in np.split(tensor.reshape(-1), range(_PIECE, tensor.size, _PIECE)):
-        piece *= rng.standard_normal(len(piece), tensor.dtype)
-    return tensor
-
 
 class KroneckerPrecision:
     """Q = σ² (Σ + σ²I)⁻¹ = V diag(q) Vᵀ on the entities that have data, with q = 1/(1 + L/σ²)."""
@@ -62,7 +53,7 @@ class KroneckerPrecision:
         return self._chain(tensor, self.weights, out)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        deviates = times_normals(np.sqrt(self.weights), rng)
+        deviates = _inner.times_normals(np.sqrt(self.weights), rng)
         return _inner.product(deviates, self.bases, deviates)
 
     def diagonal(self) -> np.ndarray:

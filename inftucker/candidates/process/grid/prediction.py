@@ -1,16 +1,16 @@
 """The cells' latent moments, averaged over draws of the factors."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from inftucker.candidates.process.grid.grid import Grid
 from inftucker.candidates.process.grid.system import Accuracy, Solution, System
+from inftucker.inference import progress
 from inftucker.ops import _inner
 from inftucker.prior.parameters import Draws
 
 MEAN_ACCURACY = Accuracy(1e-5, 300)
-DRAWN_MEAN_ACCURACY = Accuracy(1e-3, 300)
+SLICE_ACCURACY = Accuracy(1e-3, 300)  # of the mean that new slices are placed by
+DRAW_ACCURACY = Accuracy(1e-2, 300)
 ERROR_ACCURACY = Accuracy(3e-3, 300)
 _QUICK_ERROR = Accuracy(2e-2, 60)
 _TOLERABLE = Accuracy(0.1, 300)  # a solve that cannot come this close is reported
@@ -24,15 +24,13 @@ class Average:
         self.mean, self._squares, self._formula = (np.zeros_like(grid.precision) for _ in range(3))
 
     @classmethod
-    def over(
-        cls, grid: Grid, draws: Draws, accuracy: Accuracy, tick: Callable[[], object] = bool
-    ) -> "Average":
-        """Solve for each of the `draws`, calling `tick` after it."""
+    def over(cls, grid: Grid, draws: Draws, accuracy: Accuracy) -> "Average":
+        """Solve for each of the `draws`."""
         average = cls(grid)
         for first in range(0, len(draws), 2):
             for prior in grid.priors([draws[i] for i in range(first, min(first + 2, len(draws)))]):
                 average.add(grid.solver.solve(grid.system(prior), accuracy))
-                tick()
+                progress.tick()
         return average
 
     def add(self, solution: Solution, with_variance: bool = True) -> None:
@@ -68,7 +66,7 @@ class Average:
         """
         solver, gaps = self.grid.solver, self.grid.precision == 0
         _inner.rescale(self._formula, 1 / self._n_formulas, self._formula)
-        formula = self._formula[gaps]
+        formula = None if is_quick else self._formula[gaps]
         variance = solver.raised(self.system, self._formula)
         if needs_errors is False or not gaps.any():
             return variance, False
@@ -80,7 +78,7 @@ class Average:
 
         drawn = [squares(self.system) for _ in range(2)]
         # Two errors miss much, so a careful answer takes any sign of blocks.
-        claimed = variance[gaps] if is_quick else formula
+        claimed = variance[gaps] if formula is None else formula
         if needs_errors is None and not _exceed(np.ravel(drawn / claimed)):
             return variance, False
         total = sum((squares(self.system) for _ in range(n_errors - 2)), drawn[0] + drawn[1])

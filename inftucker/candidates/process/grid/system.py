@@ -57,10 +57,10 @@ class System:
     def variance(self) -> np.ndarray:
         """Return each cell's posterior variance, if the gaps are scattered or are whole fibres."""
         state = self.site_state(self.natural_mean)
+        if self.stand_in.fibres is None:
+            return _inner.posterior_variance(state, state[1])
         variance = _inner.posterior_variance(state, np.empty_like(self.precision))
-        if self.stand_in.fibres is not None:
-            np.copyto(variance, state[1], where=~self.stand_in.fibres.filled)
-        return variance
+        return np.where(self.stand_in.fibres.filled, variance, state[1])
 
 
 class Solution:
