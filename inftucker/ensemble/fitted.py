@@ -29,6 +29,7 @@ from inftucker.ops._threads import side_by_side
 _RESULT_COPIES = 10  # float64 arrays that a whole-grid prediction can hold at once
 _COPIES_PER_MEMBER = 4
 _N_PILOT_DRAWS, _PILOT_CELLS, _ENOUGH_GAPS = 8, 400_000, 20_000  # to measure correlations on
+_VALUES_AT_ONCE = 2**19  # of some draws, that are brought to the user's units
 MAX_CELLS_AT_ONCE, _BLOCK = 2**21, 2**16  # a larger grid is predicted in blocks
 
 
@@ -161,12 +162,19 @@ class Fitted:
                 shared = self._shared_errors
             if shared:
                 spreads = predictive.error_spread(noise)[is_gap] + 1e-300
-                scores = totals.tied(shared, census, gaps, errors[:, is_gap] / spreads, rng)
-                errors[:, is_gap] = scores * spreads
-        drawn = predictive.with_errors(errors, noise)
+                scores = errors.reshape(n, -1).compress(is_gap.ravel(), axis=1)
+                totals.tie_errors(shared, census, gaps, np.divide(scores, spreads, out=scores), rng)
+                for error, own in zip(errors, scores):
+                    error[is_gap] = own * spreads
+
+        def finish(part: np.ndarray) -> None:
+            part[:] = predictive.with_errors(part, noise)
+
+        parts = np.array_split(errors, min(errors.size // _VALUES_AT_ONCE + 1, n))
+        side_by_side(finish, parts, parts[0].size)
         if isinstance(predictive, MixedPredictive):
-            return predictive.with_classes(drawn, noise, rng)
-        return drawn
+            return predictive.with_classes(errors, noise, rng)
+        return errors
 
     def sample_latent(
         self, n: int, cells: np.ndarray | None, rng: np.random.Generator

@@ -12,6 +12,7 @@ from inftucker.data.observations import along
 from inftucker.ensemble.census import Census
 from inftucker.ensemble.evidence import Evidence
 from inftucker.ensemble.weights import Weights
+from inftucker.inference import progress
 from inftucker.likelihoods import NoiseModel, RealNoise
 
 
@@ -102,14 +103,19 @@ class Ensemble:
 
         Its error is the weighed sum of the members' own, scaled to the latent `variance`.
         """
+        progress.expect(len(widths) * sum(bool(own.any()) for own in evidence.shares))
         errors, claimed = np.zeros((len(widths), *variance.shape)), np.zeros(variance.shape)
         for member, share in zip(self.members, evidence.shares):
             if share.any():
                 mean, own = member.posterior.moments(evidence.cells)
-                errors += share * (member.posterior.sample(widths, evidence.cells, rng) - mean)
+                for error, drawn in zip(
+                    errors, member.posterior.sample(widths, evidence.cells, rng)
+                ):
+                    error += share * (drawn - mean)
                 claimed += share**2 * own
         ratios = np.divide(variance, claimed, out=np.ones(claimed.shape), where=claimed > 0)
-        return evidence.mean + errors * np.sqrt(ratios)
+        errors *= np.sqrt(ratios)
+        return np.add(errors, evidence.mean, out=errors)
 
     def folding_apart(self, mode: int) -> "Ensemble":
         """Return the first member, and those that place each new entity of `mode` by itself."""

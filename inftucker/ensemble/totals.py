@@ -116,27 +116,28 @@ def shortfalls(
         own = needed(each, (scores * spreads).ravel(), np.tile(spreads, len(scores)))
         if wanted - own > MIN_CORRELATION:
             found.append(tie._replace(correlation=(wanted - own) / (1 - own)))
-            scores = tied(found[-1:], census, cells, scores, rng)
+            tie_errors(found[-1:], census, cells, scores, rng)
     return found
 
 
-def tied(
+def tie_errors(
     shares: Sequence[Tie],
     census: Census,
     cells: np.ndarray,
     scores: np.ndarray,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """Return draws of the `scores` at `cells`, with these `shares` of their variance shared."""
+) -> None:
+    """Make the draws `scores` at `cells` share these `shares` of their variance, in place."""
     for tie in shares:
         # A user's periods fall anywhere, so windows are twice as long here, and start anywhere.
-        longer, scores = tie._replace(length=2 * tie.length), scores.copy()
+        longer = tie._replace(length=2 * tie.length)
         strength = min(tie.correlation / (_IN_ONE_WINDOW if tie.length else 1), 1)
         for turn in range(n_turns := min(_N_SHIFTS, len(scores)) if tie.length else 1):
             numbers = longer.numbers(census, cells, int(rng.integers(longer.length or 1)))
             _, groups, counts = np.unique(numbers, return_inverse=True, return_counts=True)
             # A cell alone in its group keeps what it shares with other groups.
-            own, share = scores[turn::n_turns], strength * (counts > 1)[groups]
-            own *= np.sqrt(1 - share)
-            own += np.sqrt(share) * rng.standard_normal((len(own), len(counts)))[:, groups]
-    return scores
+            share = strength * (counts > 1)[groups]
+            kept, added = np.sqrt(1 - share), np.sqrt(share)
+            for own in scores[turn::n_turns]:
+                own *= kept
+                own += added * rng.standard_normal(len(counts))[groups]

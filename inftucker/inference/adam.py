@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inftucker.inference.progress import Learned, Progress
+from inftucker.inference.progress import Learned, Progress, expect
 from inftucker.ops import _steps
 from inftucker.prior.parameters import Key, Layout, Parameters
 
@@ -138,10 +138,12 @@ class Schedule:
         else:
             yield from self._at_full_rate(pace.max_iter - cooling)
             shares = shares[:pause] if pace.is_draft else shares
+        expect(len(shares))
         yield from shares
 
     def _at_full_rate(self, limit: int) -> Iterator[float]:
         window = self.pace.window
+        expect(self.pace.max_iter)
         for step in range(1, limit + 1):
             yield 1.0
             if step >= 3 * window and step % max(window // 2, 1) == 0 and self._has_stalled():

@@ -41,13 +41,23 @@ def shown(verbose: bool | str, label: str) -> Iterator[None]:
         token = _bar.set(bar)
         try:
             yield
+            expect(0)
         finally:
             _bar.reset(token)
 
 
-def tick() -> None:
+def expect(n_more: int) -> None:
+    """Say about how many steps are left."""
+    if (bar := _bar.get()) is not None:
+        bar.total = bar.n + n_more
+
+
+def tick(**figures: str) -> None:
     """End a step of any long task."""
     if (bar := _bar.get()) is not None:
+        bar.total = bar.total and max(bar.total, bar.n + 1)
+        if figures:
+            bar.set_postfix(figures, refresh=False)
         bar.update()
 
 
@@ -65,7 +75,7 @@ class Progress:
                 "for extreme values, or try dtype='float64'"
             )
         self.history.append(float(objective))
-        tick()
+        tick(objective=f"{objective:.5g}")
 
     def has_stalled(self, least_gain: float) -> bool:
         """Whether an exact objective fell by no more than `least_gain` in the last ten steps."""

@@ -1,4 +1,4 @@
-"""Gram matrices of a tensor's unfoldings. This is the only file that calls BLAS."""
+"""Gram matrices of a tensor's unfoldings."""
 
 cimport numpy as cnp
 from libc.string cimport memcpy, memset

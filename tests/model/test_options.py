@@ -205,10 +205,13 @@ def test_dtype_is_spelled_as_in_numpy(spelling):
     ("verbose", "is_terminal", "is_shown"),
     [(False, True, True), (False, False, False), ("never", True, False)],
 )
-def test_a_long_fit_shows_a_bar_only_where_someone_watches(
+def test_long_work_shows_a_bar_only_where_someone_watches(
     verbose, is_terminal, is_shown, capsys, monkeypatch
 ):
     monkeypatch.setattr("inftucker.inference.progress.PATIENCE", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
-    toy.fit(CASE.data, verbose=verbose)
-    assert ("fit" in capsys.readouterr().err) == is_shown
+    model = toy.fit(CASE.data, verbose=verbose)
+    model.sample(2)
+    model.components(1)
+    shown = capsys.readouterr().err
+    assert [task in shown for task in ("fit", "sample", "components")] == [is_shown] * 3

@@ -3,7 +3,9 @@
 import dense
 import numpy as np
 import pytest
+import scipy.stats
 
+from inftucker._core import vectors
 from inftucker.ops import _inner, _threads
 
 pytestmark = pytest.mark.usefixtures("isa")
@@ -63,3 +65,13 @@ def test_conjugate_gradients_take_one_step_per_distinct_eigenvalue(size, normal,
     converged, solution = solve(3)
     assert converged and dense.relative_error(solution, target / diagonal) < tolerance
     assert solve(2)[0] == (size < 3)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_added_and_multiplied_numbers_are_standard_normal_on_any_thread_count(dtype):
+    drawn = np.array([np.zeros(50_001), np.zeros(50_001), np.full(50_001, 3)], dtype)
+    for own, (multiplies, n_threads) in zip(drawn, [(False, 1), (False, 3), (True, 2)]):
+        vectors.disturb(own, multiplies, 3.0, 7, n_threads)
+    np.testing.assert_allclose(drawn, drawn[[0, 0, 0]], rtol=1e-6)
+    assert scipy.stats.kstest(drawn[0] / 3, "norm").pvalue > 0.01
+    assert all(abs(np.corrcoef(drawn[0, k:], drawn[0, :-k])[0, 1]) < 0.02 for k in (1, 128, 256))

@@ -83,7 +83,9 @@ class GridPosterior(LatentPosterior):
                     error = grid.solver.draw_error(system, rng, DRAW_ACCURACY)
                     samples[i] = means[-1] + widths[i] * at(error, cells)
                     progress.tick()
-            samples[chosen // 2 == pair] += at(self.mean, cells) - np.mean(means, axis=0)
+            shift = at(self.mean, cells) - np.mean(means, axis=0)
+            for i in np.flatnonzero(chosen // 2 == pair):
+                samples[i] += shift
         return samples
 
     def _new_slices(

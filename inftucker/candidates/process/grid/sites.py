@@ -51,18 +51,18 @@ class GaussianSites(Sites):
 
     def __init__(self, observations: Observations, noise: Gaussian, dtype: np.dtype) -> None:
         self.noise, self.extras = noise, {}
-        self._values = noise.encode(observations.densified().cells[0]).astype(dtype)
-        observed = ~np.isnan(self._values)
-        np.copyto(self._values, 0, where=~observed)
+        values = noise.encode(observations.densified().cells[0]).astype(dtype)
+        observed = ~np.isnan(values)
+        np.copyto(values, 0, where=~observed)
         self._first, self.n_observed = observed.argmax(), float(np.count_nonzero(observed))
         self.precision = observed.astype(dtype) * (1 / noise.noise_variance)
-        self.natural_mean = self.precision * self._values
+        self.natural_mean = np.multiply(values, self.precision, out=values)
 
     def refresh(self, parameters: np.ndarray) -> None:
         super().refresh(parameters)
         ratio = 1 / self.noise.noise_variance / (float(self.precision.flat[self._first]) or 1)
         _inner.rescale(self.precision, ratio, self.precision)
-        _inner.rescale(self.natural_mean, float(self.precision.flat[self._first]), self._values)
+        _inner.rescale(self.natural_mean, ratio, self.natural_mean)
 
     def absorb(self, solution: Solution) -> tuple[float, np.ndarray]:
         misfit, count = solution.misfit, self.n_observed
