@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def places(scores: ndarray, n: int, n_threads: int) -> ndarray: ...
