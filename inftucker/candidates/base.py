@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -107,7 +107,9 @@ class Fit(NamedTuple):
 
 
 class Candidate(ABC):
-    """A model that a fit can try."""
+    """A model that a fit can try. One that `is_engine` gives an `EnginePosterior`."""
+
+    is_engine: ClassVar[bool] = True
 
     @abstractmethod
     def name(self, task: Task) -> str:

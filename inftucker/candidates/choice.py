@@ -9,8 +9,8 @@ from inftucker.candidates import limits
 from inftucker.candidates.base import Candidate, Task
 from inftucker.candidates.linked.borrowed import METHODS
 from inftucker.candidates.linked.candidate import Linked
-from inftucker.candidates.plain import Plain
 from inftucker.candidates.process.candidate import Process
+from inftucker.candidates.ratings.candidate import Ratings
 from inftucker.candidates.rows.copula import Copula
 from inftucker.candidates.rows.neighbours import Neighbours
 from inftucker.candidates.rows.normal import Rows
@@ -40,7 +40,7 @@ class Entrants(NamedTuple):
 
     engines: Sequence[Engine]
     reserves: Sequence[Candidate] = ()
-    plain: Sequence[Plain] = ()
+    plain: Sequence[Candidate] = ()
     warning: str = ""
 
 
@@ -55,7 +55,7 @@ def entrants(task: Task) -> Entrants:
         )
         return Entrants([named], warning=warning if ignored else "")
     shape, axes = task.data.shape, task.axes
-    plain: list[Plain] = [Means()]
+    plain: list[Candidate] = [Means(), Ratings()]
     plain += [Interpolation(k) for k in range(len(shape)) if k in axes or len(shape) > 2]
     plain += [Trend(k, is_cautious) for k in axes for is_cautious in (False, True)]
     plain += [Sites(k) for k in task.findings.placed]
@@ -64,7 +64,7 @@ def entrants(task: Task) -> Entrants:
     if task.side is not None and task.side.views:
         plain += [Linked(task.side.modes, way) for way in METHODS]
     longest = sorted(sorted(axes, key=lambda k: -shape[k])[:2])
-    reserves: list[Plain] = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
+    reserves: list[Candidate] = [Splines((longest[0], longest[1]))] if len(longest) == 2 else []
     found = _engines(task)
     columns = task.slots.mode if task.slots else task.findings.units.variables
     columns = int(np.argmin(shape)) if columns is None and len(shape) == 2 else columns

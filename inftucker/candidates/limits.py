@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from inftucker.candidates.base import Task
 from inftucker.data.observations import Observations
@@ -48,7 +49,12 @@ def obstacle_to_array(task: Task) -> str | None:
 
 
 def obstacle_to_plain(task: Task) -> str | None:
-    """Return what rules out every plain candidate."""
+    """Return what rules out every candidate that fills an array."""
+    return obstacle_to_others(task) or obstacle_to_array(task)
+
+
+def obstacle_to_others(task: Task) -> str | None:
+    """Return what rules out the candidates for real values, beside the engines."""
     # Least squares would follow outliers, and on the logarithms of counts it falls short.
     if not isinstance(task.noise, Gaussian):
         return f"the {task.noise.name} likelihood"
@@ -56,7 +62,15 @@ def obstacle_to_plain(task: Task) -> str | None:
         return "censored"
     if task.options.engine != AUTO:
         return f"engine={task.options.engine!r}"
-    return process_option(task) or kernel_option(task.options) or obstacle_to_array(task)
+    return process_option(task) or kernel_option(task.options)
+
+
+def obstacle_to_links(task: Task) -> str | None:
+    """Return an option that asks for the tensor process alone, on data that are links."""
+    options = replace(task.options, shared=())
+    if options.engine != AUTO:
+        return f"engine={options.engine!r}"
+    return process_option(replace(task, options=options)) or kernel_option(options)
 
 
 def obstacle_to_grid(task: Task, shape: Sequence[int]) -> str | None:

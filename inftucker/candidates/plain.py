@@ -47,6 +47,7 @@ class Plain(Candidate):
     One that works `on_departures` fills the data less their additive means, and adds those back.
     """
 
+    is_engine = False
     method: ClassVar[str]  # its name in a model file
     on_departures: bool = field(default=False, kw_only=True)
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from inftucker.candidates.base import Candidate, Moments, Task
-from inftucker.candidates.plain import Plain
 from inftucker.data.observations import Observations
 from inftucker.ensemble import weights
 from inftucker.ensemble.evidence import Evidence
@@ -56,7 +55,7 @@ class Trial:
 
     @property
     def is_engine(self) -> bool:
-        return not isinstance(self.candidate, Plain)
+        return self.candidate.is_engine
 
 
 class Contest:

@@ -83,7 +83,8 @@ class Fitted:
     @property
     def is_listed(self) -> bool:
         """Whether it can predict some cells without holding them all."""
-        return self.engine_name == "entries" and len(self.ensemble.members) == 1
+        others = (own.posterior.kind for own in self.ensemble.members[1:])
+        return self.engine_name == "entries" and all(kind == "ratings" for kind in others)
 
     @property
     def shape(self) -> tuple[int, ...]:

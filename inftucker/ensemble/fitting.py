@@ -11,6 +11,7 @@ from inftucker.candidates import choice, mixed
 from inftucker.candidates.base import Candidate, Fit, Task
 from inftucker.candidates.choice import Entrants
 from inftucker.candidates.process.entries.partition import degrees_of
+from inftucker.candidates.ratings.candidate import are_ratings
 from inftucker.data.observations import Observations
 from inftucker.ensemble import censoring, rehearsals, scoring, verdict
 from inftucker.ensemble.census import Census
@@ -67,7 +68,9 @@ def weighed(
     if task.source is not None:  # the data here may be only a sample
         census = replace(census, counts=degrees_of(task.source, task.data.shape))
     hidden = None if isinstance(share, str) else share
-    planned = rehearsals.plan(task.data, census, task.findings, hidden, rng, task.asked)
+    # Of ratings, people ask about cells like the listed ones, and not about the usual gap.
+    asked = np.zeros((), bool) if are_ratings(task) else task.asked
+    planned = rehearsals.plan(task.data, census, task.findings, hidden, rng, asked)
     if planned is None:
         return alone(setup, entrants.engines[0], rng)
     truth = cache(

@@ -21,6 +21,10 @@ class Validation:
         The share of the values inside their 90% intervals.
     baselines : dict
         The RMSE of ``"slice means"`` and, if a mode is ordered, of ``"interpolation"``.
+        With a `ranking`, ``"popularity"`` is the MRR of the entities' numbers of links.
+    ranking : dict or None
+        For binary data with unlisted zeros, where each hidden link's head and tail came among the
+        entities that make no listed link: ``"mrr"``, the mean of 1 / rank, and ``"hits@10"``.
     weights : dict
         From the name of each candidate that was tried to its mean share of the fills.
     by_variable : dict or None
@@ -54,6 +58,7 @@ class Validation:
     by_variable: dict[Any, tuple[float, float]] | None = field(default=None, repr=False)
     unrehearsed: float = 0.0
     wrong_classes: float | None = None
+    ranking: dict[str, float] | None = None
 
     @property
     def n_cells(self) -> int:

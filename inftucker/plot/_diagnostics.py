@@ -89,7 +89,7 @@ def of_self_check(model: Results, n_bins: int = 10) -> Curve | None:
         ranks = check.ranks[are_numbers(model, check.indices)]
         if len(ranks):
             return _coverages(ranks, np.broadcast_to(shares, (len(shares), len(ranks))))
-    if not model._state.noise.is_binary:
+    if not model._state.noise.is_binary or (check.ranking and check.values.all()):
         return None
     return _frequencies(check.predicted[:, None], check.values[:, None] > 0, n_bins)
 

@@ -20,6 +20,12 @@ def headline(model: Results) -> list[tuple[str, str]]:
     check = model.validation_
     if check is None:
         return []
+    if check.ranking:
+        return [
+            (number(check.ranking["mrr"]), "MRR of the hidden links"),
+            (number(check.baselines["popularity"]), "MRR by popularity"),
+            (share(check.ranking["hits@10"]), "were in the top ten"),
+        ]
     if not check.baselines:
         return [(share(1 - check.rmse**2), "of the cells set aside got the right class")]
     figures = [(number(check.rmse), f"{_measure(model)} on cells set aside")]
@@ -46,6 +52,13 @@ def section(model: Results, census: Census | None) -> Markup:
             "cells that it has not seen. Measure that with cross_validate, or inftucker evaluate.",
             class_="alert",
         )
+    won = [[name, share(weight)] for name, weight in check.weights.items() if weight >= 0.005]
+    weights = table(["candidate", "share of the fills"], won, 1) if len(won) > 1 else Markup()
+    if check.ranking:
+        text = "The fit hid some links, and ranked each one's head and tail among all the entities."
+        ranks = {"this model": check.ranking["mrr"], "popularity": check.baselines["popularity"]}
+        meaning = note("MRR is the mean of 1 / rank. Higher is better, and 1 is perfect.")
+        return joined([element("p", text), _errors(ranks, "MRR"), meaning, weights])
     text = (
         f"The fit set {check.n_cells:,} cells aside, in {check.n_gaps:,} gaps, and predicted them."
     )
@@ -62,9 +75,7 @@ def section(model: Results, census: Census | None) -> Markup:
     if (best := min(errors, key=errors.__getitem__)) != "this model":
         alert = f"A plain baseline, {best}, did better than the model on these cells."
         parts.append(element("p", alert, class_="alert"))
-    won = [[name, share(weight)] for name, weight in check.weights.items() if weight >= 0.005]
-    if len(won) > 1:
-        parts.append(table(["candidate", "share of the fills"], won, 1))
+    parts.append(weights)
     figures = []
     if _diagnostics.of_self_check(model) is not None:
         ax = plot.calibration(model, ax=pictures.axes(6, 4.6))

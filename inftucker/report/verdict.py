@@ -42,6 +42,12 @@ def _judged(model: Results) -> tuple[str, str, bool]:
     check = model.validation_
     if check is None:
         return "The fills are unchecked.", "No value was hidden to test them.", False
+    if check.ranking:
+        text = "To test itself, the model hid some links. It put the missing end of "
+        text += f"{share(check.ranking['hits@10'])} of them among its top ten."
+        if check.ranking["mrr"] < (1 + MIN_GAIN) * check.baselines["popularity"]:
+            return "The ranking is no better than popularity's.", text, False
+        return "The ranking beats popularity's.", text, True
     text = f"To test itself, the model hid {check.n_cells:,} known values, in gaps like yours."
     doubts = []
     if check.baselines:
@@ -74,7 +80,7 @@ def _judged(model: Results) -> tuple[str, str, bool]:
 
 def _by_variable(model: Results) -> Markup:
     check, labels, rows = model.validation_, model._state.labels, []
-    if check is None or not (check.baselines or labels.has_classes):
+    if check is None or check.ranking or not (check.baselines or labels.has_classes):
         return Markup()
     figures, variables = check.by_variable, labels.variables if labels.has_classes else {}
     if figures is None and "variable" in labels.mode_names and has_intervals(model):

@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inftucker.candidates.links.posterior import LinkPosterior
 from inftucker.data import checks
 from inftucker.ensemble.fitted import Fitted
+from inftucker.inference import progress
 from inftucker.io.labels import matching
 from inftucker.io.messages import unused
+from inftucker.ops import _links
 
-MAX_SEARCHED = 10**9  # cells, over all the queries
+MAX_SEARCHED = 10**9  # cells, for one query
 _BLOCK = 2**18
+_SPARE = 5  # in a shortlist, as its scores are rounded otherwise
 
 
 def top(
@@ -25,48 +29,44 @@ def top(
     n, (fixed, queries), shape = checks.whole("n", n), _queries(fitted, given), fitted.shape
     free = [k for k in range(len(shape)) if k not in fixed]
     size = math.prod(lengths := [shape[k] for k in free])
-    if not free or size * len(queries) > MAX_SEARCHED:
+    if not free or size > MAX_SEARCHED:
         raise ValueError(
-            f"top would search {size * len(queries) * bool(free):,} cells, and takes 1 to "
+            f"top would search {size * bool(free):,} cells for a query, and takes 1 to "
             f"{MAX_SEARCHED:,}: fix {'more' if free else 'fewer'} of the modes"
         )
-    known = pd.MultiIndex.from_arrays(_known(fitted).T) if not listed else None
-    cells, scores, owners = np.zeros((0, len(shape)), int), np.zeros(0), np.zeros(0, int)
-    done = []
-    for start in range(0, size * len(queries), _BLOCK):
-        whose, places = np.divmod(np.arange(start, min(start + _BLOCK, size * len(queries))), size)
-        block = np.empty((len(whose), len(shape)), int)
-        block[:, fixed], block[:, free] = (
-            queries[whose],
-            np.transpose(np.unravel_index(places, lengths)),
-        )
-        if known is not None:
-            is_new = known.get_indexer(pd.MultiIndex.from_arrays(block.T)) < 0
-            block, whose = block[is_new], whose[is_new]
-        if len(block):
-            means = fitted.predictive(block, is_for_means=True).expectation()
-            cells, scores, owners = (
-                np.vstack([cells, block]),
-                np.append(scores, means),
-                np.append(owners, whose),
-            )
-            order = np.lexsort([-scores, owners])
-            order = order[np.arange(len(order)) - np.searchsorted(owners[order], owners[order]) < n]
-            is_open = owners[order] == whose[-1]  # the last query may go on in the next block
-            done.append((cells[order[~is_open]], scores[order[~is_open]]))
-            cells, scores, owners = (own[order[is_open]] for own in (cells, scores, owners))
-    cells, scores = map(np.concatenate, zip(*done, (cells, scores)))
+    known = np.zeros((0, len(shape)), int) if listed else _known(fitted)
+    places, engine = np.arange(min(size, _BLOCK))[None], fitted.engine
+    if isinstance(engine, LinkPosterior) and not listed and engine.is_end(free):
+        places = engine.shortlist(queries, free[0], size := min(n + _SPARE, size), known)
+    is_known, parts = pd.MultiIndex.from_arrays(known.T).unique().get_indexer, []
+    places, step = np.broadcast_to(places, (len(queries), places.shape[1])), _BLOCK // size or 1
+    for block in (slice(first, first + step) for first in range(0, len(queries), step)):
+        count = len(queries[block])
+        best, scores = np.zeros((count, 0, len(shape)), int), np.zeros((count, 0))
+        for start in range(0, size, _BLOCK):
+            own = np.unravel_index(start + places[block, : size - start], lengths)
+            cells = np.repeat(queries[block, None], own[0].shape[1], axis=1)
+            cells[..., free] = np.stack(own, axis=-1)
+            flat = cells.reshape(-1, len(shape))
+            means = fitted.predictive(flat, is_for_means=True).expectation()
+            means = np.where(is_known(pd.MultiIndex.from_arrays(flat.T)) < 0, means, -np.inf)
+            best, scores = np.hstack([best, cells]), np.hstack([scores, means.reshape(count, -1)])
+            kept = _links.best_places(scores, min(n, scores.shape[1]), _links.n_threads())
+            best, scores = (x[np.arange(count)[:, None], kept] for x in (best, scores))
+            progress.tick()
+        parts.append((best[scores > -np.inf], scores[scores > -np.inf]))
+    cells, scores = map(np.concatenate, zip((queries[:0], np.zeros(0)), *parts))
     columns = {name: labels_of(k)[cells[:, k]] for k, name in enumerate(fitted.labels.mode_names)}
     return pd.DataFrame(columns | {unused("score", columns): scores})
 
 
 def _known(fitted: Fitted) -> np.ndarray:
     indices, values = fitted.own_data("top").listed()
-    return np.unique(indices[~np.isnan(values)], axis=0)
+    return indices[~np.isnan(values)]
 
 
 def _queries(fitted: Fitted, given: Any) -> tuple[list[int], np.ndarray]:
-    """The fixed modes, and a row of their entities for each query."""
+    """The fixed modes, and a cell with their entities for each query."""
     if not isinstance(given, Mapping):
         raise ValueError(
             f"top needs a dict from modes to entities, such as {{0: 3}}, not {given!r}"
@@ -83,4 +83,4 @@ def _queries(fitted: Fitted, given: Any) -> tuple[list[int], np.ndarray]:
     )
     for k, own in zip(modes, each):
         cells[:, k] = own
-    return modes, checks.cell_indices(cells, fitted.shape)[:, modes]
+    return modes, checks.cell_indices(cells, fitted.shape)

@@ -20,6 +20,9 @@ _ENGINES = {
     "classes": "the tensor process with a mode over the classes",
     "entries": "the tensor process on the entries",
     "stationary": "the stationary engine",
+    "bilinear": "a bilinear model",
+    "neighbours": "the entities' neighbours",
+    "paths": "paths in the graph",
 }
 _SOURCES = {"positions": "position", "labels": "its labels", "features": "its feature"}
 _WARPS = {"sqrt": "a square root", "log": "a logarithm"}
@@ -165,7 +168,8 @@ def _winners(fitted: Fitted) -> str:
     parts = [f"{share:.0%} from {name}" for name, share in won.items()]
     text = f"They come from {next(iter(won))}" if len(won) == 1 else f"They come {', '.join(parts)}"
     n_lost = len(weights) - len(won)
-    lost = f" {n_lost} other candidate{'s' * (n_lost > 1)} earned no weight." if n_lost else ""
+    others = "One other model was" if n_lost == 1 else f"{n_lost} other models were"
+    lost = f" {others} tried, and did not help." if n_lost else ""
     return f"{text}.{lost}"
 
 
@@ -173,6 +177,12 @@ def _rehearsal(fitted: Fitted) -> list[tuple[str, str]]:
     check, notes = fitted.validation, fitted.notes
     if check is None:
         return [("Self-check", f"None, as {notes.get('unchecked', 'it is turned off')}.")]
+    if check.ranking:
+        mrr, hits, plain = *check.ranking.values(), check.baselines["popularity"]
+        return [
+            ("Self-check", "The fit hid some links, and ranked their heads and tails among all."),
+            ("Ranking", f"{hits:.0%} came in the top ten. MRR {mrr:.3f}; popularity {plain:.3f}."),
+        ]
     hidden = f"{check.n_cells:,} values in {check.n_gaps:,} gap{'s' * (check.n_gaps > 1)}"
     lines = [("Self-check", f"The fit hid {hidden} and predicted them: {notes['rehearsed']}.")]
     if not check.baselines:

@@ -28,7 +28,7 @@ VERSION = 4
 _CHECKED_CELLS = ("indices", "values", "predicted", "ranks")
 _CHECKED_FIGURES = (
     *("rmse", "coverage", "baselines", "n_gaps"),
-    *("weights", "unrehearsed", "wrong_classes"),
+    *("weights", "unrehearsed", "wrong_classes", "ranking"),
 )
 
 

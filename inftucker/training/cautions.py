@@ -108,7 +108,9 @@ def about_fit(outcome: Outcome, unchecked: str) -> list[str]:
     doubts, check, winner = [], outcome.validation, outcome.winner
     if unchecked.endswith(TOO_FEW[4:]):
         doubts.append(unchecked + ", so the error bars are unchecked")
-    if check is not None and winner is not None:
+    if check is not None and check.ranking and winner is not None:
+        doubts.append("popularity alone ranked the hidden links better than the model did")
+    elif check is not None and winner is not None:
         doubts.append(
             f"the plain baseline, {winner}, beat the model on the cells set aside: an RMSE of "
             f"{check.baselines[winner]:.3g} against {check.rmse:.3g}. See summary(), and "

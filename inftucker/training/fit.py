@@ -23,6 +23,8 @@ from inftucker.ensemble import fitting, readings
 from inftucker.ensemble.contest import Setup
 from inftucker.ensemble.fitted import Fitted
 from inftucker.ensemble.fitting import Outcome
+from inftucker.ensemble.links import fitting as links
+from inftucker.ensemble.links import holdout
 from inftucker.ensemble.readout import Readout
 from inftucker.io import workers
 from inftucker.io.labels.features import Scaling
@@ -104,7 +106,10 @@ def _trained(
     is_array = not is_listed or not (data.zero_weight or limits.obstacle_to_array(setup.task))
     doubts = cautions.about_data(inputs, findings, wild, is_listed)
     doubts += [entrants.warning] if entrants.warning else []
-    unchecked = _reason_not_to_rehearse(setup.task, is_listed)
+    is_ranked = data.zero_weight > 0
+    are_links = not (may_divide and is_listed) and (is_ranked or not limits.obstacle_to_links(raw))
+    are_links = are_links and holdout.are_links(setup.task)
+    unchecked = _reason_not_to_rehearse(setup.task, is_listed and not are_links)
     for doubt in doubts:
         warn(doubt)
 
@@ -137,6 +142,8 @@ def _trained(
         entrants = choice.Entrants(entrants.engines[:1])
     if unchecked:
         outcome = fitting.alone(setup, entrants.engines[0], rng)
+    elif are_links:
+        outcome = links.weighed(setup, entrants.engines[0], is_ranked, rng)
     else:
         if source is not None:  # the rehearsal is planned on a sample
             data = cluster.sample(source, given.shape, n_listed, rng)

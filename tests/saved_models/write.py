@@ -63,6 +63,14 @@ def models():
     yield "mixed", toy.learn(people, "auto", max_iter=6)
     study = {"assay": array, "age": xr.DataArray([30, 41, np.nan, 55], {"site": SITES[2:]})}
     yield "coupled", toy.learn(study, "auto", max_iter=6)
+    ties = rng.random((30, 2, 30)) < 0.06
+    ties[:, 0] |= ties[:, 0].T
+    graph = Entries(np.argwhere(ties), np.ones(ties.sum()), ties.shape, unlisted="zero")
+    yield "links", toy.learn(graph, "auto", likelihood="probit", shared=(0, 2), max_iter=6)
+    stars = np.add.outer(*rng.normal(1.5, 0.7, (2, 40)))
+    stars = rng.normal(stars, rng.lognormal(-1.5, 1, (40, 1))).round().clip(1, 5)
+    stars[rng.random(stars.shape) < 0.8] = np.nan
+    yield "ratings", toy.learn(stars, "auto", max_iter=6)
     yield from labelled_models(array)
 
 

@@ -49,6 +49,16 @@ class EntriesPosterior(LatentPosterior):
         variance /= len(self.draws)
         return mean, variance
 
+    def mean_tucker(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Return a core, and a matrix for each mode, whose product is about the latent mean."""
+        parameters, count = self.draws.mean, len(self.draws)
+        rows = [
+            sum(Projection(mode, self.draws[i], np.arange(n)).features for i in range(count))
+            for mode, n in zip(self.modes, self.shape)
+        ]
+        core = parameters[CORE] * math.exp(parameters[AMPLITUDE] / 2)
+        return core, [np.asarray(own) / count for own in rows]
+
     def _at(self, parameters: Parameters, indices: np.ndarray) -> np.ndarray:
         moments = np.empty((2, len(indices)))
         for start in range(0, len(indices), BLOCK):
