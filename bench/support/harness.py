@@ -22,6 +22,7 @@ import inftucker
 
 Row = dict[str, Any]
 LIBRARIES = ("inftucker", "numpy", "scipy", "tensorly", "pykronecker", "smurff", "pyttb", "dask")
+LIBRARIES += ("pykeen", "implicit", "pykrige", "statsforecast")
 SPIN_DOWN = 0.15  # seconds that idle BLAS and OpenMP threads need to stop spinning
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
