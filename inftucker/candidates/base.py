@@ -138,6 +138,10 @@ class Candidate(ABC):
         """Return the candidates that are worth their cost only where this one does well."""
         return []
 
+    def is_specialist(self, task: Task) -> bool:
+        """Whether it is made for the task's empty slices, of which too few can be hidden."""
+        return False
+
     def is_called_for(self, task: Task, errors: Mapping["Candidate", float]) -> bool:
         """Whether to try it as a reserve, given errors as multiples of the best engine's."""
         return False

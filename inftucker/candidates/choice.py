@@ -58,7 +58,7 @@ def entrants(task: Task) -> Entrants:
     plain: list[Candidate] = [Means(), Ratings()]
     plain += [Interpolation(k) for k in range(len(shape)) if k in axes or len(shape) > 2]
     plain += [Trend(k, is_cautious) for k in axes for is_cautious in (False, True)]
-    plain += [Sites(k) for k in task.findings.placed]
+    plain += [Sites(k, tuple(own)) for k, own in task.findings.placed.items()]
     plain += [Rows(columns) for columns in Rows.layouts(shape)]
     plain += [Copula(task.slots.mode)] if task.slots else []
     if task.side is not None and task.side.views:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import scipy.ndimage
 
+from inftucker.data.observations import margin
 from inftucker.data.options import AUTO, Options
 from inftucker.detect import order
 from inftucker.detect.order import Axis
@@ -33,7 +35,9 @@ def ordered_modes(
         if own.shape[1] == 1 and len(np.unique(own)) == len(own):
             axis = Axis(own[:, 0], "features")
         elif spelled is not None:
+            is_ring = names.suggests_longitude(labels.mode_names[k])
             axis = Axis(spelled.values, "labels")
+            axis = _cut_open(axis, tensor, k) if tensor is not None and is_ring else axis
         else:
             axis = Axis(sequence(labels, k, length).astype(float), "positions")
         if options.ordered != AUTO:
@@ -49,6 +53,21 @@ def ordered_modes(
 
     axes = side_by_side(axis_of, range(len(features)), 0 if tensor is None else tensor.size)
     return {k: axis for k, axis in enumerate(axes) if axis is not None}
+
+
+def _cut_open(axis: Axis, tensor: np.ndarray, mode: int) -> Axis:
+    """Longitudes as a line. One that goes all round is cut where the fewest gaps are near.
+
+    Any other is cut at its widest step, so that it runs on across 180 degrees, or 0.
+    """
+    degrees = axis.coordinates[axis.order]
+    steps = np.diff(degrees, prepend=degrees[-1] - 360)
+    if steps[0] <= 0 or np.abs(degrees).max() > 360:
+        return axis
+    gaps = margin(np.isnan(tensor), mode)[axis.order]
+    near = scipy.ndimage.gaussian_filter1d(gaps + np.roll(gaps, 1), 2, mode="wrap")
+    first = steps.argmax() if steps.max() > 1.5 * np.median(steps) else near.argmin()
+    return Axis(axis.coordinates + 360 * (axis.coordinates < degrees[first]), "labels")
 
 
 def _is_a_measure(labels: Coordinates, name: str) -> bool:

@@ -10,6 +10,7 @@ from inftucker.data.options import AUTO, Options
 from inftucker.detect import axes as finding_axes
 from inftucker.detect import units as finding_units
 from inftucker.detect.order import Axis, is_only_a_trend
+from inftucker.detect.places import Places
 from inftucker.detect.timeline import Timeline
 from inftucker.detect.units import Units
 from inftucker.io.labels.record import Labels
@@ -30,7 +31,7 @@ class Findings:
     shared: tuple[int, ...] = ()
     symmetric: bool = False
     linked: tuple[int, ...] = ()  # the modes that other blocks share
-    placed: tuple[int, ...] = ()  # the modes whose entities have places, or other measures
+    placed: dict[int, Places] = field(default_factory=dict)  # the modes with two or more measures
     other_units: tuple[Units, ...] = ()
 
     def timeline(self, shape: tuple[int, ...]) -> Timeline | None:
@@ -60,9 +61,9 @@ def find(
     )
     if units.variables is not None and options.ordered == AUTO:
         axes.pop(units.variables, None)
-    placed = [k for k, own in enumerate(features) if sum(len(np.unique(x)) > 2 for x in own.T) > 1]
+    placed = {k: own for k, x in enumerate(features) if (own := Places.of(labels, k, x))}
     found = Findings(units, axes, shared=options.shared, symmetric=options.symmetric)
-    found = replace(found, other_units=tuple(others), placed=tuple(placed))
+    found = replace(found, other_units=tuple(others), placed=placed)
     if tensor is None:
         return found
     long_modes = finding_axes.long_modes(tensor, axes, options, units.variables)

@@ -9,6 +9,7 @@ import numpy as np
 from inftucker.detect.findings import Findings
 
 MIN_LAYER_SHARE = 0.05  # of the gaps
+NEARLY_EMPTY = 0.85  # the share of a slice that is missing, in a tensor that is mostly known
 MIN_EXPLAINED = 0.1  # of the variance of a fibre's being empty, by the entities that it belongs to
 
 
@@ -24,6 +25,9 @@ def absent_cells(missing: np.ndarray, findings: Findings) -> np.ndarray:
     # a sample in another block.
     for k in {*findings.axes, *findings.linked, *findings.placed}:
         gaps &= ~_empty(missing, [j for j in modes if j != k])
+    for k in modes:  # and a slice that has a few values is like the others
+        slices = [j for j in modes if j != k]
+        gaps &= ~_nearly_empty(missing, slices) | _empty(missing, slices)
     lines: dict[int, tuple[int, ...]] = {
         k: (k,) for k in (int(np.argmax(missing.shape)), *findings.axes)
     }
@@ -69,7 +73,7 @@ def split(missing: np.ndarray, gaps: np.ndarray) -> list[Layer]:
     slices = [tuple(j for j in modes if j != k) for k in modes[::-1]]
     least, rest, layers = MIN_LAYER_SHARE * np.count_nonzero(gaps), gaps, []
     for along in slices + [(k,) for k in modes if len(modes) > 2]:
-        if (empty := _empty(missing, along)).any():
+        if (empty := (_nearly_empty if along in slices else _empty)(missing, along)).any():
             own, length = rest & empty, math.prod(missing.shape[k] for k in along)
             by_chance = rest.mean() ** length * rest.size
             if np.count_nonzero(own) >= max(least, 2 * by_chance, 1):
@@ -77,6 +81,14 @@ def split(missing: np.ndarray, gaps: np.ndarray) -> list[Layer]:
                 rest = rest & ~own
     is_worth = np.count_nonzero(rest) >= max(least, 1) or not layers
     return [*layers, Layer(rest, rest)] if is_worth else layers
+
+
+def _nearly_empty(missing: np.ndarray, along: Sequence[int]) -> np.ndarray:
+    """Of slices. A matrix's are fibres too, and count only if they are empty."""
+    if missing.ndim < 3 or np.count_nonzero(missing) > missing.size / 2:
+        return _empty(missing, along)
+    counts = np.count_nonzero(missing, axis=tuple(along), keepdims=True)
+    return np.asarray(counts > NEARLY_EMPTY * math.prod(missing.shape[k] for k in along))
 
 
 def _empty(missing: np.ndarray, along: Sequence[int]) -> np.ndarray:

@@ -19,12 +19,10 @@ class Move(NamedTuple):
     """Shift the `modes` that are ordered, and shuffle the others. No modes: hide single cells.
 
     The gaps are cut into tiles of these `extents`, and a tile is copied whole or not at all.
-    A `shift` is fixed; otherwise it is drawn.
     """
 
     modes: tuple[int, ...] = ()
     extents: tuple[int, ...] = ()
-    shift: int = 0
 
 
 class Hidden(NamedTuple):
@@ -66,12 +64,6 @@ class Mover:
             yield Move(tuple(modes), usual)
         if smaller != usual and self._tiles(usual)[1][-1] < _FEW_TILES:
             yield from (Move(own, smaller) for own in {*((k,) for k in modes), tuple(modes)})
-        # Empty slices at the end of a series are only like those that end where the data do.
-        if len(modes) == 1 and (k := modes[0]) in self._orders:
-            is_empty = np.moveaxis(self._mask, k, 0).reshape(shape[k], -1)[self._order(k), 0]
-            for shift in (is_empty.argmin(), -is_empty[::-1].argmin()):
-                if shift:
-                    yield Move((k,), shape, int(shift))
 
     def _run_lengths(self, k: int) -> np.ndarray:
         """The length of the run that a gap lies in along mode k: of a long one, and the median."""
@@ -91,7 +83,7 @@ class Mover:
             return scattered(free & ~used, count, self._rng)
         ranks, tiles = self._tiles(move.extents)
         n_tiles, parts, free = int(tiles[-1]) + 1, list[Hidden](), free.ravel().copy()
-        for turn in range(1 if move.shift else MAX_COPIES):
+        for turn in range(MAX_COPIES):
             places = self._moved(ranks, move)
             lands = np.flatnonzero(free[places])
             places, own = places[lands], tiles[lands]
@@ -142,7 +134,7 @@ class Mover:
         for k, (own, length) in enumerate(zip(ranks, self._shape)):
             entities = self._order(k)
             if k in move.modes and k in self._orders:
-                entities = np.roll(entities, -(move.shift or self._rng.integers(1, length)))
+                entities = np.roll(entities, -self._rng.integers(1, length))
             elif k in move.modes:  # in one cycle, so that no entity stays in its place
                 cycle = self._rng.permutation(length)
                 entities = np.roll(cycle, 1)[np.argsort(cycle)]

@@ -9,7 +9,7 @@ import numpy as np
 from inftucker.data import symmetry
 from inftucker.data.observations import Observations
 from inftucker.detect.findings import Findings
-from inftucker.ensemble import layers
+from inftucker.ensemble import futures, layers
 from inftucker.ensemble.census import Census
 from inftucker.ensemble.copier import CENSUS_CELLS, MIN_CELLS, MIN_GAPS, Copier, some
 from inftucker.ensemble.layers import Layer
@@ -90,31 +90,60 @@ def plan(
     missing = np.zeros_like(free) if census.known is None else ~census.known
     missing = missing if asked is None or census.known is None else missing & asked
     absent = layers.absent_cells(missing, findings) if missing.any() else missing
-    copiers = [
-        (role, Copier(data, census, layer, findings.units.mode, rng))
-        for role, layer in _layers(missing, absent)
-    ]
     total = np.count_nonzero(free) / (1 + findings.symmetric)
-    count = share * total if share else _usual_count(copiers, total)
-    count = int(min(count, MAX_HIDDEN_ENTRIES) if census.known is None else count)
-
-    used, drawn, n_gaps = np.zeros_like(free), list[Parts](), 0
-    for _ in range(1 if share else MAX_REHEARSALS):
-        parts = _drawn(copiers, free, used, count, bool(share), rng)
-        copies = [hidden for role, hidden in parts if role == GAP and len(hidden.places)]
-        if not copies:
-            break
-        drawn.append(parts)
-        for hidden in copies:
-            used.flat[hidden.places] = True
-            n_gaps += len(np.unique(hidden.gaps))
-        if n_gaps >= MIN_GAPS and np.count_nonzero(used) >= MIN_CELLS:
-            break
+    others, ahead, moves = missing.copy(), Parts(), list[Move]()
+    if missing.any() and missing.ndim > 1 and not findings.symmetric:
+        for future in futures.find(data, free, findings.axes, share):
+            others &= ~future.gaps
+            ahead.append((GAP, future.copy))
+            moves.append(Move((future.mode,)))
+    drawn = list[Parts]()
+    if not ahead or np.count_nonzero(others) > layers.MIN_LAYER_SHARE * np.count_nonzero(missing):
+        copiers = [
+            (role, Copier(data, census, layer, findings.units.mode, rng))
+            for role, layer in _layers(others, absent & others)
+        ]
+        count = share * total if share else _usual_count(copiers, total)
+        count = int(min(count, MAX_HIDDEN_ENTRIES) if census.known is None else count)
+        most = 1 if share or ahead else MAX_REHEARSALS
+        drawn = _repeated(copiers, free, count, bool(share), most, bool(findings.placed), rng)
+        moves += [copier.move for role, copier in copiers if role == GAP]
+    if ahead:  # by itself, as other copies would spoil the ends of the series
+        rest = free.copy()
+        rest.flat[np.concatenate([own.places for _, own in ahead])] = False
+        n_lone = 0 if drawn else min(int(MAX_LONE_SHARE * MIN_SHARE * total), MAX_LONE_CELLS)
+        drawn.append([*ahead, (LONE, scattered(rest, n_lone, rng))])
     if not drawn:
         return None
     each = [_joined(own, data, census, findings, MAX_SCORED // len(drawn), rng) for own in drawn]
-    moves = [copier.move for role, copier in copiers if role == GAP]
     return _gathered(each, moves, data, census, (missing, absent), rng)
+
+
+def _repeated(
+    copiers: Sequence[tuple[int, Copier]],
+    free: np.ndarray,
+    count: int,
+    is_required: bool,
+    most: int,
+    has_sites: bool,
+    rng: np.random.Generator,
+) -> list[Parts]:
+    """Draw up to the `most` rehearsals, until they have enough gaps and cells."""
+    used, drawn, n_gaps = np.zeros_like(free), list[Parts](), np.zeros(len(copiers))
+    for _ in range(most):
+        parts = _drawn(copiers, free, used, count, is_required, rng)
+        copies = {i: own for i, (role, own) in enumerate(parts) if role == GAP and len(own.places)}
+        if not copies:
+            break
+        drawn.append(parts)
+        for i, hidden in copies.items():
+            used.flat[hidden.places] = True
+            n_gaps[i] += len(np.unique(hidden.gaps))
+        # Empty sites are what their users ask about, so other gaps do not make up for them.
+        count_of_gaps = n_gaps[0] if has_sites else n_gaps.sum()
+        if count_of_gaps >= MIN_GAPS and np.count_nonzero(used) >= MIN_CELLS:
+            break
+    return drawn
 
 
 def _layers(missing: np.ndarray, absent: np.ndarray) -> list[tuple[int, Layer]]:
@@ -151,7 +180,11 @@ def _drawn(
     free, parts = free.copy(), []
     for i, (role, copier) in enumerate(copiers):
         most = int(sizes[i] / sizes.sum() * (count - n_lone))
-        counts = most if is_required else MIN_CELLS, most, count if i == largest else most
+        counts = (
+            most if is_required else MIN_CELLS,
+            most,
+            count if i == largest else min(2 * most, count),
+        )
         parts.append((role, hidden := copier.draw(free, used, counts)))
         free.flat[hidden.places] = False
     return [*parts, (LONE, scattered(free, n_lone, rng))]

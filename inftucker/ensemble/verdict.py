@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from inftucker.candidates.rows.sites import Sites
 from inftucker.ensemble import totals, weights
-from inftucker.ensemble.census import OF_EMPTY_FIBRES, Census
+from inftucker.ensemble.census import Census
 from inftucker.ensemble.contest import MIN_WEIGHT, Contest, Trial
 from inftucker.ensemble.error_bars import Errors, Even, Regression
 from inftucker.ensemble.evidence import Evidence
@@ -26,7 +25,6 @@ from inftucker.likelihoods.predictive import Predictive, ScaledPredictive
 
 _SURE_WEIGHT = 0.95  # in some real gap, for which a candidate stays however small its mean share
 _DUE_FALL = 0.97  # of the gaps' standard deviations, from a draft to the final fit
-_TOLERATED = 1.05  # times the least error
 _MAX_REGRESSED = 5000
 _MIN_NUMBERS = 10  # among the rehearsed cells of a mixed tensor, to learn error bars from
 _DISCRETE_FACTORS = 2.0 ** np.array([-1.5, -1, -0.5, 0, 0.5, 1])
@@ -75,14 +73,8 @@ def _weights(contest: Contest, trials: Sequence[Trial], misses: Misses) -> Weigh
     mode = contest.readout.scale.mode
     is_engine = np.array([trial.is_engine for trial in trials])
     count = 0 if mode is None else contest.task.data.shape[mode]
-    found = Weights.fit(misses, is_engine, mode, count)
-    # Few sites can be hidden, so they barely move the weights. Kriging is the one candidate that
-    # is made for them, and it keeps them unless it is clearly worse.
-    losses = np.linalg.norm(misses.errors[:, np.isin(misses.classes, OF_EMPTY_FIBRES)], axis=1)
-    for i, trial in enumerate(trials):
-        if isinstance(trial.candidate, Sites) and 0 < losses[i] <= _TOLERATED * losses.min():
-            found.table[:, OF_EMPTY_FIBRES] = np.eye(len(trials))[i]
-    return found
+    is_specialist = np.array([trial.candidate.is_specialist(contest.task) for trial in trials])
+    return Weights.fit(misses, is_engine, mode, count, is_specialist)
 
 
 def judge(

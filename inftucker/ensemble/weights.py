@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inftucker.ensemble.census import N_CLASSES
+from inftucker.ensemble.census import N_CLASSES, OBSERVED, OF_EMPTY_FIBRES
 from inftucker.ops._inner import on_simplex
 
 PRIOR_CELLS = 150.0  # that show the overall weights, added to each class's and each variable's
 GAP_POWER = 0.6  # the n cells of one gap count as n to this power
 MIN_CELLS_OF_A_VARIABLE = 8
-RIDGE = 3.0  # over the number of gaps: the share by which each squared error is raised
+RIDGE = 3.0  # over the number of gaps: the share by which each candidate's own error is raised
 MAX_WORTH_OF_GAP = 40.0  # in cells
 MANY_GAPS = 30  # from which each class and variable is believed, whatever the gain overall
-SURE_GAIN, MIN_SURE_CELLS = 2.0, 50  # the ratio of the squared errors, and the cells that show it
+SURE_GAINS = 2.0, 4.0  # ratios of squared errors: that may be chance, and that cannot
+MIN_SURE_CELLS, MIN_GAPS_APART = 50, 8
 _LEAST_CHANCE = 0.01  # so that one wrong label cannot decide
 _MIXTURE_ROUNDS = 30
 _USUAL_ERROR = 0.75  # of a number, in standard deviations: its log loss is half its square in these
@@ -47,8 +48,35 @@ class Weights:
 
     @classmethod
     def fit(
-        cls, misses: Misses, is_engine: np.ndarray, mode: int | None, n_entities: int
+        cls,
+        misses: Misses,
+        is_engine: np.ndarray,
+        mode: int | None,
+        n_entities: int,
+        is_specialist: np.ndarray | None = None,
     ) -> "Weights":
+        """Weigh the empty fibres apart from the other gaps, as what fills one seldom fills both.
+
+        A candidate that `is_specialist` for those is trusted there as the engines are elsewhere.
+        """
+        are_empty = np.isin(misses.classes, OF_EMPTY_FIBRES)
+        own = misses.take(np.flatnonzero(are_empty & ~misses.is_extra))
+        if len(own.gaps) >= MIN_SURE_CELLS:  # then copies of absent cells have no say in them
+            misses = misses.take(np.flatnonzero(~(are_empty & misses.is_extra)))
+        table = cls._of_like_gaps(misses, is_engine, mode, n_entities)
+        is_led = is_specialist is not None and is_specialist.any()
+        sizes = np.bincount(own.gaps)
+        are_many = len(own.gaps) ** 2 >= MIN_GAPS_APART * sizes @ sizes
+        if len(is_engine) > 1 and len(own.gaps) and (is_led or are_many):
+            is_safe = is_specialist if is_specialist is not None and is_led else is_engine
+            apart = cls._of_like_gaps(own, is_safe, mode, n_entities)
+            table[:, OF_EMPTY_FIBRES] = apart[:, OF_EMPTY_FIBRES]
+        return cls(table, mode)
+
+    @staticmethod
+    def _of_like_gaps(
+        misses: Misses, is_engine: np.ndarray, mode: int | None, n_entities: int
+    ) -> np.ndarray:
         """Weigh overall, then by class, then by entity.
 
         Observed cells, and classes that were never rehearsed, are left to the engines.
@@ -59,7 +87,7 @@ class Weights:
         table = np.zeros((n_entities + 1, N_CLASSES, len(is_engine)))
         table[..., is_engine] = overall(usual.of(is_engine))
         if len(is_engine) == 1:
-            return cls(table, mode)
+            return table
         gram, safe, best = _gram(usual.errors), table[0, 0], overall(usual)
         trust = _trust(usual, safe, best)
         hedged = safe + trust * (best - safe)
@@ -80,7 +108,10 @@ class Weights:
                 table[entity, number] = on_simplex(
                     _pooled(misses.errors[:, mine], worth[mine].sum(), own, loss)
                 )
-        return cls(table, mode)
+        for number in range(3, OBSERVED):  # a gap deeper than any copy is most like the deepest
+            if number not in misses.classes and number not in OF_EMPTY_FIBRES:
+                table[:, number] = table[:, number - 3]
+        return table
 
     def at(self, classes: np.ndarray, entities: np.ndarray | int) -> list[np.ndarray]:
         """Return each candidate's weight in cells of these `classes` and `entities`."""
@@ -101,9 +132,14 @@ def overall(misses: Misses) -> np.ndarray:
     grams = [own @ own.T for own in parts]
     sizes = np.bincount(misses.gaps).astype(float)
     # Raising the diagonal favours mixtures, whose gain is surer than a lead in a few gaps.
-    ridge = 1 + np.eye(len(misses.errors)) * RIDGE * (sizes @ sizes) / sizes.sum() ** 2
+    # The error that all the candidates have in common is left out of that.
+    ridge = RIDGE * (sizes @ sizes) / sizes.sum() ** 2
     bags = np.random.default_rng(0).exponential(size=(_N_BAGS, len(grams)))
-    return np.mean([on_simplex(gram * ridge) for gram in np.tensordot(bags, grams, 1)], axis=0)
+    grams = np.tensordot(bags, grams, 1)
+    own = np.diagonal(grams, 0, 1, 2)
+    common = np.array([(w := on_simplex(gram)) @ gram @ w for gram in grams])
+    raised = grams + ridge * (own - common[:, None])[:, None] * np.eye(len(misses.errors))
+    return np.mean([on_simplex(gram) for gram in raised], axis=0)
 
 
 def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
@@ -111,9 +147,8 @@ def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
     gaps = np.unique(misses.gaps, return_inverse=True)[1]
     before, after = (np.bincount(gaps, np.square(w @ misses.errors)) for w in (safe, best))
     # So large a gain is no chance, even in a single gap such as the future of all series.
-    sure = max(1 - SURE_GAIN * after.sum() / (before.sum() + 1e-300), 0) * (
-        len(gaps) >= MIN_SURE_CELLS
-    )
+    sure = float(np.interp(before.sum() / (after.sum() + 1e-300), SURE_GAINS, [0, 1]))
+    sure *= len(gaps) >= MIN_SURE_CELLS
     if len(before) < 2:
         return sure
     gains = np.sqrt(before) - np.sqrt(after)

@@ -6,6 +6,7 @@ Each function takes the axes to draw on as ``ax=``, or makes a figure, and retur
 from inftucker.plot._components import components
 from inftucker.plot._diagnostics import calibration, convergence
 from inftucker.plot._imputations import imputations
+from inftucker.plot._map import map
 from inftucker.plot._modes import factors, similarity
 from inftucker.plot._series import series
 from inftucker.plot._slices import completion
@@ -17,6 +18,7 @@ __all__ = [
     "convergence",
     "factors",
     "imputations",
+    "map",
     "series",
     "similarity",
 ]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from inftucker.plot import _canvas, _places, _series, _slices
+from inftucker.plot import _canvas, _map, _places, _series, _slices
+from inftucker.plot._block import class_names
 from inftucker.plot._census import Census
 from inftucker.report import pictures
 from inftucker.report.markup import Markup, element, joined, note
@@ -31,6 +32,15 @@ def section(model: Results, census: Census) -> Markup:
             pictures.image(axes[0], "A slice as observed, as completed, and how uncertain"),
         ]
     )
+
+
+def map_section(model: Results) -> Markup | None:
+    ground = _map.ground_of(model._state)
+    if ground is None or class_names(model) is not None:
+        return None
+    axes = _map.map(model, ax=pictures.axes(12, 4.8, columns=2))
+    text = "This moment was picked for having both data and gaps. Measured stations have a ring."
+    return joined([note(text), pictures.image(axes[0], "The fills on a map, and how uncertain")])
 
 
 def _fibres(model: Results, census: Census, along: int) -> list[dict[int, int]]:

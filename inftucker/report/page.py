@@ -60,6 +60,7 @@ def _sections(model: Results, census: Census | None) -> dict[str, Markup | None]
         "Gaps": gaps.section(model, census) if census else None,
         "Self-check": check.section(model, census),
         "Fills": fills.section(model, census) if census else None,
+        "Map": fills.map_section(model) if census else None,
         "Imputations": imputations.section(model) if census else None,
         "Entities": entities.section(model),
         "Surprising cells": surprises.section(model, census) if census else None,

@@ -22,6 +22,7 @@ from inftucker.io.labels import matching
 from inftucker.io.labels.coordinates import coordinates
 from inftucker.io.labels.record import Labels
 from inftucker.io.tables.columns import Column
+from inftucker.io.tables.names import suggests_longitude
 from inftucker.likelihoods import RealNoise
 from inftucker.ops import _threads
 from inftucker.training.fit import in_model_units
@@ -138,6 +139,8 @@ def _axis(fitted: Fitted, labels: Labels, features: np.ndarray, k: int) -> Axis:
         places = features[:, 0]
     elif old.source == "labels" and spelled is not None:
         places = spelled.values
+        if suggests_longitude(labels.mode_names[k]):  # the fit may have cut their circle elsewhere
+            places = places + 360 * np.round((old.coordinates.mean() - places) / 360)
     return Axis(np.concatenate([old.coordinates, places]), old.source)
 
 

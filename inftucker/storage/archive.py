@@ -11,6 +11,7 @@ from inftucker.data.observations import Observations
 from inftucker.data.support import Support, Supports
 from inftucker.detect.findings import Findings
 from inftucker.detect.order import Axis
+from inftucker.detect.places import Places
 from inftucker.detect.units import Units
 from inftucker.ensemble.fitted import Fitted
 from inftucker.ensemble.readout import Readout
@@ -131,6 +132,8 @@ def _findings(header: Header, arrays: Arrays, shape: tuple[int, ...]) -> Finding
     for k, axis in axes.items():
         require_shape([shape[k]], axis.coordinates)
     units["bounds"] = tuple(map(tuple, units["bounds"]))
+    placed = header["placed"] if isinstance(header.get("placed"), dict) else {}
+    fields["placed"] = {int(k): Places(*own) for k, own in placed.items()}
     fields |= {"axes": axes, "units": Units(**units)}
     return Findings(**fields)
 

@@ -47,10 +47,12 @@ def test_splines_have_the_least_energy():
     laplacian = np.kron(down.T @ down, np.eye(7)) + np.kron(np.eye(9), across.T @ across)
     energy = (1 - TENSION) * laplacian @ laplacian + TENSION * laplacian
     gaps = np.isnan(values).ravel()
-    pull = energy[gaps][:, ~gaps] @ values.ravel()[~gaps]
+    tilt = np.column_stack([np.ones(63), *np.indices((9, 7)).reshape(2, -1)])
+    plane = tilt @ np.linalg.lstsq(tilt[~gaps], values.ravel()[~gaps])[0]
+    pull = energy[gaps][:, ~gaps] @ (values.ravel() - plane)[~gaps]
     data = Gappy(values, {0: np.arange(9.0), 1: np.arange(7.0)})
     mean = Splines((0, 1)).fill(data, None).mean.ravel()
-    assert_allclose(mean[gaps], -np.linalg.solve(energy[gaps][:, gaps], pull), atol=0.05)
+    assert_allclose((mean - plane)[gaps], -np.linalg.solve(energy[gaps][:, gaps], pull), atol=0.05)
 
 
 def normal_rows(n, rng):

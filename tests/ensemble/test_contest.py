@@ -21,6 +21,7 @@ def test_candidates_on_spare_threads_give_the_results_of_one():
     one, three = (InfTucker(n_threads=n, random_state=0).fit(data) for n in (1, 3))
     assert one.validation_.weights == three.validation_.weights
     assert_array_equal(one.predict(return_std=True), three.predict(return_std=True))
+    one, three = (InfTucker(n_threads=n, random_state=0).fit(waves(2100, 8)) for n in (1, 3))
     assert_array_equal(one.imputations(11), three.imputations(11))
 
 

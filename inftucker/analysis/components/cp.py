@@ -133,7 +133,8 @@ class Problem:
         that like components make. A jump that does harm is undone.
         """
         current, loss = self._swept(start.factors, start)
-        before, reach = current, 0.0
+        # Scale can pass freely between the factors, and jumps would drive it beyond all bounds.
+        before, reach = (current := _balanced(current)), 0.0
         for _ in range(most_rounds - 1):
             ahead = [a + reach * (a - b) for a, b in zip(current.factors, before.factors)]
             found, own = self._swept(
@@ -143,7 +144,7 @@ class Problem:
                 reach = 0.0
                 continue
             is_settled = loss - own < _SETTLED * max(own, _LEAST_UNEXPLAINED)
-            before, current, loss, reach = current, found, own, 1.5 * reach + 0.5
+            before, current, loss, reach = current, _balanced(found), own, 1.5 * reach + 0.5
             if is_settled:
                 break
         progress.tick()

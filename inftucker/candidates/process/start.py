@@ -5,19 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from inftucker.candidates.process.grid.basis import leading_eigenpairs
+from inftucker.data.observations import margin
 from inftucker.ops import _inner
 
 _FILL_RANKS, _MOST_ROUNDS = (2, 3, 4), 4
 _SETTLED = 0.01  # of a fit's sum of squares, by which a round changes it
+_NEARLY_EMPTY = 0.3  # of the cells that the usual slice has
 _JITTER = 0.01
 _LONGEST = 6.0  # row norm; an entity far from all others feels no pull from them
 
 
 def grid_factors(
-    values: np.ndarray, observed: np.ndarray, ranks: Sequence[int], rng: np.random.Generator
+    filled: np.ndarray, ranks: Sequence[int], rng: np.random.Generator
 ) -> list[np.ndarray]:
-    """Return each mode's factors for a tensor of `values`, which are 0 where not `observed`."""
-    filled = _fill_gaps(values, observed, rng)
+    """Return each mode's factors for a tensor whose gaps are `filled`."""
     factors = []
     for mode, rank in enumerate(ranks):
         gram = _inner.mode_gram(filled, filled, mode)
@@ -43,11 +44,20 @@ def normalised(
     return factors + _JITTER * rng.standard_normal(factors.shape)
 
 
-def _fill_gaps(values: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Components of mean-filled data would learn the gaps' pattern: fill them at low rank."""
+def fill_gaps(values: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the `values`, which are 0 where not `observed`, with their gaps filled at low rank.
+
+    Components of mean-filled data would learn the gaps' pattern.
+    """
     if observed.all():
         return values
     filled = values.copy()
+    # The rounds below would take long to find the level of a slice that is nearly empty.
+    for k in range(values.ndim):
+        counts = margin(observed, k)
+        for i in np.flatnonzero((counts > 0) & (counts < _NEARLY_EMPTY * counts.mean())):
+            own, seen = (np.moveaxis(x, k, 0)[i] for x in (filled, observed))
+            own[~seen] = own[seen].mean()
     blocks = [rng.standard_normal((n, min(n, 8))) for n in values.shape]
     gaps, power = (~observed).astype(values.dtype), 0.0
     for rank in _FILL_RANKS:

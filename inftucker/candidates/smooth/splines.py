@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
@@ -12,11 +13,12 @@ import scipy.sparse.linalg
 from inftucker.candidates.base import Arrays, Candidate, Task
 from inftucker.candidates.gappy import Gappy
 from inftucker.candidates.plain import Completion, Filled, Plain
+from inftucker.candidates.smooth import scenes
 from inftucker.candidates.smooth.interpolation import Interpolation
 
 TENSION = 0.3
-MAX_INTERPOLATION_ERROR = 2.0  # over the engines', for splines to be tried
-MAX_UNEVENNESS = 1.5  # the error of interpolation along one mode over that along the other
+MAX_INTERPOLATION_ERROR = 2.0, 3.0  # over the engines', in one plane and in several
+MAX_UNEVENNESS = 2.0, 1.5  # the error of interpolation along one mode over that along the other
 _PULL = 1e-4  # towards the plane's level, which matters only far from all data
 _TOLERANCE, _MAX_ITERATIONS = 1e-3, 150
 _GROWTH = 1.2  # the power of the distance from the data with which the variance grows
@@ -26,7 +28,7 @@ _GROWTH = 1.2  # the power of the distance from the data with which the variance
 class Splines(Plain):
     """In each plane of the two `modes`, the surface u with the least (1 − T)‖∇²u‖² + T‖∇u‖².
 
-    T is the tension. The entities count as evenly spaced.
+    It fills what the plane's trend leaves. T is the tension. The entities count as evenly spaced.
     """
 
     method = "splines"
@@ -41,22 +43,31 @@ class Splines(Plain):
     def is_called_for(self, task: Task, errors: Mapping[Candidate, float]) -> bool:
         """It needs a field: data that interpolate about equally well along both modes."""
         better, worse = sorted(errors.get(Interpolation(k), math.inf) for k in self.modes)
-        return better < MAX_INTERPOLATION_ERROR and worse < MAX_UNEVENNESS * better
+        has_several = len(task.data.shape) > 2
+        is_even = worse < MAX_UNEVENNESS[has_several] * better
+        return is_even and better < MAX_INTERPOLATION_ERROR[has_several]
 
     def fill(self, data: Gappy, earlier: Arrays | None) -> Filled:
         level, surface = data.level(*self.modes), _Surface(data, self.modes)
-        values = surface.laid(np.where(data.missing, 0, data.values - level))
+        known = surface.laid(np.where(data.missing, 0, data.values - level))
         distances, nearest = surface.nearest()
-        values.flat[surface.gaps] = surface.solve(
-            -surface.energy_slope(values).flat[surface.gaps], values.flat[nearest]
-        )
+
+        def through(trends: np.ndarray) -> np.ndarray:
+            rest = np.where(surface.missing, 0, known - trends)
+            slopes = surface.energy_slope(rest).flat[surface.gaps]
+            rest.flat[surface.gaps] = surface.solve(-slopes, rest.flat[nearest])
+            return rest
+
+        values = through(trends := scenes.trends(known, surface.missing))
+        if len(known) > 1:
+            values = through(trends := scenes.trends(known, surface.missing, values + trends))
         # Where the energy is least, its slope at a known cell is what the others leave unexplained.
         slopes = surface.energy_slope(values)[~surface.missing]
         variance = np.zeros(values.shape)
         variance.flat[surface.gaps] = np.mean(slopes**2) / 50 * distances**_GROWTH
         spread = np.mean(values[~surface.missing] ** 2)
         variance *= spread / (variance + spread + 1e-300)
-        return Filled(surface.lifted(values) + level, surface.lifted(variance), {})
+        return Filled(surface.lifted(values + trends) + level, surface.lifted(variance), {})
 
     def draw_scores(self, data: Gappy, fit: Completion, rng: np.random.Generator) -> np.ndarray:
         """Draws of the surface, each over the spread of those at a like distance from the data."""
@@ -117,16 +128,19 @@ class _Surface:
 
     def solve(self, right: np.ndarray, start: np.ndarray | None) -> np.ndarray:
         """Solve Q_gg x = `right` on the gaps, by conjugate gradients."""
-        rows = self._laplacian_rows()
-        matrix = (1 - TENSION) * (rows @ rows.T) + TENSION * rows[:, self.gaps]
-        matrix += _PULL * scipy.sparse.eye_array(len(self.gaps), dtype=np.float32)
         return scipy.sparse.linalg.cg(
-            matrix,
+            self._on_gaps,
             right.astype(np.float32),
             None if start is None else start.astype(np.float32),
             rtol=_TOLERANCE,
             maxiter=_MAX_ITERATIONS,
         )[0]
+
+    @cached_property
+    def _on_gaps(self) -> scipy.sparse.csr_array:
+        rows = self._laplacian_rows()
+        matrix = (1 - TENSION) * (rows @ rows.T) + TENSION * rows[:, self.gaps]
+        return matrix + _PULL * scipy.sparse.eye_array(len(self.gaps), dtype=np.float32)
 
     def _laplacian_rows(self) -> scipy.sparse.csr_array:
         height, width = self._shape[-2:]

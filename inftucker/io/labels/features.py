@@ -95,13 +95,22 @@ def found_numbers(fitted: pd.DataFrame | None, length: int, new: Any = None) -> 
     return np.hstack(parts)
 
 
-def unwrapped(features: np.ndarray, titles: Sequence[Any], fitted: np.ndarray) -> np.ndarray:
+def titles(labels: Labels, mode: int, features: np.ndarray) -> list[str]:
+    """Return the name of each of a mode's `features`, or "": the given ones, then the found."""
+    table, found = labels.features.get(mode, pd.DataFrame()), list[str]()
+    for name in table:
+        found += [str(name)] * found_numbers(table[[name]], len(table)).shape[1]
+    given = labels.feature_names.get(mode, [""] * (features.shape[1] - len(found)))
+    return [*map(str, given), *found]
+
+
+def unwrapped(features: np.ndarray, names: Sequence[Any], fitted: np.ndarray) -> np.ndarray:
     """Return the features with longitudes within half a turn of the `fitted` entities' middle.
 
     Sites on both sides of 180 degrees are then neighbours.
     """
     found = features.copy()
-    for j in (j for j, title in enumerate(titles) if suggests_longitude(str(title))):
+    for j in (j for j, name in enumerate(names) if suggests_longitude(str(name))):
         if np.nanmax(np.abs(fitted[:, j])) <= 360:
             middle = np.degrees(np.angle(np.nanmean(np.exp(1j * np.radians(fitted[:, j])))))
             found[:, j] -= 360 * np.round((found[:, j] - middle) / 360)

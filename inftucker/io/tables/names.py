@@ -81,6 +81,10 @@ def suggests_cluster(name: str) -> bool:
     return suggests_identifier(name) or _ends_in(name, words)
 
 
+def suggests_latitude(name: str) -> bool:
+    return not {"lat", "latitude"}.isdisjoint(_words(name))
+
+
 def suggests_longitude(name: str) -> bool:
     return not {"lon", "lng", "longitude"}.isdisjoint(_words(name)) or name.lower() == "long"
 

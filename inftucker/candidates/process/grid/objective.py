@@ -7,6 +7,7 @@ import numpy as np
 from inftucker.candidates.process import start
 from inftucker.candidates.process.grid.gradient import gradient
 from inftucker.candidates.process.grid.grid import Grid
+from inftucker.candidates.process.grid.on_gaps import OnGaps
 from inftucker.candidates.process.grid.prediction import Average
 from inftucker.candidates.process.grid.prior import Prior
 from inftucker.candidates.process.grid.sites import Sites, sites_for
@@ -73,9 +74,12 @@ class GridObjective(Objective):
         precision, natural_mean = self.sites.precision, self.sites.natural_mean
         observed = precision > _NO_PRECISION
         pilot = np.divide(natural_mean, precision, out=np.zeros_like(precision), where=observed)
+        pilot = start.fill_gaps(pilot, observed, rng)
+        if isinstance(self.grid.solver, OnGaps):  # a solve is slow to find the level of a large gap
+            self.grid.solver.start_at(pilot)
         parameters = {NOISE: self.sites.noise.parameters}
         log_amplitude = 0.0
-        for mode, factors in zip(self.modes, start.grid_factors(pilot, observed, ranks, rng)):
+        for mode, factors in zip(self.modes, start.grid_factors(pilot, ranks, rng)):
             parameters |= mode.start(factors) | {("log_nugget", mode.number): np.log(_START_NUGGET)}
             variances, _ = mode.covariance.diagonal(
                 mode.points(parameters), mode.log_weights(parameters)

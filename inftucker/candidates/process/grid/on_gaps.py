@@ -28,6 +28,10 @@ class OnGaps:
         self._solver = GapSolver(gaps, precision.dtype, aids=self._fibres)
         self._filled = np.divide(natural_mean, precision, out=start, where=observed)
 
+    def start_at(self, guess: np.ndarray) -> None:
+        """Let the next solve start from the gaps of this tensor."""
+        self._solver.scatter(self._solver.gather(guess), self._filled)
+
     def solve(self, system: System, accuracy: Accuracy) -> Solution:
         """Return the posterior mean."""
         site = float(system.precision.flat[self._first])
