@@ -68,7 +68,9 @@ def entrants(task: Task) -> Entrants:
     found = _engines(task)
     columns = task.slots.mode if task.slots else task.findings.units.variables
     columns = int(np.argmin(shape)) if columns is None and len(shape) == 2 else columns
-    is_series = any(isinstance(own, Stationary) for own in found.engines)
+    # A table that is sorted may seem to be a series, but a tensor of more modes does not.
+    engines = [*found.engines, *(found.reserves if len(shape) > 2 else ())]
+    is_series = any(isinstance(own, Stationary) for own in engines)
     if columns is not None and (task.slots or not is_series):
         (plain if task.slots else reserves).append(Neighbours(columns, not task.slots))
     return found._replace(

@@ -15,8 +15,8 @@ MIN_CELLS_OF_A_VARIABLE = 8
 RIDGE = 3.0  # over the number of gaps: the share by which each candidate's own error is raised
 MAX_WORTH_OF_GAP = 40.0  # in cells
 MANY_GAPS = 30  # from which each class and variable is believed, whatever the gain overall
-SURE_GAINS = 2.0, 4.0  # ratios of squared errors: that may be chance, and that cannot
-MIN_SURE_CELLS, MIN_GAPS_APART = 50, 8
+SURE_GAIN, MIN_SURE_CELLS = 2.0, 50  # the ratio of the squared errors, and the cells that show it
+MIN_GAPS_APART = 8  # of empty fibres, for weights that owe nothing to the other gaps
 _LEAST_CHANCE = 0.01  # so that one wrong label cannot decide
 _MIXTURE_ROUNDS = 30
 _USUAL_ERROR = 0.75  # of a number, in standard deviations: its log loss is half its square in these
@@ -59,11 +59,9 @@ class Weights:
 
         A candidate that `is_specialist` for those is trusted there as the engines are elsewhere.
         """
-        are_empty = np.isin(misses.classes, OF_EMPTY_FIBRES)
-        own = misses.take(np.flatnonzero(are_empty & ~misses.is_extra))
-        if len(own.gaps) >= MIN_SURE_CELLS:  # then copies of absent cells have no say in them
-            misses = misses.take(np.flatnonzero(~(are_empty & misses.is_extra)))
         table = cls._of_like_gaps(misses, is_engine, mode, n_entities)
+        own = misses.take(np.flatnonzero(np.isin(misses.classes, OF_EMPTY_FIBRES)))
+        own = own.take(np.flatnonzero(~own.is_extra))
         is_led = is_specialist is not None and is_specialist.any()
         sizes = np.bincount(own.gaps)
         are_many = len(own.gaps) ** 2 >= MIN_GAPS_APART * sizes @ sizes
@@ -147,7 +145,7 @@ def _trust(misses: Misses, safe: np.ndarray, best: np.ndarray) -> float:
     gaps = np.unique(misses.gaps, return_inverse=True)[1]
     before, after = (np.bincount(gaps, np.square(w @ misses.errors)) for w in (safe, best))
     # So large a gain is no chance, even in a single gap such as the future of all series.
-    sure = float(np.interp(before.sum() / (after.sum() + 1e-300), SURE_GAINS, [0, 1]))
+    sure = max(1 - SURE_GAIN * after.sum() / (before.sum() + 1e-300), 0)
     sure *= len(gaps) >= MIN_SURE_CELLS
     if len(before) < 2:
         return sure

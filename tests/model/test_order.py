@@ -39,11 +39,10 @@ def test_missing_slices_beat_interpolation_with_honest_intervals(likelihood):
     rng = np.random.default_rng(0)
     full = smooth(np.arange(120.0), (6, 5), rng, noise=0.1)
     hidden = np.broadcast_to(rng.random(120) < 0.25, full.shape)
-    model = default(hide(full, hidden), likelihood=likelihood)
-    assert rmse(model.predict(), full, hidden) < 0.9 * rmse(
-        interpolated(hide(full, hidden)), full, hidden
-    )
-    assert 0.82 < covered(model, full)[hidden].mean() < 0.97
+    models = [default(hide(full, hidden), likelihood=likelihood, random_state=s) for s in range(3)]
+    plain = rmse(interpolated(hide(full, hidden)), full, hidden)
+    assert all(rmse(own.predict(), full, hidden) < 0.9 * plain for own in models)
+    assert 0.82 < np.mean([covered(own, full)[hidden] for own in models]) < 0.97
 
 
 def test_uneven_shuffled_hours_are_the_coordinates():
