@@ -63,17 +63,19 @@ class Layer(NamedTuple):
     whole: np.ndarray
 
 
-def split(missing: np.ndarray, gaps: np.ndarray) -> list[Layer]:
+def split(missing: np.ndarray, gaps: np.ndarray, scaled: int | None = None) -> list[Layer]:
     """Sort the `gaps`, which are some of the `missing` cells, into layers.
 
     Each mode's empty slices are a layer, then its empty fibres, if they are a fair share of the
-    gaps and more than chance gives. The rest are the last.
+    gaps and more than chance gives. The rest are the last. A nearly empty slice counts as empty,
+    unless its mode is the `scaled` one: a copy would then only show a unit that is badly guessed.
     """
     modes = sorted(range(missing.ndim), key=lambda k: -missing.shape[k])
     slices = [tuple(j for j in modes if j != k) for k in modes[::-1]]
     least, rest, layers = MIN_LAYER_SHARE * np.count_nonzero(gaps), gaps, []
     for along in slices + [(k,) for k in modes if len(modes) > 2]:
-        if (empty := (_nearly_empty if along in slices else _empty)(missing, along)).any():
+        is_loose = along in slices and (scaled is None or scaled in along)
+        if (empty := (_nearly_empty if is_loose else _empty)(missing, along)).any():
             own, length = rest & empty, math.prod(missing.shape[k] for k in along)
             by_chance = rest.mean() ** length * rest.size
             if np.count_nonzero(own) >= max(least, 2 * by_chance, 1):

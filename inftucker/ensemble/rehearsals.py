@@ -101,7 +101,7 @@ def plan(
     if not ahead or np.count_nonzero(others) > layers.MIN_LAYER_SHARE * np.count_nonzero(missing):
         copiers = [
             (role, Copier(data, census, layer, findings.units.mode, rng))
-            for role, layer in _layers(others, absent & others)
+            for role, layer in _layers(others, absent & others, findings.units.mode)
         ]
         count = share * total if share else _usual_count(copiers, total)
         count = int(min(count, MAX_HIDDEN_ENTRIES) if census.known is None else count)
@@ -146,12 +146,12 @@ def _repeated(
     return drawn
 
 
-def _layers(missing: np.ndarray, absent: np.ndarray) -> list[tuple[int, Layer]]:
+def _layers(missing: np.ndarray, absent: np.ndarray, scaled: int | None) -> list[tuple[int, Layer]]:
     n_gaps = np.count_nonzero(missing)
     # Where there are hardly any other gaps, the copies of these are all that can be reported on.
     if not absent.any() or np.count_nonzero(absent) > (1 - layers.MIN_LAYER_SHARE) * n_gaps:
-        return [(GAP, layer) for layer in layers.split(missing, missing)]
-    others = layers.split(missing, missing & ~absent)
+        return [(GAP, layer) for layer in layers.split(missing, missing, scaled)]
+    others = layers.split(missing, missing & ~absent, scaled)
     return [*((GAP, layer) for layer in others), (ABSENT, Layer(absent, absent))]
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from inftucker.ensemble.census import Census
@@ -73,7 +74,7 @@ def needed(
     `errors` and their claimed `spreads` have an item per cell, and `numbers` names its group.
     The correlations within `smaller` groups are counted first.
     """
-    groups = np.unique(numbers, return_inverse=True)[1]
+    groups = pd.factorize(numbers)[0]
     several = np.bincount(groups) > 1
     if np.count_nonzero(several) < MIN_GROUPS:
         return 0.0
@@ -88,7 +89,7 @@ def _covariances(groups: np.ndarray, spreads: np.ndarray, ties: Sequence[Grouped
     """What the `ties` add to the variance of each group's total."""
     added = np.zeros(groups.max() + 1)
     for numbers, correlation in ties:
-        both = np.unique(numbers * len(added) + groups, return_inverse=True)[1]
+        both = groups if numbers is groups else pd.factorize(numbers * len(added) + groups)[0]
         others = np.bincount(both, spreads)[both] - spreads
         added += correlation * np.bincount(groups, spreads * others)
     return added

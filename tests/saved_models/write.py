@@ -71,6 +71,10 @@ def models():
     stars = rng.normal(stars, rng.lognormal(-1.5, 1, (40, 1))).round().clip(1, 5)
     stars[rng.random(stars.shape) < 0.8] = np.nan
     yield "ratings", toy.learn(stars, "auto", max_iter=6)
+    degrees = pd.DataFrame(rng.uniform(40, 50, (14, 2)), columns=["lat", "lon"])
+    weather = np.sin(degrees.to_numpy() / 4) @ rng.normal(size=(2, 20))
+    weather[:2] = np.nan
+    yield "sites", toy.learn(weather, "auto", max_iter=6, features={0: degrees})
     yield from labelled_models(array)
 
 
