@@ -35,7 +35,7 @@ class Places(NamedTuple):
         if len(columns) < 2:
             return None
         scaling = np.ravel(Scaling.of(features[:, columns])).tolist()
-        return cls(*columns, *scaling, bool(north and east))  # type: ignore[call-arg]
+        return cls._make([*columns, *scaling, bool(north and east)])
 
     def coordinates(self, features: np.ndarray) -> np.ndarray:
         """Return the two as they were given, from all the standardised `features`."""

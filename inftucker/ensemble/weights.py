@@ -127,7 +127,7 @@ def overall(misses: Misses) -> np.ndarray:
     buckets = np.unique(misses.gaps, return_inverse=True)[1] % _N_BUCKETS
     ends = np.cumsum(np.bincount(buckets))[:-1]
     parts = np.split(misses.errors[:, np.argsort(buckets.astype(np.uint8), kind="stable")], ends, 1)
-    grams = [own @ own.T for own in parts]
+    grams = np.array([own @ own.T for own in parts])
     sizes = np.bincount(misses.gaps).astype(float)
     # Raising the diagonal favours mixtures, whose gain is surer than a lead in a few gaps.
     # The error that all the candidates have in common is left out of that.

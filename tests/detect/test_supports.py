@@ -125,3 +125,22 @@ def test_a_series_that_is_mostly_censored_keeps_its_mean():
     limit = np.quantile(truth, 0.8)
     model = toy.default(np.maximum(truth, limit), censored=-1 * (truth < limit))
     assert model.aggregate(by={1: "all"}).estimate.item() == pytest.approx(truth.mean(), rel=0.15)
+
+
+def test_spikes_in_a_list_of_entries_do_no_harm():
+    rng = np.random.default_rng(6)
+    truth = np.einsum("i,j,k", *(rng.normal(1, 0.6, n) for n in (30, 20, 12)))
+    is_listed = rng.random(truth.shape) < 0.4
+    cells, gaps = np.argwhere(is_listed), np.argwhere(~is_listed)
+    spikes = (rng.random(len(cells)) < 0.025) * rng.uniform(6, 14, len(cells))
+    values = truth[is_listed] + rng.normal(0, 0.08, len(cells))
+
+    def error(own):
+        model = toy.default(
+            inftucker.Entries(cells, own, truth.shape, unlisted="missing"), engine="entries"
+        )
+        return np.std(model.predict(gaps) - truth[~is_listed])
+
+    with pytest.warns(UserWarning, match="learns nothing from"):
+        spiked = error(values + spikes)
+    assert spiked < 1.5 * error(values)
