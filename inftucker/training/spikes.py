@@ -15,6 +15,7 @@ MIN_SCORE = 5.0  # of a spike's miss, in the usual ones
 MIN_SIZE = 1.5  # of that miss, in the usual distances of a value from its variable's median
 MIN_SHARE_OF_SQUARES = 0.6  # of all the misses, for spikes to matter
 MAX_ERROR_RATIO = 0.85  # of the fit without the spikes to that with them, for it to be kept
+_MAX_RATIO_IN_LISTS = 0.7  # for a search to start; dropping a skewed list's tail gains about 15%
 _SAMPLE, _ROUNDS, _FAR, _LEAST_SURPRISE = 5000, 5, 3.0, 3.0
 _MEDIAN_OF_NORMAL = 0.6745  # of the absolute value
 
@@ -103,6 +104,8 @@ def found(fitted: Fitted, without: Callable[..., Fitted]) -> np.ndarray:
         # The robust likelihood needs no such help, and is as quick here.
         judge = without(places[:0], StudentT(), warp=None)
         flags = _Misses.among(judge, data, places).are_spikes | (misses.distances > 2 * _FAR)
+    elif fitted.is_listed and not _do_harm(fitted, data, places, misses.are_spikes, without):
+        return places[:0]  # such fits are long, so one decides whether to search
     for _ in range(_ROUNDS):
         judge = without(places[flags])
         before, flags = flags, _Misses.among(judge, data, places).are_spikes
@@ -110,6 +113,26 @@ def found(fitted: Fitted, without: Callable[..., Fitted]) -> np.ndarray:
         if np.count_nonzero(flags != before) <= 0.01 * np.count_nonzero(flags):
             break
     return places[flags] if not _are_foreseen(fitted, judge, data, places[flags]) else places[:0]
+
+
+def _do_harm(
+    fitted: Fitted,
+    data: Observations,
+    places: np.ndarray,
+    are_far: np.ndarray,
+    without: Callable[..., Fitted],
+) -> bool:
+    """Whether a fit that lacks the far values fills the self-check's own cells far better."""
+    check = fitted.validation
+    assert check is not None
+    cells, hidden = (
+        pd.MultiIndex.from_arrays(own.T) for own in (data.indices_of(places), check.indices)
+    )
+    judge = without(places[are_far | cells.isin(hidden)])
+    guesses = judge.predictive(check.indices, is_for_means=True).likeliest(), check.predicted
+    forward = fitted.readout.scale.at(check.indices, 0).forward
+    own, plain = (np.median(np.abs(forward(own) - forward(check.values))) for own in guesses)
+    return bool(own < _MAX_RATIO_IN_LISTS * plain)
 
 
 def _are_unexpected(judge: Fitted, data: Observations, places: np.ndarray) -> np.ndarray:
