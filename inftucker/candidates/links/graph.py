@@ -41,6 +41,10 @@ class Layout(NamedTuple):
     def n_entities(self) -> int:
         return max(self.span(HEAD).stop, self.span(TAIL).stop)
 
+    def slot_of(self, mode: int) -> int:
+        """Return whether one of the `ends` holds the heads or the tails."""
+        return HEAD if mode == self.ends[0] else TAIL
+
     def span(self, slot: int) -> range:
         """Return the entities that can be heads, or tails."""
         first = 0 if slot == HEAD or self.are_shared else self.shape[self.ends[0]]

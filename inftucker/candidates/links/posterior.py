@@ -19,7 +19,7 @@ from inftucker.candidates.base import (
     require_shape,
 )
 from inftucker.candidates.links.bilinear import Bilinear
-from inftucker.candidates.links.graph import HEAD, RELATION, TAIL, Graph, Layout, ones_of
+from inftucker.candidates.links.graph import RELATION, Graph, Layout, ones_of
 from inftucker.candidates.links.neighbours import Neighbours
 from inftucker.candidates.links.panel import Panel
 from inftucker.candidates.links.paths import Paths
@@ -83,7 +83,7 @@ class LinkPosterior(Wrapper):
         Those that make one of the `barred` cells, which must include the facts, come last.
         """
         layout = self.panel.graph.layout
-        triples, slot = layout.triples(cells), HEAD if mode == layout.ends[0] else TAIL
+        triples, slot = layout.triples(cells), layout.slot_of(mode)
         others, found = Graph.of(layout, layout.triples(barred)), np.empty((len(cells), n), int)
         for block, scores in self.panel.rows(triples, slot):
             scores[others.members(triples[block], slot)] = -np.inf
@@ -107,8 +107,7 @@ class LinkPosterior(Wrapper):
 
         def triples(cells: np.ndarray) -> np.ndarray:
             found = old.layout.triples(cells)
-            slot = HEAD if new.mode == old.layout.ends[0] else TAIL
-            found[:, slot] = cells[:, new.mode] + old.layout.n_entities
+            found[:, old.layout.slot_of(new.mode)] = cells[:, new.mode] + old.layout.n_entities
             return found
 
         def moments() -> Moments:
@@ -134,10 +133,7 @@ class LinkPosterior(Wrapper):
         return folded._replace(moments=moments)
 
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray], list[EnginePosterior]]:
-        (layout, facts), scorers = (
-            (self.panel.graph.layout, self.panel.graph.facts),
-            self.panel.scorers,
-        )
+        layout, facts, scorers = self.panel.graph.layout, self.panel.graph.facts, self.panel.scorers
         header = {"ends": layout.ends, "are_shared": layout.are_shared}
         numbers = np.array([self.flattery, self.offset, self.variance])
         arrays = {"facts": layout.cells(facts), "weights": self.panel.weights}

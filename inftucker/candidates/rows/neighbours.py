@@ -54,7 +54,7 @@ class Neighbours(Plain):
             pseudo_rows = _PSEUDO_ROWS_PER_COLUMN * data.shape[self.mode]
             normal = table.learn(np.zeros(table.values.shape), pseudo_rows, _NORMAL_ROUNDS)
         else:
-            normal = Normal(*(earlier[name] for name in Normal._fields))
+            normal = Normal.among(earlier)
         learned, (scores, variance) = normal._asdict(), _completed(table, normal)
         seen = np.flatnonzero(~table.missing.all(axis=1))
         if len(seen) < MIN_ROWS or (earlier is not None and "examples" not in earlier):
@@ -80,7 +80,7 @@ class Neighbours(Plain):
     def fill_more(self, data: Gappy, learned: Arrays, mode: int, n_old: int) -> Filled:
         if mode == self.mode:
             return self.fill(data, None)
-        table, normal = self._table(data), Normal(*(learned[name] for name in Normal._fields))
+        table, normal = self._table(data), Normal.among(learned)
         scores, variance = _completed(table, normal)
         if "relevance" in learned:
             is_new = along(np.arange(data.shape[mode]) >= n_old, mode, len(data.shape))

@@ -85,7 +85,7 @@ class Rows(Plain):
         missing = self._unfolded(data.missing & np.moveaxis(is_new, 0, mode))
         return self._filled(
             Table(self._unfolded(data.values), missing),
-            Normal(*(learned[name] for name in Normal._fields)),
+            Normal.among(learned),
             data.shape,
         )
 

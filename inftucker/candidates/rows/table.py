@@ -1,5 +1,6 @@
 """A table with gaps whose rows are normal, and the EM that learns their distribution."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ class Normal(NamedTuple):
     centre: np.ndarray
     spread: np.ndarray
     covariance: np.ndarray
+
+    @classmethod
+    def among(cls, learned: Mapping[str, np.ndarray]) -> "Normal":
+        """Pick it out of all that a candidate has `learned`."""
+        return cls(*(learned[name] for name in cls._fields))
 
     def precision(self) -> np.ndarray:
         root, _ = scipy.linalg.lapack.dpotrf(self.covariance, lower=True)

@@ -70,7 +70,9 @@ class Holdout(NamedTuple):
     def of(cls, task: Task, rng: np.random.Generator) -> "Holdout":
         data, findings, share = task.data, task.findings, task.options.validation
         layout, values = Layout.of(data.shape, findings.shared), data.cells[0]
-        whole, gaps = Graph.of(layout, layout.triples(ones_of(data))), layout.triples(_gaps(data))
+        places = np.flatnonzero(values > 0)
+        facts, gaps = layout.triples(data.indices_of(places)), layout.triples(_gaps(data))
+        whole = Graph.of(layout, facts)
         if isinstance(share, str):
             share = float(np.clip(ENOUGH_HIDDEN / len(whole.facts), MIN_SHARE, MAX_SHARE))
             share = min(share, MAX_HIDDEN / len(whole.facts))
@@ -82,13 +84,11 @@ class Holdout(NamedTuple):
                 chosen = np.vstack([chosen, swapped(chosen, (0, 2))])
             return Graph.of(layout, chosen)
 
-        hidden, zeros, places = some(whole.facts), None, np.flatnonzero(values > 0)
-        values = values.copy()
+        hidden, zeros, values = some(whole.facts), None, values.copy()
         if data.entries is None and len(gaps) >= MIN_GAPS * data.size:
             zeros = some(layout.triples(np.argwhere(values <= 0)))
             values[tuple(layout.cells(zeros.facts).T)] = np.nan
-        is_hidden = hidden.has(layout.triples(data.indices_of(places)))
-        values.flat[places[is_hidden]] = 0 if zeros is None else np.nan
+        values.flat[places[hidden.has(facts)]] = 0 if zeros is None else np.nan
         kept = Graph(layout, whole.facts[~hidden.has(whole.facts)])
         no_rivals = Graph.of(layout, np.vstack([whole.facts, gaps]))
         return cls(
