@@ -57,6 +57,7 @@ def running_on(n_threads: int | None) -> Iterator[None]:
     with _lock:
         if _n_holders == 0:
             _limiter = _controller().limit(limits=1, user_api="blas")
+            _hand_over()
         _n_holders += 1
     try:
         yield
@@ -66,6 +67,13 @@ def running_on(n_threads: int | None) -> Iterator[None]:
             _n_holders = max(_n_holders - 1, 0)
             if _n_holders == 0:
                 _limiter.restore_original_limits()
+                _hand_over()
+
+
+def _hand_over() -> None:
+    """threadpoolctl lets no other thread change OpenBLAS's limit until this one ends a block."""
+    with _controller().limit():
+        pass
 
 
 def is_worth_sharing(size: int) -> bool:

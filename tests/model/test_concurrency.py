@@ -135,3 +135,12 @@ def test_an_error_leaves_the_earlier_fit(blas_before):
         model.fit(-np.ones((3, 3)))
     assert_array_equal(model.impute(), before)
     assert blas_threads() == blas_before
+
+
+def test_blas_is_held_in_a_thread_that_follows_another(monkeypatch):
+    before, during = blas_threads(), []
+    toy.fit(DATA, max_iter=2)
+    at_each_step(monkeypatch, lambda step: during.extend(blas_threads()))
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(toy.fit, DATA, max_iter=2).result()
+    assert set(during) == {1} and blas_threads() == before
