@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inftucker._core import cpu, kronecker, truncated
-from inftucker.ops import _threads
+from inftucker.ops import _blas, _threads
 
 __all__ = [
     "build_info",
@@ -98,7 +98,9 @@ def kron_hadamard(
     """
     n_threads = _threads.resolve(n_threads)
     # Checks in Python would cost a small tensor more than its arithmetic.
-    result = kronecker.weighted_if_ready(tensor, bases, weights, n_threads)
+    shape = getattr(weights, "shape", ())
+    is_large = len(shape) == 2 and min(shape) >= _blas.MIN_LENGTH
+    result = None if is_large else kronecker.weighted_if_ready(tensor, bases, weights, n_threads)
     if result is not None:
         return result
     tensor = _cells("tensor", tensor)
@@ -109,6 +111,10 @@ def kron_hadamard(
         raise ValueError(
             f"weights has shape {weights.shape}, but the bases have {expected} columns"
         )
+    if is_large and min(tensor.shape) >= _blas.MIN_LENGTH:
+        left, right = checked
+        assert left is not None and right is not None
+        return _blas.kron_hadamard(tensor, left, right, weights, n_threads)
     return kronecker.Chain(tensor.shape, checked, True, n_threads)(tensor, weights)
 
 
