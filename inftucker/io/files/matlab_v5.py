@@ -91,7 +91,7 @@ def _load(file: IO[bytes], name: str, variable: Variable, place: int | None) -> 
         )
     with parsing(KIND):
         source.seek(0)
-        return scipy.io.loadmat(source, variable_names=[name])[name]
+        return scipy.io.loadmat(source, variable_names=[name], spmatrix=False)[name]
 
 
 def _unpacked(file: IO[bytes], place: int, what: str) -> IO[bytes]:

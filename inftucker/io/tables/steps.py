@@ -10,6 +10,7 @@ MIN_TIMES = 5
 MIN_REGULAR_SHARE = 0.75  # of the steps, for a series to be regular
 _TOLERANCE = 0.05  # of a step: clocks drift, and a day may have 23 hours
 _SHORTEST_MONTH = 27.5 * DAY
+_MONTH = np.timedelta64(1, "M")
 
 
 class Holes(NamedTuple):
@@ -36,8 +37,9 @@ class Holes(NamedTuple):
     def _after(self, starts: np.ndarray, n_steps: np.ndarray | int) -> np.ndarray:
         if not self.is_monthly:
             return starts + n_steps * self.step
-        months, later = _months(starts), _months(starts) + (n_steps * int(self.step))
-        last_days = _seconds(later + 1) - DAY + starts % DAY
+        months = _months(starts)
+        later = months + n_steps * int(self.step) * _MONTH
+        last_days = _seconds(later + _MONTH) - DAY + starts % DAY
         is_last = _months(starts + DAY) != months
         return np.where(
             is_last, last_days, np.minimum(starts + _seconds(later) - _seconds(months), last_days)
