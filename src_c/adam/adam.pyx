@@ -5,7 +5,7 @@ from libc.math cimport log
 from libc.stdint cimport uint64_t
 
 from inftucker._core.arrays cimport double_data
-from inftucker._core.cpu cimport Part, isa, parts_for, run
+from inftucker._core.cpu cimport Part, isa, parts_for, run_light
 
 import numpy as np
 
@@ -163,7 +163,7 @@ def step(state, list plain, list posteriors, tuple settings, bint writes_reach, 
             variance = prior_variance(block, k)
             divergence += block.n_rows * (block.columns[k] / variance + log(variance) - 1) / 2
             block.columns[k] = variance
-    divergence -= run(step_part, &job, work, n_parts, n_threads)
+    divergence -= run_light(step_part, &job, work, n_parts, n_threads)
     cdef const double *squares = job.scratch
     for i in range(len(plain), job.n_blocks):
         block = job.blocks + i
@@ -189,5 +189,5 @@ def mirrored(mean, log_spreads, uint64_t seed, int n_threads):
         double_data(mean, size), double_data(log_spreads, size), double_data(result, 3 * size),
         size, seed,
     )
-    run(draw_part, &job, (size + DEVIATES - 1) // DEVIATES, parts_for(size, GRAIN), n_threads)
+    run_light(draw_part, &job, (size + DEVIATES - 1) // DEVIATES, parts_for(size, GRAIN), n_threads)
     return result

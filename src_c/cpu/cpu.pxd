@@ -31,6 +31,9 @@ cdef extern from "part.h" nogil:
 
     ctypedef double (*Task)(void *job, Part part) noexcept nogil
 
+cdef enum:
+    BRIEF_PARTS = 8
+
 
 cdef int isa() noexcept nogil
 cdef double share(Task task, void *job, Py_ssize_t size, int n_parts, int n_threads) noexcept nogil
@@ -40,6 +43,15 @@ cdef inline double run(Task task, void *job, Py_ssize_t size, int n_parts, int n
     # `share`, for a caller that holds the GIL.
     with nogil:
         return share(task, job, size, n_parts, n_threads)
+
+
+cdef inline double run_light(
+    Task task, void *job, Py_ssize_t size, int n_parts, int n_threads
+) noexcept:
+    # `run`, for parts of about a grain each. A few take less time than passing the GIL would.
+    if n_parts <= BRIEF_PARTS:
+        return share(task, job, size, n_parts, n_threads)
+    return run(task, job, size, n_parts, n_threads)
 
 
 cdef inline int parts_for(double work, double grain) noexcept nogil:

@@ -22,6 +22,9 @@ typedef struct {
     ptrdiff_t width;
 } Source;
 
+/* The rows of a basis are this far apart, and end in zeros. */
+static inline ptrdiff_t padded_width(ptrdiff_t width) { return (width + 15) / 16 * 16; }
+
 #define KERNELS "gaps_kernels.h"
 #include "variants.h"
 

@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from inftucker._core.arrays cimport is_single, real_data
-from inftucker._core.cpu cimport Part, isa, parts_for, share
+from inftucker._core.cpu cimport Part, isa, parts_for, run_light
 
 import numpy as np
 
@@ -28,6 +28,7 @@ cdef extern from "gaps.h" nogil:
         const void *basis
         Py_ssize_t width
 
+    Py_ssize_t padded_width(Py_ssize_t width)
     double invert_blocks(
         int isa, bint single, const Blocks *blocks, const Source *source, void *variances,
         Py_ssize_t begin, Py_ssize_t end,
@@ -96,8 +97,7 @@ cdef class Gaps:
         job.given = real_data(tensor, job.single, self.size)
         job.result = real_data(vector, job.single, self.count)
         job.cells = <int64_t *>cnp.PyArray_DATA(self.cells)
-        with nogil:
-            share(move_part, &job, self.count, parts_for(self.count, GRAIN), n_threads)
+        run_light(move_part, &job, self.count, parts_for(self.count, GRAIN), n_threads)
         return 0
 
     def gather(self, tensor, out, int n_threads):
@@ -188,18 +188,18 @@ cdef class FibreBlocks:
             raise ValueError("expected a basis that is a matrix")
         cdef Py_ssize_t width = self.length if basis is None else basis.shape[1]
         cdef int n_parts = parts_for(100.0 * self.count, GRAIN)
-        cdef double ties
         job.single, job.blocks = is_single(table), &self.blocks
         job.source = Source(real_data(table, job.single, self.n_fibres * width), NULL, width)
         job.result = real_data(variances, job.single, self.count)
         if basis is not None:
-            job.source.basis = real_data(basis, job.single, self.length * width)
+            real_data(basis, job.single, self.length * width)
+            padded = np.zeros((self.length, padded_width(width)), basis.dtype)
+            padded[:, :width] = basis
+            job.source.basis = cnp.PyArray_DATA(padded)
         if self.inverses is None or self.inverses.dtype != table.dtype:
             self.inverses = np.zeros(self.size + OVERRUN, table.dtype)
             self.blocks.inverses = cnp.PyArray_DATA(self.inverses)
-        with nogil:
-            ties = share(invert_part, &job, self.n_blocks, n_parts, n_threads)
-        return ties
+        return run_light(invert_part, &job, self.n_blocks, n_parts, n_threads)
 
     def apply(self, x, out, bint adds, int n_threads):
         """Set `out` to the inverses times `x`, or add that to it."""
@@ -209,5 +209,4 @@ cdef class FibreBlocks:
         job.single, job.blocks, job.flag = is_single(self.inverses), &self.blocks, adds
         job.given = real_data(x, job.single, self.count)
         job.result = real_data(out, job.single, self.count)
-        with nogil:
-            share(apply_part, &job, self.n_blocks, parts_for(10.0 * self.count, GRAIN), n_threads)
+        run_light(apply_part, &job, self.n_blocks, parts_for(10.0 * self.count, GRAIN), n_threads)

@@ -10,58 +10,75 @@ typedef REAL NAME(lanes);
 #endif
 #define AT(pointer) (*(NAME(lanes) *)(pointer))
 #define AHEAD 4096 /* bytes of the inverses that are asked for before their turn */
-#define CHUNK 64 /* columns of the basis that are gathered at once */
 
-/* Rows are padded with zeros to whole vectors, so that no loop has a remainder. */
+TARGET INLINE REAL NAME(total)(NAME(lanes) vector) {
+#if defined(__GNUC__)
+    typedef REAL Short __attribute__((vector_size(16)));
+    union { NAME(lanes) whole; Short parts[VECTOR_BYTES / 16]; } cut = {vector};
+    Short sum = cut.parts[0];
+    UNROLL for (int i = 1; i < VECTOR_BYTES / 16; i++) sum += cut.parts[i];
+    return SINGLE ? (sum[0] + sum[1]) + (sum[2 * SINGLE] + sum[3 * SINGLE]) : sum[0] + sum[1];
+#else
+    return vector;
+#endif
+}
+
+/* Rows are padded to whole vectors, so that no loop has a remainder. */
 TARGET static void NAME(build_block)(const Source *source, const REAL *d, const int32_t *at, int n,
                                      REAL block[][MAX_BLOCK]) {
-    int padded = (n + WIDE - 1) / WIDE * WIDE, rows = (n + 3) / 4 * 4;
+    int rows = (n + 3) / 4 * 4;
     memset(block, 0, rows * sizeof *block);
     if (!source->basis) {
         for (int a = 0; a < n; a++)
             for (int b = 0; b < n; b++) block[a][b] = d[a > b ? at[a] - at[b] : at[b] - at[a]];
         return;
     }
-    REAL columns[CHUNK][MAX_BLOCK];
-    memset(columns, 0, (source->width < CHUNK ? source->width : CHUNK) * sizeof *columns);
-    for (ptrdiff_t first = 0; first < source->width; first += CHUNK) {
-        int count = source->width - first < CHUNK ? (int)(source->width - first) : CHUNK;
-        for (int a = 0; a < n; a++) {
-            const REAL *row = (const REAL *)source->basis + at[a] * source->width + first;
-            for (int j = 0; j < count; j++) columns[j][a] = row[j];
-        }
-        for (int b = 0; b < padded; b += WIDE)
-            for (int a = 0; a < rows; a += 4) {
-                NAME(lanes) sums[4];
-                UNROLL for (int i = 0; i < 4; i++) sums[i] = AT(&block[a + i][b]);
-                for (int j = 0; j < count; j++) {
-                    NAME(lanes) weighted = AT(&columns[j][b]) * d[first + j];
-                    UNROLL for (int i = 0; i < 4; i++) sums[i] += columns[j][a + i] * weighted;
+    /* Tiles of four rows of the basis by four, on the lower triangle. Both `d` and those rows end
+     * in zeros, which fill their last vector. */
+    ptrdiff_t pitch = padded_width(source->width), whole = source->width / WIDE * WIDE;
+    const REAL *lines[MAX_BLOCK];
+    REAL last[WIDE] = {0};
+    memcpy(last, d + whole, (source->width - whole) * sizeof *d);
+    for (int a = 0; a < rows; a++) lines[a] = (const REAL *)source->basis + at[a < n ? a : 0] * pitch;
+    for (int a = 0; a < n; a += 4)
+        for (int b = 0; b <= a; b += 4) {
+            NAME(lanes) sums[4][4] = {0};
+            for (ptrdiff_t j = 0; j < source->width; j += WIDE) {
+                NAME(lanes) weights = AT(j < whole ? d + j : last);
+                UNROLL for (int i = 0; i < 4; i++) {
+                    NAME(lanes) weighted = AT(lines[a + i] + j) * weights;
+                    UNROLL for (int k = 0; k < 4; k++) sums[i][k] += weighted * AT(lines[b + k] + j);
                 }
-                UNROLL for (int i = 0; i < 4; i++) AT(&block[a + i][b]) = sums[i];
             }
-    }
+            UNROLL for (int i = 0; i < 4; i++)
+                UNROLL for (int k = 0; k < 4; k++)
+                    block[a + i][b + k] = block[b + k][a + i] = NAME(total)(sums[i][k]);
+        }
 }
+
+static const REAL NAME(spike)[2 * MAX_BLOCK] = {[MAX_BLOCK] = 1};
 
 /* Gauss-Jordan in place. Returns sum log(diagonal) - log det: how tied the gaps are. */
 TARGET static double NAME(invert_block)(int n, REAL block[][MAX_BLOCK]) {
     /* Rounding must not make a block indefinite, and a preconditioner need not be exact. */
     const REAL ridge = SINGLE ? (REAL)3e-5 : (REAL)1e-12;
     int padded = (n + WIDE - 1) / WIDE * WIDE;
-    REAL diagonal[MAX_BLOCK], row[MAX_BLOCK];
+    REAL diagonal[MAX_BLOCK];
     double ties = 1;
     for (int a = 0; a < n; a++) diagonal[a] = block[a][a] *= 1 + ridge;
     for (int p = 0; p < n; p++) {
         REAL least = ridge * diagonal[p], pivot = block[p][p] > least ? block[p][p] : least;
         ties *= SINGLE ? diagonal[p] / pivot : sqrt(diagonal[p] / pivot);
-        for (int b = 0; b < padded; b += WIDE) AT(row + b) = AT(&block[p][b]) * (1 / pivot);
-        row[p] = 1 / pivot;
-        for (int a = 0; a < n; a++) {
-            REAL factor = block[a][p];
-            for (int b = 0; b < padded; b += WIDE) AT(&block[a][b]) -= factor * AT(row + b);
-            block[a][p] = -factor / pivot;
+        /* Only whole vectors are stored, as a load would wait for a store of one number in it.
+         * The vector that holds column p goes last, since the others need that column. */
+        for (int turn = p / WIDE * WIDE + WIDE, left = padded; left; turn += WIDE, left -= WIDE) {
+            int b = turn < padded ? turn : turn - padded;
+            NAME(lanes) unit = AT(NAME(spike) + MAX_BLOCK - p + b), kept = 1 - unit;
+            NAME(lanes) row = (kept * AT(&block[p][b]) + unit) * (1 / pivot);
+            for (int a = 0; a < n; a++)
+                AT(&block[a][b]) = kept * AT(&block[a][b]) - block[a][p] * row;
+            AT(&block[p][b]) = row;
         }
-        for (int b = 0; b < padded; b += WIDE) AT(&block[p][b]) = AT(row + b);
     }
     return (SINGLE ? 1 : 2) * log(ties);
 }
@@ -128,4 +145,3 @@ static inline void NAME(move_cells)(int gathers, const int64_t *cells, void *ten
 #undef WIDE
 #undef AT
 #undef AHEAD
-#undef CHUNK

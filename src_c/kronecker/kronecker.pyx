@@ -5,7 +5,7 @@ cimport numpy as cnp
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 
 from inftucker._core.arrays cimport is_single, real_data, real_type
-from inftucker._core.cpu cimport MAX_PARTS, Part, isa, parts_for, share
+from inftucker._core.cpu cimport BRIEF_PARTS, MAX_PARTS, Part, isa, parts_for, share
 
 cnp.import_array()
 
@@ -70,6 +70,17 @@ MODE_LIMIT = MAX_MODES
 
 cdef inline Py_ssize_t round_up(Py_ssize_t size, Py_ssize_t unit) noexcept nogil:
     return (size + unit - 1) // unit * unit
+
+
+cdef double work_of(const Pass *current) noexcept nogil:
+    # In multiply-adds.
+    cdef double work = MOVE_COST * current.group_in
+    cdef const Step *step
+    cdef int s
+    for s in range(current.n_steps):
+        step = &current.steps[s]
+        work += <double>step.outer * step.n_in * step.n_out * step.inner
+    return work * current.n_fibres
 
 
 ctypedef struct Memory:
@@ -445,13 +456,7 @@ cdef class Chain:
 
     cdef void run_pass(self, const Pass *current) noexcept nogil:
         cdef Py_ssize_t n_tiles = round_up(current.n_fibres, self.width) // self.width
-        cdef double work = MOVE_COST * current.group_in
-        cdef const Step *step
-        cdef int s, n_parts
-        for s in range(current.n_steps):
-            step = &current.steps[s]
-            work += <double>step.outer * step.n_in * step.n_out * step.inner
-        n_parts = 1 if self.n_threads == 1 else parts_for(work * current.n_fibres, GRAIN)
+        cdef int n_parts = 1 if self.n_threads == 1 else parts_for(work_of(current), GRAIN)
         self.running = current
         share(pass_part, <void *>self, n_tiles, min(n_parts, n_tiles), self.n_threads)
 
@@ -472,6 +477,7 @@ cdef class Chain:
         cdef Pass *current
         cdef cnp.npy_intp size
         cdef int p, last_resize = 0
+        cdef double work = 0
         if self.weighted:
             scales = real_data(weights, self.single, self.size_weights)
         if out is None:
@@ -492,15 +498,23 @@ cdef class Chain:
                     self.work[p] = cnp.PyArray_EMPTY(1, &size, kind, 0)
                 source = real_data(self.work[p], self.single, size)
             current.target = source
-        with nogil:
-            for p in range(self.n_passes):
-                if self.passes[p].is_long:
-                    self.run_long(&self.passes[p])
-                elif not self.nest_first <= p < self.nest_stop:
-                    self.run_pass(&self.passes[p])
-                elif p == self.nest_first:
-                    self.run_nest()
+            work += work_of(current)
+        if work <= BRIEF_PARTS * GRAIN:  # as in `run_light`
+            self.run_all()
+        else:
+            with nogil:
+                self.run_all()
         return out
+
+    cdef void run_all(self) noexcept nogil:
+        cdef int p
+        for p in range(self.n_passes):
+            if self.passes[p].is_long:
+                self.run_long(&self.passes[p])
+            elif not self.nest_first <= p < self.nest_stop:
+                self.run_pass(&self.passes[p])
+            elif p == self.nest_first:
+                self.run_nest()
 
 
 cdef double pack_part(void *chain, Part part) noexcept nogil:

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 
 from inftucker._core.arrays cimport is_single, real_data
-from inftucker._core.cpu cimport Part, isa, parts_for, run
+from inftucker._core.cpu cimport Part, isa, parts_for, run_light
 
 import numpy as np
 
@@ -34,7 +34,7 @@ cdef extern from "pairs.h" nogil:
 
 cdef enum:
     GRAIN = 2048
-    MOST_SUMS = 8
+    MOST_SUMS = 16
     PADDING = 32  # cells between the parts' sums, so that they share no cache line
 
 ctypedef struct Job:
@@ -90,7 +90,7 @@ def table(left, columns, bint is_radial, int n_threads):
     cdef Py_ssize_t n_left = len(left), size = n_left * job.pairs.n_right
     result = np.empty((n_left, job.pairs.n_right), left.dtype)
     job.out = real_data(result, job.single, size)
-    run(table_part, &job, n_left, parts_for(size, GRAIN), n_threads)
+    run_light(table_part, &job, n_left, parts_for(size, GRAIN), n_threads)
     return result
 
 
@@ -102,7 +102,7 @@ def decay(x, tuple shape, int n_threads):
     values, slopes = np.empty_like(x), np.empty_like(x)
     job.given = real_data(x, job.single, size)
     job.out, job.slopes = real_data(values, job.single, size), real_data(slopes, job.single, size)
-    run(decay_part, &job, size, parts_for(size, GRAIN), n_threads)
+    run_light(decay_part, &job, size, parts_for(size, GRAIN), n_threads)
     return values, slopes
 
 
@@ -117,5 +117,5 @@ def pull_back(left, columns, bint is_radial, by_matrix, slopes, int n_threads):
     by_left, partial = np.empty_like(left), np.zeros((n_parts, job.stride), left.dtype)
     job.out = real_data(by_left, job.single, n_left * job.pairs.n_dims)
     job.sums = real_data(partial, job.single, n_parts * job.stride)
-    run(pull_part, &job, n_left, n_parts, n_threads)
+    run_light(pull_part, &job, n_left, n_parts, n_threads)
     return by_left, np.add.reduce(partial)[:n_sums].reshape(columns.shape).T

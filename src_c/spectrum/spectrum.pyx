@@ -3,7 +3,7 @@
 cimport numpy as cnp
 
 from inftucker._core.arrays cimport Outer, as_outer, double_data, is_single, real_data
-from inftucker._core.cpu cimport MAX_PARTS, Part, isa, parts_for, run
+from inftucker._core.cpu cimport MAX_PARTS, Part, isa, parts_for, run_light
 
 import numpy as np
 
@@ -140,7 +140,7 @@ def shrinkage(tuple pair, scales, bint want_log, int n_threads):
     cdef double first, second = 0
     cdef int part
     job.variant, job.sums = want_log, seconds
-    first = run(shrinkage_part, &job, job.x.n_rows, job.n_parts, n_threads)
+    first = run_light(shrinkage_part, &job, job.x.n_rows, job.n_parts, n_threads)
     for part in range(job.n_parts):
         second += seconds[part]
     return first, second
@@ -153,7 +153,7 @@ def margins(tuple pair, scales, bint shrunk, int n_threads):
     rows, columns = np.empty(job.x.n_rows), np.zeros((n_parts, job.x.n_columns))
     job.variant, job.row_sums = shrunk, double_data(rows, job.x.n_rows)
     job.sums = double_data(columns, n_parts * job.x.n_columns)
-    run(margin_part, &job, job.x.n_rows, n_parts, n_threads)
+    run_light(margin_part, &job, job.x.n_rows, n_parts, n_threads)
     return rows, np.add.reduce(columns)
 
 
@@ -161,10 +161,10 @@ def fill_filter(tuple pair, double constant, double slope, out not None, int n_t
     """Write (constant + slope x)/(1 + x) for every x of the spectrum."""
     cdef Job job = as_job(pair, None, out)
     job.constant, job.slope = constant, slope
-    run(filter_part, &job, job.x.n_rows, job.n_parts, n_threads)
+    run_light(filter_part, &job, job.x.n_rows, job.n_parts, n_threads)
 
 
 def add_scaled(out not None, tuple pair, scales not None, int n_threads):
     """Add spectrum * scales to `out`."""
     cdef Job job = as_job(pair, scales, out)
-    run(add_part, &job, job.x.n_rows, job.n_parts, n_threads)
+    run_light(add_part, &job, job.x.n_rows, job.n_parts, n_threads)

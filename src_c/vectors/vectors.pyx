@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.stdint cimport uint64_t
 
 from inftucker._core.arrays cimport is_single, real_data
-from inftucker._core.cpu cimport Part, isa, parts_for, run
+from inftucker._core.cpu cimport Part, isa, parts_for, run_light
 
 cnp.import_array()
 
@@ -45,7 +45,7 @@ cdef double apply(int update, double first, double second, tuple tensors, int n_
     job.update, job.single, job.first, job.second = update, is_single(tensors[0]), first, second
     for k in range(5):
         job.arrays[k] = real_data(tensors[k], job.single, size) if k < len(tensors) else NULL
-    return run(update_part, &job, size, parts_for(size, GRAIN), n_threads)
+    return run_light(update_part, &job, size, parts_for(size, GRAIN), n_threads)
 
 
 def combine(out, double a, x, double b, y, int n_threads):
@@ -107,4 +107,5 @@ def disturb(x, bint multiplies, double spread, uint64_t seed, int n_threads):
     cdef Noise job = Noise(
         is_single(x), multiplies, real_data(x, is_single(x), size), size, spread, seed
     )
-    run(noise_part, &job, (size + DEVIATES - 1) // DEVIATES, parts_for(size, GRAIN), n_threads)
+    cdef Py_ssize_t n_blocks = (size + DEVIATES - 1) // DEVIATES
+    run_light(noise_part, &job, n_blocks, parts_for(size, GRAIN), n_threads)
