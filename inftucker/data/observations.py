@@ -88,7 +88,7 @@ class Observations:
         """Return the observed values and how much each counts; one zero stands for the unlisted."""
         values, _ = self.cells
         values = values[~np.isnan(values)]
-        weights = np.ones(len(values))
+        weights = np.broadcast_to(1.0, len(values))
         if n_zeros := self.n_zeros:
             return np.append(values, 0.0), np.append(weights, n_zeros * self.zero_weight)
         return values, weights

@@ -33,7 +33,7 @@ def wild_places(data: Observations, mode: int | None) -> np.ndarray:
 
 
 def _are_wild(values: np.ndarray) -> np.ndarray:
-    values = values / (np.abs(values).max() or 1)
+    values = values / (max(values.max(), -values.min()) or 1)
     most = max(int(MAX_OUTLIER_SHARE * len(values)), 1)
     low, high = np.partition(values, [most, -1 - most])[[most, -1 - most]]
     reach = MIN_DISTANCE * (high - low)

@@ -62,7 +62,7 @@ class Copier:
                     self.move, distance, draws = move, own, [hidden]
         if self.move.modes and most > 1.5 * modest:
             draws.append(copy(self.move, most))
-        if self.move.modes and len(np.unique(draws[-1].gaps)) < MIN_GAPS:
+        if self.move.modes and draws[-1].n_gaps < MIN_GAPS:
             draws += [copy(self.move, most) for _ in range(_DRAWS_OF_FEW - 1)]
         return min(draws, key=self._mismatch) if len(draws) > 1 else draws[0]
 
@@ -80,7 +80,7 @@ class Copier:
                 for each in (sample, self._real)
             )
             distance += _OTHER_VARIABLE_PENALTY * np.abs(own - real).sum() / 2
-        return distance + _FEW_GAPS_PENALTY / math.sqrt(len(np.unique(hidden.gaps)))
+        return distance + _FEW_GAPS_PENALTY / math.sqrt(hidden.n_gaps)
 
 
 def some(items: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:

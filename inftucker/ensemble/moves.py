@@ -31,6 +31,10 @@ class Hidden(NamedTuple):
     places: np.ndarray  # flat positions among the values
     gaps: np.ndarray
 
+    @property
+    def n_gaps(self) -> int:
+        return int(np.count_nonzero(np.diff(np.sort(self.gaps), prepend=-1)))
+
 
 class Mover:
     """Copies the True cells of `mask`. `orders` has each ordered mode's entities, first to last."""

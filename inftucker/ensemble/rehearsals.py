@@ -138,7 +138,7 @@ def _repeated(
         drawn.append(parts)
         for i, hidden in copies.items():
             used.flat[hidden.places] = True
-            n_gaps[i] += len(np.unique(hidden.gaps))
+            n_gaps[i] += hidden.n_gaps
         # Empty sites are what their users ask about, so other gaps do not make up for them.
         count_of_gaps = n_gaps[0] if has_sites else n_gaps.sum()
         if count_of_gaps >= MIN_GAPS and np.count_nonzero(used) >= MIN_CELLS:

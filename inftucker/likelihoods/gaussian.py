@@ -31,12 +31,12 @@ class Gaussian(RealNoise):
 
     def calibrate(self, values: np.ndarray, weights: np.ndarray) -> None:
         # Dividing by the largest value first keeps squares of 1e200 and 1e-200 in range.
-        largest = float(np.abs(values).max()) or 1.0
-        relative = values / largest
-        centre = np.average(relative, weights=weights)
-        spread = math.sqrt(np.average((relative - centre) ** 2, weights=weights))
+        low, high, total = float(values.min()), float(values.max()), weights.sum()
+        relative = values / (largest := max(high, -low) or 1.0)
+        relative -= (centre := np.einsum("i,i", relative, weights) / total)
+        spread = math.sqrt(np.einsum("i,i,i", relative, relative, weights) / total)
         self.centre = float(centre * largest)
-        self.unit = spread * largest if np.ptp(relative) > 0 else largest
+        self.unit = spread * largest if high > low else largest
         self.parameters = np.log([0.3])
 
     @property

@@ -96,8 +96,7 @@ def _trained(
     choice.only_engine(raw)  # before repeats are merged, as some options rule them out
     is_large = options.engine == "entries" or n_listed >= MIN_ENTRIES_TO_DIVIDE
     may_divide = client is not None and is_large and not data.extras and kinds is None
-    setup = _in_units(raw, findings.units, kinds, not may_divide, weighted if source else None)
-    del weighted
+    setup = _in_units(raw, findings.units, kinds, not may_divide, weighted)
 
     entrants = choice.entrants(setup.task)
     for engine in entrants.engines:
@@ -226,20 +225,21 @@ def in_model_units(
 
 def _checked_values(
     noise: NoiseModel, data: Observations, source: Any
-) -> tuple[tuple[np.ndarray, np.ndarray], int]:
-    """Return the values with their weights, and how many measurements are listed."""
+) -> tuple[tuple[np.ndarray, np.ndarray] | None, int]:
+    """Return weighted values that stand for those on a cluster, and how many are listed."""
     if source is not None:
         values, weights, n_zeros = cluster.remote_values(source, data, noise)
+        weighted, n_listed = (values, weights), round(weights[: -1 if n_zeros else None].sum())
     else:
         noise.check("the tensor", *data.cells)
-        n_zeros, (values, weights) = data.n_zeros, data.weighted_values()
+        weighted, n_listed, n_zeros = None, data.n_listed, data.n_zeros
     noise.check_unlisted("the tensor", n_zeros)
-    if not len(values):
+    if not n_listed and not n_zeros:
         raise ValueError(
             "every cell of the tensor is missing: a fit needs at least one "
             "(mask is True where observed)"
         )
-    return (values, weights), round(weights[: -1 if n_zeros else None].sum())
+    return weighted, n_listed
 
 
 def _reason_not_to_rehearse(task: Task, is_listed: bool) -> str:

@@ -138,15 +138,9 @@ def _forecast(
     counts, steps = is_inside.sum(axis=1, keepdims=True), np.arange(past.shape[1])
     centred = is_inside * (steps - np.sum(is_inside * steps, axis=1, keepdims=True) / counts)
     line = np.sum(centred * past, 1, keepdims=True) / (np.sum(centred**2, 1, keepdims=True) + 1e-9)
-    moves, bends, damping = _THETA if is_cautious else _DAMPED
-    slope = np.repeat(line * (0.5 if is_cautious else 1), len(moves), axis=1)
-    level, squares = past[:, :1] - slope, np.zeros(slope.shape)
-    for values, counts_here in zip(past.T[..., None], is_inside.T[..., None]):
-        errors = (values - level - damping * slope) * counts_here
-        level = level + damping * slope * counts_here + moves * errors
-        slope = np.where(counts_here, damping * slope + moves * bends * errors, slope)
-        squares += errors**2
-    squares += 1e-12
+    moves, bends, damping = settings = _THETA if is_cautious else _DAMPED
+    start = line[:, 0] * (0.5 if is_cautious else 1)
+    level, slope, squares = _smoothed(past, is_inside.argmax(axis=1), start, settings)
     shares = (squares.min(axis=1, keepdims=True) / squares) ** (counts / 2)
     shares /= shares.sum(axis=1, keepdims=True)
     reach = np.cumsum(damping[:, None] ** ahead, axis=1)
@@ -154,3 +148,26 @@ def _forecast(
     growth = 1 + np.cumsum((moves[:, None] * (1 + bends[:, None] * reach)) ** 2, axis=1)
     growth -= growth[:, :1] - 1
     return mean, (shares * squares / counts) @ growth
+
+
+def _smoothed(
+    past: np.ndarray, firsts: np.ndarray, start: np.ndarray, settings: np.ndarray
+) -> np.ndarray:
+    """(3, series, settings): the last level and slope, and the sum of the squared errors.
+
+    Each series begins at its step among the `firsts`, with its slope to `start` from.
+    """
+    level, slope, squares = state = np.zeros((3, settings.shape[1], len(past)))
+    moves, bends, damping = settings[..., None]
+    turns = moves * bends
+    for step in range(firsts.min(), past.shape[1]):
+        if len(new := np.flatnonzero(firsts == step)):
+            level[:, new], slope[:, new] = past[new, step] - start[new], start[new]
+            squares[:, new] = 1e-12
+        slope *= damping
+        level += slope
+        errors = past[:, step] - level
+        level += moves * errors
+        slope += turns * errors
+        squares += np.square(errors, out=errors)
+    return state.transpose(0, 2, 1)

@@ -1,5 +1,7 @@
 """The gradient of the grid's objective by the prior's parameters."""
 
+from functools import cache
+
 import numpy as np
 
 from inftucker.candidates.process.grid.basis import LowRankBasis
@@ -15,6 +17,7 @@ def gradient(solution: Solution) -> Parameters:
     prior, stand_in = solution.system.prior, solution.system.stand_in
     known = stand_in.spectrum.margins(stand_in.level, shrunk=True)
     result: Parameters = {AMPLITUDE: np.asarray(0.5 * (known[0].sum() - solution.prior_energy))}
+    pull = cache(lambda: solution.pull()[0])
     for k, basis in enumerate(prior.bases):
         if basis.n_shared:
             by_matrix = _by_low_rank_matrix(solution, k, known[k])
@@ -23,7 +26,7 @@ def gradient(solution: Solution) -> Parameters:
             inner.flat[:: len(inner) + 1] += known[k]
             by_matrix = _inner.product((0.5 * inner).astype(basis.duals.dtype), [basis.duals] * 2)
         if basis.is_truncated:
-            by_matrix -= _rotation_gain(solution, k)
+            by_matrix -= _rotation_gain(solution, pull(), k)
         result |= prior.pull_backs[k](by_matrix)
     return result
 
@@ -54,12 +57,12 @@ def _by_low_rank_matrix(solution: Solution, k: int, known: np.ndarray) -> np.nda
     return by_matrix
 
 
-def _rotation_gain(solution: Solution, k: int) -> np.ndarray:
+def _rotation_gain(solution: Solution, pull: np.ndarray, k: int) -> np.ndarray:
     """What the fit gains as the kept eigenvectors of mode k turn towards the dropped ones."""
     system = solution.system
     basis = system.prior.bases[k]
     others = [None if j == k else vectors.T for j, vectors in enumerate(system.vectors)]
-    pull = _inner.product(solution.pull()[0], others)
+    pull = _inner.product(pull, others)
     fitted = _inner.mode_product(solution.coefficients, basis.duals, k)
     cross = _inner.mode_gram(pull, fitted, k) * system.prior.share
     if basis.dropped is None:  # a long mode: take its dropped eigenvalues as 0
