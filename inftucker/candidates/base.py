@@ -18,8 +18,9 @@ from inftucker.data.observations import Observations
 from inftucker.data.options import Options
 from inftucker.detect.findings import Findings
 from inftucker.detect.order import Axis
-from inftucker.inference.progress import Progress
+from inftucker.inference.progress import Progress, tick
 from inftucker.likelihoods import Gaussian, NoiseModel
+from inftucker.ops._threads import drawing_each
 
 Moments = tuple[np.ndarray, np.ndarray]  # a latent mean and variance
 Header = Mapping[str, Any]
@@ -261,6 +262,24 @@ class Wrapper(EnginePosterior):
 def at(tensor: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
     """Return a float64 copy of some cells of `tensor`, or of all."""
     return tensor[... if cells is None else tuple(cells.T)].astype(np.float64)
+
+
+def draws_about(
+    mean: np.ndarray,
+    widths: np.ndarray,
+    error: Callable[[np.random.Generator], np.ndarray],
+    rng: np.random.Generator,
+    size: int,
+) -> np.ndarray:
+    """Return `mean` plus each width times an `error`. Those work on arrays of about this `size`."""
+    samples = np.empty((len(widths), *mean.shape))
+
+    def draw(i: int, rng: np.random.Generator) -> None:
+        samples[i] = mean + widths[i] * error(rng)
+        tick()
+
+    drawing_each(draw, range(len(widths)), size, rng)
+    return samples
 
 
 def require_shape(shape: Sequence[int], *arrays: np.ndarray) -> None:

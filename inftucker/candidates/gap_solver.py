@@ -6,6 +6,7 @@ tied, so the inverses of those fibres' blocks of Q_gg precondition them.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, Protocol
 
 import numpy as np
@@ -62,7 +63,14 @@ class GapSolver:
         self._variances = np.empty(self.gaps.count, dtype)
         self._inverse_diagonal: np.ndarray | None = None
         self._blocks: dict[int, _inner.FibreBlocks] = {}
-        self._age = 0  # in iterations, of the preconditioner
+        self._age = 0.0  # in iterations, of the preconditioner
+
+    def twin(self) -> "GapSolver":
+        """Return a solver for another thread. It shares the blocks, and so never renews them."""
+        twin = copy(self)
+        twin._spread, twin._image = np.zeros_like(self._spread), np.empty_like(self._image)
+        twin._vectors, twin._age = np.empty_like(self._vectors), -np.inf
+        return twin
 
     def expire(self) -> None:
         """Say that Q has changed much, so that the next solve makes its preconditioner anew."""

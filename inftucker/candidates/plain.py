@@ -19,10 +19,11 @@ from inftucker.candidates.base import (
     Posterior,
     Task,
     at,
+    draws_about,
     require_shape,
 )
 from inftucker.candidates.gappy import Gappy
-from inftucker.inference.progress import Progress, tick
+from inftucker.inference.progress import Progress
 from inftucker.likelihoods import NoiseModel
 from inftucker.ops import _inner
 
@@ -135,12 +136,12 @@ class Completion(Posterior):
         self, widths: np.ndarray, cells: np.ndarray | None, rng: np.random.Generator
     ) -> np.ndarray:
         data, (mean, variance) = Gappy(self._values(), self.coordinates), self.moments(cells)
-        samples = np.empty((len(widths), *mean.shape))
-        for i, width in enumerate(widths):
-            scores = at(self.plain.draw_scores(data, self, rng), cells)
-            samples[i] = mean + width * np.sqrt(variance) * scores
-            tick()
-        return samples
+        spread = np.sqrt(variance)
+
+        def error(rng: np.random.Generator) -> np.ndarray:
+            return spread * at(self.plain.draw_scores(data, self, rng), cells)
+
+        return draws_about(mean, widths, error, rng, self.mean.size)
 
     def folds_apart(self, mode: int) -> bool:
         return self.plain.folds_apart(self.learned, mode)

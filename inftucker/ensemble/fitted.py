@@ -24,12 +24,12 @@ from inftucker.likelihoods import NoiseModel
 from inftucker.likelihoods.mixed import MixedPredictive
 from inftucker.likelihoods.predictive import Predictive, ScaledPredictive
 from inftucker.ops import _memory
-from inftucker.ops._threads import side_by_side
+from inftucker.ops._threads import drawing_each, side_by_side
 
 _RESULT_COPIES = 10  # float64 arrays that a whole-grid prediction can hold at once
 _COPIES_PER_MEMBER = 4
 _N_PILOT_DRAWS, _PILOT_CELLS, _ENOUGH_GAPS = 8, 400_000, 20_000  # to measure correlations on
-_VALUES_AT_ONCE = 2**19  # of some draws, that are brought to the user's units
+_VALUES_AT_ONCE = 2**18  # of some draws, that are brought to the user's units
 MAX_CELLS_AT_ONCE, _BLOCK = 2**21, 2**16  # a larger grid is predicted in blocks
 
 
@@ -151,31 +151,49 @@ class Fitted:
         predictive, latent = self.sample_latent(n, cells, rng)
         if not isinstance(predictive, ScaledPredictive):
             return predictive.observe(latent, rng if noise else None)
-        errors = predictive.errors(latent, rng if noise else None)
-        census = self.ensemble.census
-        if self.ties and census is not None and census.known is not None and not census.known.all():
-            is_gap = ~picked(census.known, cells)
-            gaps = np.argwhere(is_gap) if cells is None else cells[is_gap]
-            n_gaps = int(np.count_nonzero(~census.known))
-            if len(gaps) >= min(n_gaps, _ENOUGH_GAPS) and n >= (count := _n_pilots(len(gaps))):
-                shared = self._lacking(predictive, latent[:count], is_gap, gaps, rng)
-            else:
-                shared = self._shared_errors
-            if shared:
-                spreads = predictive.error_spread(noise)[is_gap] + 1e-300
-                scores = errors.reshape(n, -1).compress(is_gap.ravel(), axis=1)
-                totals.tie_errors(shared, census, gaps, np.divide(scores, spreads, out=scores), rng)
-                for error, own in zip(errors, scores):
-                    error[is_gap] = own * spreads
+        tie = self._tying(predictive, latent, cells, noise, rng)
 
-        def finish(part: np.ndarray) -> None:
-            part[:] = predictive.with_errors(part, noise)
+        def finish(rows: range, rng: np.random.Generator) -> None:
+            part = latent[rows.start : rows.stop]
+            errors = predictive.errors(part, rng if noise else None)
+            if tie:
+                for error, number in zip(errors, rows):
+                    tie(error, number, rng)
+            part[:] = predictive.with_errors(errors, noise)
 
-        parts = np.array_split(errors, min(errors.size // _VALUES_AT_ONCE + 1, n))
-        side_by_side(finish, parts, parts[0].size)
+        step = _VALUES_AT_ONCE // max(predictive.mean.size, 1) + 1
+        parts = (range(n)[first : first + step] for first in range(0, n, step))
+        drawing_each(finish, parts, step * predictive.mean.size, rng)
         if isinstance(predictive, MixedPredictive):
-            return predictive.with_classes(errors, noise, rng)
-        return errors
+            return predictive.with_classes(latent, noise, rng)
+        return latent
+
+    def _tying(
+        self,
+        predictive: ScaledPredictive,
+        latent: np.ndarray,
+        cells: np.ndarray | None,
+        noise: bool,
+        rng: np.random.Generator,
+    ) -> Callable[[np.ndarray, int, np.random.Generator], None] | None:
+        """A function that gives the errors of one of the `latent` draws what they lack of ties."""
+        census = self.ensemble.census
+        if not self.ties or census is None or census.known is None or census.known.all():
+            return None
+        is_gap = ~picked(census.known, cells)
+        gaps = np.argwhere(is_gap) if cells is None else cells[is_gap]
+        n_gaps, count = int(np.count_nonzero(~census.known)), _n_pilots(len(gaps))
+        if len(gaps) >= min(n_gaps, _ENOUGH_GAPS) and len(latent) >= count:
+            shared = self._lacking(predictive, latent[:count], is_gap, gaps, rng)
+        else:
+            shared = self._shared_errors
+        sharing = totals.Sharing(shared, census, gaps, len(latent), rng)
+        spreads = predictive.error_spread(noise)[is_gap] + 1e-300
+
+        def tie(errors: np.ndarray, number: int, rng: np.random.Generator) -> None:
+            errors[is_gap] = sharing.tie(errors[is_gap] / spreads, number, rng) * spreads
+
+        return tie if shared else None
 
     def sample_latent(
         self, n: int, cells: np.ndarray | None, rng: np.random.Generator

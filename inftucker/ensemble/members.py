@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from inftucker.ensemble.evidence import Evidence
 from inftucker.ensemble.weights import Weights
 from inftucker.inference import progress
 from inftucker.likelihoods import NoiseModel, RealNoise
+from inftucker.ops._threads import side_by_side
 
 
 class Member(NamedTuple):
@@ -104,18 +105,24 @@ class Ensemble:
         Its error is the weighed sum of the members' own, scaled to the latent `variance`.
         """
         progress.expect(len(widths) * sum(bool(own.any()) for own in evidence.shares))
-        errors, claimed = np.zeros((len(widths), *variance.shape)), np.zeros(variance.shape)
-        for member, share in zip(self.members, evidence.shares):
-            if share.any():
-                mean, own = member.posterior.moments(evidence.cells)
-                for error, drawn in zip(
-                    errors, member.posterior.sample(widths, evidence.cells, rng)
-                ):
-                    error += share * (drawn - mean)
-                claimed += share**2 * own
-        ratios = np.divide(variance, claimed, out=np.ones(claimed.shape), where=claimed > 0)
-        errors *= np.sqrt(ratios)
-        return np.add(errors, evidence.mean, out=errors)
+        parts = [
+            (share, *member.posterior.moments(evidence.cells), member.posterior)
+            for member, share in zip(self.members, evidence.shares)
+            if share.any()
+        ]
+        claimed = sum(share**2 * own for share, _, own, _ in parts)
+        ratios = np.divide(variance, claimed, out=np.ones(variance.shape), where=claimed > 0)
+        latent = np.zeros((len(widths), *variance.shape))
+
+        def add(factor: np.ndarray, shift: np.ndarray, drawn: np.ndarray, i: int) -> None:
+            latent[i] += factor * drawn[i] + shift
+
+        for number, (share, mean, _, posterior) in enumerate(parts):
+            factor, drawn = share * np.sqrt(ratios), posterior.sample(widths, evidence.cells, rng)
+            shift = evidence.mean * (number == 0) - factor * mean
+            side_by_side(partial(add, factor, shift, drawn), range(len(widths)), variance.size)
+            del drawn  # before the next member's come
+        return latent
 
     def folding_apart(self, mode: int) -> "Ensemble":
         """Return the first member, and those that place each new entity of `mode` by itself."""

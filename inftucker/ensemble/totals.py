@@ -5,6 +5,7 @@ draws do so less, each such group gets one more error, which all of its cells sh
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.special import ndtri
 
 from inftucker.ensemble.census import Census
 from inftucker.ensemble.error_bars import LEVEL
+from inftucker.ops._threads import side_by_side
 
 WINDOWS = 24, 200  # steps
 MIN_GROUPS = 4
@@ -74,7 +76,12 @@ def needed(
     `errors` and their claimed `spreads` have an item per cell, and `numbers` names its group.
     The correlations within `smaller` groups are counted first.
     """
-    groups = pd.factorize(numbers)[0]
+    return _least(pd.factorize(numbers)[0], errors, spreads, smaller)
+
+
+def _least(
+    groups: np.ndarray, errors: np.ndarray, spreads: np.ndarray, smaller: Sequence[Grouped]
+) -> float:
     several = np.bincount(groups) > 1
     if np.count_nonzero(several) < MIN_GROUPS:
         return 0.0
@@ -107,38 +114,61 @@ def shortfalls(
 
     `scores` are some draws of the errors at the gaps `cells`, over their `spreads`.
     """
-    found, grouped = [], list[Grouped]()
-    for tie in ties:
-        numbers = np.unique(tie.numbers(census, cells), return_inverse=True)[1]
-        grouped.append((numbers, tie.correlation))
+    grouped = [(_from_zero(tie.numbers(census, cells)), tie.correlation) for tie in ties]
+
+    def wanted_by(i: int) -> float:
+        numbers = grouped[i][0]
         pairs = _covariances(numbers, spreads, [(numbers, 1.0)]).sum() + 1e-300
-        wanted = min(_covariances(numbers, spreads, grouped).sum() / pairs, MAX_CORRELATION)
+        return min(_covariances(numbers, spreads, grouped[: i + 1]).sum() / pairs, MAX_CORRELATION)
+
+    found, targets = [], side_by_side(wanted_by, range(len(ties)), len(cells))
+    for tie, (numbers, _), wanted in zip(ties, grouped, targets):
         each = (numbers * len(scores) + np.arange(len(scores))[:, None]).ravel()
-        own = needed(each, (scores * spreads).ravel(), np.tile(spreads, len(scores)))
+        own = _least(each, (scores * spreads).ravel(), np.tile(spreads, len(scores)), ())
         if wanted - own > MIN_CORRELATION:
             found.append(tie._replace(correlation=(wanted - own) / (1 - own)))
-            tie_errors(found[-1:], census, cells, scores, rng)
+            sharing = Sharing(found[-1:], census, cells, len(scores), rng)
+            for i, drawn in enumerate(scores):
+                sharing.tie(drawn, i, rng)
     return found
 
 
-def tie_errors(
-    shares: Sequence[Tie],
-    census: Census,
-    cells: np.ndarray,
-    scores: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    """Make the draws `scores` at `cells` share these `shares` of their variance, in place."""
-    for tie in shares:
-        # A user's periods fall anywhere, so windows are twice as long here, and start anywhere.
-        longer = tie._replace(length=2 * tie.length)
-        strength = min(tie.correlation / (_IN_ONE_WINDOW if tie.length else 1), 1)
-        for turn in range(n_turns := min(_N_SHIFTS, len(scores)) if tie.length else 1):
-            numbers = longer.numbers(census, cells, int(rng.integers(longer.length or 1)))
-            _, groups, counts = np.unique(numbers, return_inverse=True, return_counts=True)
+def _from_zero(numbers: np.ndarray) -> np.ndarray:
+    """Number the groups of a grid anew, leaving no number out."""
+    is_used = np.zeros(numbers.max(initial=0) + 1, bool)
+    is_used[numbers] = True
+    return (np.cumsum(is_used, dtype=np.int32) - 1)[numbers].astype(np.intp)
+
+
+class Sharing:
+    """Makes the errors at `cells` share these `shares` of their variance, in `n_draws` draws."""
+
+    def __init__(
+        self,
+        shares: Sequence[Tie],
+        census: Census,
+        cells: np.ndarray,
+        n_draws: int,
+        rng: np.random.Generator,
+    ) -> None:
+        def grouping(tie: Tie, shift: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            # A user's periods fall anywhere, so windows are twice as long here, and start anywhere.
+            groups = _from_zero(tie._replace(length=2 * tie.length).numbers(census, cells, shift))
+            strength = min(tie.correlation / (_IN_ONE_WINDOW if tie.length else 1), 1)
             # A cell alone in its group keeps what it shares with other groups.
-            share = strength * (counts > 1)[groups]
-            kept, added = np.sqrt(1 - share), np.sqrt(share)
-            for own in scores[turn::n_turns]:
-                own *= kept
-                own += added * rng.standard_normal(len(counts))[groups]
+            share = strength * (np.bincount(groups) > 1)
+            return groups, np.sqrt(1 - share), np.sqrt(share)
+
+        self._groupings = []
+        for tie in shares:
+            n_turns = min(_N_SHIFTS, n_draws) if tie.length else 1
+            shifts = rng.integers(2 * tie.length or 1, size=n_turns)
+            self._groupings.append(side_by_side(partial(grouping, tie), shifts, len(cells)))
+
+    def tie(self, scores: np.ndarray, number: int, rng: np.random.Generator) -> np.ndarray:
+        """Change the `scores` of the draw with this `number` in place, and return them."""
+        for turns in self._groupings:
+            groups, kept, added = turns[number % len(turns)]
+            scores *= kept[groups]
+            scores += (added * rng.standard_normal(len(added)))[groups]
+        return scores

@@ -102,6 +102,17 @@ def side_by_side(
     return cpu.call_each([partial(copy_context().run, on_its_share, i) for i in listed], n_threads)
 
 
+def drawing_each(
+    draw: Callable[[_Item, np.random.Generator], object],
+    items: Iterable[_Item],
+    size: int,
+    rng: np.random.Generator,
+) -> None:
+    """Like `side_by_side`, where each call gets a generator of its own, seeded by `rng`."""
+    seeded = [(item, rng.integers(2**63)) for item in items]
+    side_by_side(lambda own: draw(own[0], np.random.default_rng(own[1])), seeded, size)
+
+
 @cache
 def _controller() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)

@@ -92,7 +92,7 @@ def test_dated_newcomers_go_to_their_own_dates():
 @pytest.mark.parametrize("length", [47, 48, 299, 300, 701, 2000, 2001])
 def test_smooth_series_beat_interpolation_at_every_length(length):
     times, inside = np.arange(float(length)), []
-    for seed in range(3 if length < 300 else 1):  # a check on a few dozen cells is itself noisy
+    for seed in range(600 // length or 1):  # a check on a few dozen cells is itself noisy
         rng = np.random.default_rng(seed)
         full = smooth(times, (3, 2), rng)
         hidden = rng.random(full.shape) < 0.2

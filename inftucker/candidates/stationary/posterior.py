@@ -14,6 +14,7 @@ from inftucker.candidates.base import (
     Moments,
     NewSlices,
     at,
+    draws_about,
     require_shape,
 )
 from inftucker.candidates.principal_axes import Components
@@ -21,7 +22,7 @@ from inftucker.candidates.stationary.learning import Learner
 from inftucker.candidates.stationary.precision import Band, Precision
 from inftucker.candidates.stationary.series import Series
 from inftucker.detect.timeline import Timeline
-from inftucker.inference.progress import Progress, tick
+from inftucker.inference.progress import Progress
 from inftucker.likelihoods import NoiseModel
 
 _CELL_ARRAYS = ("values", "mean", "variance")
@@ -76,16 +77,13 @@ class StationaryPosterior(EnginePosterior):
     def sample(
         self, widths: np.ndarray, cells: np.ndarray | None, rng: np.random.Generator
     ) -> np.ndarray:
-        series, mean = (
-            self._series(self.timeline, self.values, self.precision.length),
-            at(self.mean, cells),
-        )
-        samples = np.empty((len(widths), *mean.shape))
-        for i, width in enumerate(widths):
-            error = self.timeline.lift(series.draw_error(self.precision, rng))
-            samples[i] = mean + width * at(error, cells)
-            tick()
-        return samples
+        series = self._series(self.timeline, self.values, self.precision.length)
+        series.solver.variances(self.precision)  # which makes the preconditioner for all the draws
+
+        def error(rng: np.random.Generator) -> np.ndarray:
+            return at(self.timeline.lift(series.draw_error(self.precision, rng)), cells)
+
+        return draws_about(at(self.mean, cells), widths, error, rng, self.mean.size)
 
     def factors(self, mode: int) -> np.ndarray:
         return Components(self.mean, mode, self.ranks[mode]).scores

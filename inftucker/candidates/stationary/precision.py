@@ -128,8 +128,8 @@ class Precision:
     def _white(self, rng: np.random.Generator) -> np.ndarray:
         """The coefficients of white noise, but that the real frequencies have an imaginary part."""
         if not self.is_ordered:
-            return rng.standard_normal((len(self.spectrum), self.length), np.float32)
-        parts = rng.standard_normal((*self.spectrum.shape, 2), np.float32)
+            return _inner.normals((len(self.spectrum), self.length), rng, np.float32)
+        parts = _inner.normals((*self.spectrum.shape, 2), rng, np.float32)
         parts[:, 1 : (self.length + 1) // 2] *= np.float32(math.sqrt(0.5))
         return parts.view(np.complex64)[..., 0]
 

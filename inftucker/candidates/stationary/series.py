@@ -100,14 +100,14 @@ class Series:
         return precision.denoised(filled) + self.level, is_solved
 
     def draw_error(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
-        """Return a draw of the latent tensor less its mean."""
-        errors = self.solver.scatter(self._gap_errors(precision, rng), np.zeros_like(self.filled))
-        return precision.denoised(errors) + precision.draw_denoising_error(rng)
+        """Return a draw of the latent tensor less its mean. Several threads may ask at once."""
+        solver = self.solver.twin()
+        errors = solver.draw_error(precision, precision.draw(rng), *self._accuracy(_ERROR))
+        tensor = solver.scatter(errors, np.zeros_like(self.filled))
+        return precision.denoised(tensor) + precision.draw_denoising_error(rng)
 
-    def _gap_errors(
-        self, precision: Precision, rng: np.random.Generator, accuracy: tuple[float, int] = _ERROR
-    ) -> np.ndarray:
-        return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(accuracy))
+    def _rough_errors(self, precision: Precision, rng: np.random.Generator) -> np.ndarray:
+        return self.solver.draw_error(precision, precision.draw(rng), *self._accuracy(_ROUGH_ERROR))
 
     def variance(
         self, precision: Precision, rng: np.random.Generator, is_draft: bool = False
@@ -125,7 +125,7 @@ class Series:
         n_errors = min(n_errors, math.ceil(_ENOUGH_ERRORS / len(floor)))
         if np.mean(self._blackouts.depths > 0) > 0.1 * self.missing.mean():
             n_errors *= _BLACKOUT_ERRORS
-        ratios = sum(self._gap_errors(precision, rng, _ROUGH_ERROR) ** 2 for _ in range(n_errors))
+        ratios = sum(self._rough_errors(precision, rng) ** 2 for _ in range(n_errors))
         ratios /= n_errors * floor
         if self.is_ordered:
             starts = self.missing.copy()

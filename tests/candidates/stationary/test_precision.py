@@ -1,10 +1,13 @@
 """The stationary precision, against a matrix built from sines and cosines."""
 
+from unittest import mock
+
 import dense
 import numpy as np
 import pytest
 
 from inftucker.candidates.stationary.precision import Band, Precision
+from inftucker.ops import _inner
 
 CASES = {
     "even": (8, True, False),
@@ -46,20 +49,14 @@ def matrix_of(precision):
     return turn @ total.real @ turn.T
 
 
-class UnitDeviates:
-    """Stands for a generator: of all the deviates asked of it, one is 1 and the others are 0."""
-
-    def __init__(self, position):
-        self.position = position
-
-    def standard_normal(self, shape, dtype):
-        deviates = np.arange(np.prod(shape)).reshape(shape) == self.position
-        self.position -= deviates.size
-        return deviates.astype(dtype)
-
-
 def covariance_of(draw, size):
-    root = np.array([draw(UnitDeviates(i)).ravel() for i in range(2 * size)])
+    """In place of a generator, each draw gets the position of the one deviate that is not 0."""
+
+    def unit(shape, position, dtype):
+        return (np.arange(np.prod(shape)).reshape(shape) == position).astype(dtype)
+
+    with mock.patch.object(_inner, "normals", unit):
+        root = np.array([draw(i).ravel() for i in range(2 * size)])
     return root.T @ root
 
 

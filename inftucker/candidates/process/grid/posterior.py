@@ -26,6 +26,7 @@ from inftucker.candidates.process.latent import LatentPosterior
 from inftucker.inference import adam, progress
 from inftucker.likelihoods import NoiseModel
 from inftucker.ops import _memory
+from inftucker.ops._threads import drawing_each
 from inftucker.prior.modes import Mode
 from inftucker.prior.parameters import Draws
 
@@ -70,22 +71,26 @@ class GridPosterior(LatentPosterior):
     def sample(
         self, widths: np.ndarray, cells: np.ndarray | None, rng: np.random.Generator
     ) -> np.ndarray:
-        grid = self.grid()
-        samples = np.empty((len(widths), *(self.shape if cells is None else [len(cells)])))
+        centre = at(self.mean, cells)
+        samples = np.empty((len(widths), *centre.shape))
         chosen = rng.integers(len(self.draws), size=len(widths))
-        # The factors are drawn in opposite pairs, and each pair is centred on the posterior mean.
-        for pair in np.unique(chosen // 2):
-            means = []
+        pairs, counts = np.unique(chosen // 2, return_counts=True)
+
+        def draw_with(pair: int, rng: np.random.Generator) -> None:
+            """The factors are drawn in opposite pairs. Each is centred on the posterior mean."""
+            grid, means = self.grid(), []
             for number in range(2 * pair, min(2 * pair + 2, len(self.draws))):
                 system = grid.system(self.draws[number])
-                means.append(at(grid.solver.solve(system, DRAW_ACCURACY).mean, cells).copy())
+                means.append(at(grid.solver.solve(system, DRAW_ACCURACY).mean, cells))
                 for i in np.flatnonzero(chosen == number):
                     error = grid.solver.draw_error(system, rng, DRAW_ACCURACY)
                     samples[i] = means[-1] + widths[i] * at(error, cells)
                     progress.tick()
-            shift = at(self.mean, cells) - np.mean(means, axis=0)
+            shift = centre - np.mean(means, axis=0)
             for i in np.flatnonzero(chosen // 2 == pair):
                 samples[i] += shift
+
+        drawing_each(draw_with, pairs[np.argsort(-counts)].tolist(), self.mean.size, rng)
         return samples
 
     def _new_slices(
