@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.ndimage import uniform_filter1d
 
 from inftucker.candidates.base import Arrays, Task
@@ -100,11 +101,11 @@ def _period(lines: np.ndarray) -> int:
         known * changes.sum(axis=1, keepdims=True) / np.maximum(known.sum(1, keepdims=True), 1)
     )
     changes /= np.sqrt(np.mean(changes**2, axis=1, keepdims=True)) + 1e-12
-    size = 2 * changes.shape[1]
+    size = 2 * next_fast_len(length := changes.shape[1], real=True)
     sums, counts = (
         np.fft.irfft(np.sum(np.abs(np.fft.rfft(x, size)) ** 2, 0)) for x in (changes, known)
     )
-    found = (sums / np.maximum(counts, 1))[: min(size // 5, 2 * MAX_STEPS) + 2]
+    found = (sums / np.maximum(counts, 1))[: min(2 * length // 5, 2 * MAX_STEPS) + 2]
     found = found / (found[0] + 1e-12)
     # A season's peak follows a trough, which a trend's lingering changes lack.
     peaks = np.flatnonzero((found[2:-1] >= found[1:-2]) & (found[2:-1] >= found[3:])) + 2
