@@ -15,7 +15,6 @@ MIN_SCORE = 5.0  # of a spike's miss, in the usual ones
 MIN_SIZE = 1.5  # of that miss, in the usual distances of a value from its variable's median
 MIN_SHARE_OF_SQUARES = 0.6  # of all the misses, for spikes to matter
 MAX_ERROR_RATIO = 0.85  # of the fit without the spikes to that with them, for it to be kept
-_MAX_RATIO_IN_LISTS = 0.7  # for a search to start; dropping a skewed list's tail gains about 15%
 _SAMPLE, _ROUNDS, _FAR, _LEAST_SURPRISE = 5000, 5, 3.0, 3.0
 _MEDIAN_OF_NORMAL = 0.6745  # of the absolute value
 
@@ -61,6 +60,17 @@ class _Misses(NamedTuple):
     def are_spikes(self) -> np.ndarray:
         return (self.scores > MIN_SCORE) & (self.sizes > MIN_SIZE)
 
+    @property
+    def are_apart(self) -> np.ndarray:
+        """The spikes beyond the lowest cut that half of them pass twice over.
+
+        No tail that has a mean does that. Its values crowd at any cut, and they are real.
+        """
+        scores = np.sort(self.scores[self.are_spikes])
+        cuts = np.append(MIN_SCORE, scores)[:-1]
+        medians = scores[(np.arange(len(scores)) + len(scores) - 1) // 2]
+        return self.are_spikes & (self.scores > cuts[medians > 2 * cuts].min(initial=np.inf))
+
 
 def _jumps(fitted: Fitted, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
     """How far each value is from the nearer of its neighbours in time. A flood lasts a while."""
@@ -104,35 +114,16 @@ def found(fitted: Fitted, without: Callable[..., Fitted]) -> np.ndarray:
         # The robust likelihood needs no such help, and is as quick here.
         judge = without(places[:0], StudentT(), warp=None)
         flags = _Misses.among(judge, data, places).are_spikes | (misses.distances > 2 * _FAR)
-    elif fitted.is_listed and not _do_harm(fitted, data, places, misses.are_spikes, without):
-        return places[:0]  # such fits are long, so one decides whether to search
+    elif fitted.is_listed and not misses.are_apart.any():
+        return places[:0]  # such fits are long, and bend too little to hide spikes
     for _ in range(_ROUNDS):
         judge = without(places[flags])
-        before, flags = flags, _Misses.among(judge, data, places).are_spikes
-        flags &= _are_unexpected(judge, data, places)
+        misses = _Misses.among(judge, data, places)
+        before, flags = flags, misses.are_spikes & _are_unexpected(judge, data, places)
         if np.count_nonzero(flags != before) <= 0.01 * np.count_nonzero(flags):
             break
-    return places[flags] if not _are_foreseen(fitted, judge, data, places[flags]) else places[:0]
-
-
-def _do_harm(
-    fitted: Fitted,
-    data: Observations,
-    places: np.ndarray,
-    are_far: np.ndarray,
-    without: Callable[..., Fitted],
-) -> bool:
-    """Whether a fit that lacks the far values fills the self-check's own cells far better."""
-    check = fitted.validation
-    assert check is not None
-    cells, hidden = (
-        pd.MultiIndex.from_arrays(own.T) for own in (data.indices_of(places), check.indices)
-    )
-    judge = without(places[are_far | cells.isin(hidden)])
-    guesses = judge.predictive(check.indices, is_for_means=True).likeliest(), check.predicted
-    forward = fitted.readout.scale.at(check.indices, 0).forward
-    own, plain = (np.median(np.abs(forward(own) - forward(check.values))) for own in guesses)
-    return bool(own < _MAX_RATIO_IN_LISTS * plain)
+    spikes = places[flags & misses.are_apart]
+    return places[:0] if _are_foreseen(fitted, judge, data, spikes) else spikes
 
 
 def _are_unexpected(judge: Fitted, data: Observations, places: np.ndarray) -> np.ndarray:

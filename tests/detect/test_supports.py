@@ -144,3 +144,15 @@ def test_spikes_in_a_list_of_entries_do_no_harm():
     with pytest.warns(UserWarning, match="learns nothing from"):
         spiked = error(values + spikes)
     assert spiked < 1.5 * error(values)
+
+
+@pytest.mark.parametrize("seed", [6, 8])
+def test_the_tail_of_skewed_noise_is_no_spikes(seed):
+    rng, shape = np.random.default_rng(seed), (25, 20, 10)
+    signal = np.einsum("ir,jr,kr->ijk", *(rng.normal(size=(n, 3)) for n in shape)) / 1.7
+    values = signal + 0.25 * np.exp(1.3 * rng.normal(size=shape)) - 0.58
+    model = toy.default(np.where(rng.random(shape) < 0.2, np.nan, values))
+    assert len(model._state.left_out) < 10
+    assert model.aggregate(by={0: "all", 1: "all", 2: "all"}).estimate.item() == pytest.approx(
+        values.mean(), abs=0.05
+    )
