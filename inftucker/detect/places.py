@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inftucker.io.labels.features import Scaling, titles
+from inftucker.io.labels.features import Scaling, measures, titles
 from inftucker.io.labels.record import Labels
 from inftucker.io.tables.names import suggests_latitude, suggests_longitude
 
@@ -26,12 +26,11 @@ class Places(NamedTuple):
     @classmethod
     def of(cls, labels: Labels, mode: int, features: np.ndarray) -> "Places | None":
         """Take a latitude and a longitude, or else the first two features that are measures."""
-        measures = [j for j, own in enumerate(features.T) if len(np.unique(own)) > 2]
-        names = titles(labels, mode, features)
-        north = [j for j in measures if suggests_latitude(names[j])]
+        usable, names = measures(features), titles(labels, mode, features)
+        north = [j for j in usable if suggests_latitude(names[j])]
         north = [j for j in north if np.abs(features[:, j]).max() <= 90]
-        east = [j for j in measures if suggests_longitude(names[j])]
-        columns = [north[0], east[0]] if north and east else measures[:2]
+        east = [j for j in usable if suggests_longitude(names[j])]
+        columns = [north[0], east[0]] if north and east else usable[:2]
         if len(columns) < 2:
             return None
         scaling = np.ravel(Scaling.of(features[:, columns])).tolist()

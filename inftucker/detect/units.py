@@ -9,6 +9,7 @@ from inftucker.data.observations import Observations, variables
 from inftucker.data.options import AUTO, Bounds, Options
 from inftucker.detect import survey
 from inftucker.detect.order import Axis
+from inftucker.io.labels.features import measures
 from inftucker.ops._threads import side_by_side
 
 # Unlikeness is how far neighbouring slices differ in spread plus level, both as logarithms.
@@ -92,7 +93,7 @@ def _by_slices(
     slices, unlikeness, certain = _surveyed(data, axes, options.shared), {}, []
     for k, (own, sizes, levels) in slices.items():
         # Along an order, or features, a level that moves may be the signal itself.
-        has_features = any(len(np.unique(own)) > 2 for own in features[k].T)
+        has_features = bool(measures(features[k]))
         has_places = k in axes or has_features
         counted = levels * (sizes >= 2 * MIN_SPREAD_UNLIKENESS or not has_places)
         if (

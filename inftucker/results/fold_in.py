@@ -140,7 +140,7 @@ def _axis(fitted: Fitted, labels: Labels, features: np.ndarray, k: int) -> Axis:
     elif old.source == "labels" and spelled is not None:
         places = spelled.values
         if suggests_longitude(labels.mode_names[k]):  # the fit may have cut their circle elsewhere
-            places = places + 360 * np.round((old.coordinates.mean() - places) / 360)
+            places = featuring.near(places, old.coordinates.mean())
     return Axis(np.concatenate([old.coordinates, places]), old.source)
 
 

@@ -113,8 +113,18 @@ def unwrapped(features: np.ndarray, names: Sequence[Any], fitted: np.ndarray) ->
     for j in (j for j, name in enumerate(names) if suggests_longitude(str(name))):
         if np.nanmax(np.abs(fitted[:, j])) <= 360:
             middle = np.degrees(np.angle(np.nanmean(np.exp(1j * np.radians(fitted[:, j])))))
-            found[:, j] -= 360 * np.round((found[:, j] - middle) / 360)
+            found[:, j] = near(found[:, j], middle)
     return found
+
+
+def near(longitudes: np.ndarray, middle: float) -> np.ndarray:
+    """Return the `longitudes` within half a turn of the `middle`."""
+    return longitudes - 360 * np.round((longitudes - middle) / 360)
+
+
+def measures(features: np.ndarray) -> list[int]:
+    """Return the columns that are more than flags."""
+    return [j for j, own in enumerate(features.T) if len(np.unique(own)) > 2]
 
 
 def checked_features(name: str, features: Any, length: int) -> np.ndarray:
