@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 from support import builds, harness, tasks
 from support.harness import Report, Row
+from tables import from_archive
 
 from inftucker import InfTucker
 
@@ -44,6 +45,12 @@ def monthly_means(folder: Path) -> Work:
     return lambda: model.aggregate(by={"station": None, "time": "month", "variable": None})
 
 
+def imputations(folder: Path) -> Work:
+    table = from_archive(folder, "nhanes")
+    table = table.mask(np.random.default_rng(0).random(table.shape) < 0.2)
+    return lambda: fit(table).imputations(20)
+
+
 def draws(folder: Path) -> Work:
     own = case(folder, "hangzhou", "nm30")
     model = fit(own.train)
@@ -66,7 +73,10 @@ def long_record(folder: Path) -> Work:
     return lambda: fit(tensor).predict_interval()
 
 
-JOBS = {job.__name__: job for job in (monthly_means, draws, suggestions, large_grid, long_record)}
+JOBS = {
+    job.__name__: job
+    for job in (monthly_means, imputations, draws, suggestions, large_grid, long_record)
+}
 
 
 def timed(name: str, folder: Path, build: Path | None, n_threads: int, copies: int = 1) -> Row:
