@@ -208,10 +208,10 @@ static void recruit(Team *team, int n_helpers) {
     if (!recruits->for_ever || !start_host(recruits)) free(recruits);
 }
 
-/* Returns 0, with nothing done, if the team is resting. */
-static int lead(Team *team, const Work *work, int n_threads) {
+/* Runs the parts from `first` on. Returns 0, with nothing done, if the team is resting. */
+static int lead(Team *team, const Work *work, int first, int n_threads) {
     double start = omp_get_wtime();
-    int n_parts = work->n_parts;
+    int n_parts = work->n_parts - first;
     if (start < team->rests_until) return 0;
     if (peek(&team->caller_cpu) != this_cpu()) exchange(&team->caller_cpu, this_cpu());
     if (n_threads - 1 > team->n_helpers) recruit(team, n_threads - 1), start = omp_get_wtime();
@@ -219,7 +219,7 @@ static int lead(Team *team, const Work *work, int n_threads) {
     for (int thread = 0; thread < n_threads; thread++) {
         Lane *lane = &team->lanes[thread];
         int front = n_parts * thread / n_threads, back = n_parts * (thread + 1) / n_threads;
-        exchange(&lane->parts, PARTS(front, back, n_threads));
+        exchange(&lane->parts, PARTS(first + front, first + back, n_threads));
         if (peek(&lane->is_asleep) && exchange(&lane->is_asleep, 0))
             PyThread_release_lock(lane->alarm);
     }
@@ -240,10 +240,10 @@ static int lead(Team *team, const Work *work, int n_threads) {
     return 1;
 }
 
-static int run_with_help(const Work *work, int n_threads) {
+static int run_with_help(const Work *work, int first, int n_threads) {
     for (Team *team = teams; team < teams + MAX_TEAMS; team++) {
         if (exchange(&team->is_taken, 1)) continue;
-        int is_done = lead(team, work, n_threads);
+        int is_done = lead(team, work, first, n_threads);
         exchange(&team->is_taken, 0);
         return is_done;
     }
@@ -252,16 +252,18 @@ static int run_with_help(const Work *work, int n_threads) {
 
 #define allowed_threads() omp_get_max_threads()
 #else
-#define run_with_help(work, n_threads) 0
+#define run_with_help(work, first, n_threads) 0
 #define allowed_threads() 1
 #endif
 
 static double share_parts(Task task, void *job, ptrdiff_t size, int n_parts, int n_threads) {
     double results[MAX_PARTS], total = 0;
     Work work = {task, job, size, n_parts < MAX_PARTS ? n_parts : MAX_PARTS, results};
-    if (n_threads > work.n_parts) n_threads = work.n_parts;
-    if (n_threads < 2 || !run_with_help(&work, n_threads))
-        for (int index = 0; index < work.n_parts; index++) run_part(&work, index, 0);
+    for (int first = 0; first < work.n_parts; first++) { /* long parts can outlast a team's rest */
+        if (n_threads > work.n_parts - first) n_threads = work.n_parts - first;
+        if (n_threads > 1 && run_with_help(&work, first, n_threads)) break;
+        run_part(&work, first, 0);
+    }
     for (int index = 0; index < work.n_parts; index++) total += results[index];
     return total;
 }
