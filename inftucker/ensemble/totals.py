@@ -137,7 +137,7 @@ def _from_zero(numbers: np.ndarray) -> np.ndarray:
     """Number the groups of a grid anew, leaving no number out."""
     is_used = np.zeros(numbers.max(initial=0) + 1, bool)
     is_used[numbers] = True
-    return (np.cumsum(is_used, dtype=np.int32) - 1)[numbers].astype(np.intp)
+    return (np.cumsum(is_used) - 1)[numbers]
 
 
 class Sharing:
@@ -157,7 +157,7 @@ class Sharing:
             strength = min(tie.correlation / (_IN_ONE_WINDOW if tie.length else 1), 1)
             # A cell alone in its group keeps what it shares with other groups.
             share = strength * (np.bincount(groups) > 1)
-            return groups, np.sqrt(1 - share), np.sqrt(share)
+            return groups.astype(np.int32), np.sqrt(1 - share), np.sqrt(share)
 
         self._groupings = []
         for tie in shares:

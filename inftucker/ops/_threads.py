@@ -33,6 +33,10 @@ _n_holders = 0
 _limiter: Any = None
 
 
+class _Abandoned(BaseException):
+    """Ends a call whose neighbour has failed."""
+
+
 def resolve(n_threads: int | None) -> int:
     """The number of threads to use for a request; None or -1 asks for the default."""
     if n_threads is None or (isinstance(n_threads, int) and n_threads == -1):
@@ -94,10 +98,24 @@ def side_by_side(
     if min(len(listed), n_threads) < 2 or not pays:
         return [function(item) for item in listed]
 
-    def on_its_share(item: _Item) -> _Result:
+    has_failed = threading.Event()
+
+    def share(count: int) -> int:
+        """Every compiled operation asks this, so Ctrl-C need not wait for a long call."""
+        if has_failed.is_set():
+            raise _Abandoned
+        return count
+
+    def on_its_share(item: _Item) -> _Result | None:
         _current.set(max(n_threads // len(listed), 1))
-        share_of.set(int)
-        return function(item)
+        share_of.set(share)
+        try:
+            return function(item)
+        except _Abandoned:
+            return None
+        except BaseException:
+            has_failed.set()
+            raise
 
     return cpu.call_each([partial(copy_context().run, on_its_share, i) for i in listed], n_threads)
 

@@ -144,3 +144,15 @@ def test_blas_is_held_in_a_thread_that_follows_another(monkeypatch):
     with ThreadPoolExecutor(1) as pool:
         pool.submit(toy.fit, DATA, max_iter=2).result()
     assert set(during) == {1} and blas_threads() == before
+
+
+@pytest.mark.parametrize("kind", ["tensor", "series"])
+def test_draws_side_by_side_are_those_of_one_thread(kind):
+    rng = np.random.default_rng(0)
+    full = toy.low_rank((40, 30, 20), rng, 0.1) if kind == "tensor" else toy.drifting(8, 3000, rng)
+    hidden = np.repeat(rng.random((*full.shape[:-1], full.shape[-1] // 10)) < 0.3, 10, axis=-1)
+    model = toy.default(toy.hide(full, hidden), max_iter=8)
+    alone = model.sample(12, noise=True, random_state=0)
+    model.n_threads = 3
+    assert_array_equal(model.sample(12, noise=True, random_state=0), alone)
+    assert model.sample(2, np.argwhere(~hidden)[:5], noise=True).shape == (2, 5)

@@ -1,5 +1,7 @@
 """However an operation's parts fall to the threads, its result has the same bits."""
 
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -83,3 +85,21 @@ def test_an_error_in_any_thread_reaches_the_caller(error, failing):
 
     with _threads.running_on(2), pytest.raises(error, match=str(failing)):
         _threads.side_by_side(call, range(4), X.size)
+
+
+def test_an_interruption_ends_the_calls_beside_it():
+    has_begun, finished = threading.Event(), []
+
+    def call(item):
+        if item == 0:
+            has_begun.wait(1)
+            raise KeyboardInterrupt
+        has_begun.set()
+        for _ in range(30_000):
+            _threads.current()
+            time.sleep(1e-3)
+        finished.append(item)
+
+    with _threads.running_on(2), pytest.raises(KeyboardInterrupt):
+        _threads.side_by_side(call, range(2), X.size)
+    assert not finished
