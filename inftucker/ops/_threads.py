@@ -106,7 +106,7 @@ def side_by_side(
             raise _Abandoned
         return count
 
-    def on_its_share(item: _Item) -> _Result | None:
+    def on_its_share(item: _Item) -> Any:
         _current.set(max(n_threads // len(listed), 1))
         share_of.set(share)
         try:
